@@ -1,0 +1,1 @@
+"""File reading, input validation and the example data."""
