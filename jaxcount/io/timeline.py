@@ -1,0 +1,53 @@
+"""Describe the rows of a series, and check that its dates run forwards."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from jaxcount.errors import FitWarning, InputError
+
+
+def describe_row(index: pd.Index, position: int) -> str:
+    """The row counting from 1, with its label unless the index only numbers the rows."""
+    row = f"row {position + 1}"
+    if index.name is None and index.equals(pd.RangeIndex(len(index))):
+        return row
+    # Formatting the whole index drops the time of day only when it is always midnight.
+    labels = index.astype(str) if isinstance(index, pd.DatetimeIndex) else index
+    return f"{row} ({labels[position]})"
+
+
+def require_increasing(index: pd.Index) -> None:
+    """Raise unless every row has a time, later than the one before."""
+    if index.hasnans:
+        row = int(index.isna().argmax()) + 1
+        raise InputError(f"row {row} has no date. Fill it in, or drop the row.")
+    if not index.is_unique:
+        row_text = describe_row(index, int(index.duplicated().argmax()))
+        raise InputError(f"{row_text} repeats an earlier time. Combine or drop the duplicates.")
+    if not index.is_monotonic_increasing:
+        row_text = describe_row(index, int(np.argmax(index[1:] < index[:-1])) + 1)
+        raise InputError(f"{row_text} is earlier than the row before. Sort the rows, oldest first.")
+
+
+def check_dates(index: pd.Index) -> None:
+    """Refuse dates out of order, and warn of gaps. Other indexes are only labels."""
+    if index.inferred_type in ("date", "datetime"):
+        index = pd.DatetimeIndex(pd.to_datetime(index, utc=index.inferred_type == "datetime"))
+    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        return
+    require_increasing(index)
+    dates = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    if len(dates) < 3 or pd.DatetimeIndex(dates.copy(deep=True), freq="infer").freq is not None:
+        return
+    steps = np.diff(dates.values)
+    # The slack allows for months of unequal length and for daylight saving.
+    gaps = steps / steps.min() > 1.5
+    if gaps.any():
+        warnings.warn(
+            f"The dates have a gap before {describe_row(index, int(gaps.argmax()) + 1)}, but rows "
+            "are treated as consecutive periods. Add the absent periods, as zeros or as missing.",
+            FitWarning,
+            stacklevel=2,
+        )

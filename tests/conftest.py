@@ -1,0 +1,22 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+# No deadline, because the first example of a property may pay for a compilation.
+settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
+settings.load_profile("repeatable")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """Look up, by name, a CSV file of reference data that the project may not ship."""
+
+    def path(name):
+        folder = os.environ.get("JAXCOUNT_REFERENCE_DATA")
+        if not folder:
+            pytest.skip("JAXCOUNT_REFERENCE_DATA is unset")
+        return Path(folder) / f"{name}.csv"
+
+    return path
