@@ -1,0 +1,1 @@
+"""Count laws in pure JAX, one per file."""

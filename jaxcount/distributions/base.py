@@ -1,0 +1,175 @@
+"""What every count law offers.
+
+A law holds arrays whose trailing axes are a batch, usually the periods. Counts carry the series
+on their first axis: shape (d, ...).
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcount.distributions.margins import Margin
+
+
+class Parameter(NamedTuple):
+    """A scalar parameter and the interval that estimates are kept in."""
+
+    name: str
+    lower: float = -math.inf
+    upper: float = math.inf
+
+
+class Constraint(NamedTuple):
+    """An inequality between parameters, as the user is told of it."""
+
+    requirement: str
+    # The parameter that counts as on its bound when the inequality binds, if there is one.
+    pins: str | None = None
+    # Whether the model is still defined, though not stationary, where the inequality fails.
+    stationarity: bool = False
+
+
+class Jet(NamedTuple):
+    """A function of k coordinates with its derivatives: shapes (...), (k, ...), (k, k, ...)."""
+
+    value: Array
+    gradient: Array
+    hessian: Array
+
+    def embedded(self, rows: tuple[int, ...], size: int) -> "Jet":
+        """As a function of `size` coordinates, of which it uses those at `rows`."""
+        zero = jnp.zeros_like(self.value)
+
+        def spread(entries: Array | list[Array], blank: Array) -> Array:
+            return jnp.stack([entries[rows.index(i)] if i in rows else blank for i in range(size)])
+
+        gradient = spread(self.gradient, zero)
+        hessian = spread([spread(row, zero) for row in self.hessian], jnp.zeros_like(gradient))
+        return Jet(self.value, gradient, hessian)
+
+
+def elementwise_jet(function: Callable[[Array], Array], coordinates: Array) -> Jet:
+    """Differentiate a map from (k, ...) to (...) that treats each batch element apart."""
+
+    def gradient_and_value(at: Array) -> tuple[Array, Array]:
+        value, pull = jax.vjp(function, at)
+        return pull(jnp.ones_like(value))[0], value
+
+    def along(direction: Array) -> tuple[Array, Array, Array]:
+        tangent = jnp.broadcast_to(direction, coordinates.shape[::-1]).T
+        return jax.jvp(gradient_and_value, (coordinates,), (tangent,), has_aux=True)
+
+    directions = jnp.eye(len(coordinates), dtype=coordinates.dtype)
+    gradient, hessian, value = jax.vmap(along, out_axes=(None, 0, None))(directions)
+    return Jet(value, gradient, hessian)
+
+
+class Law:
+    """The distribution of d counts."""
+
+    @property
+    def mean(self) -> Array:
+        """Shape (d, ...)."""
+        raise NotImplementedError
+
+    @property
+    def covariance(self) -> Array:
+        """Shape (d, d, ...)."""
+        raise NotImplementedError
+
+    @property
+    def mode(self) -> Array:
+        """Counts (d, ...) at or near the most probable ones."""
+        return jnp.floor(self.mean)
+
+    def log_pmf(self, counts: Array) -> Array:
+        """Log-probability of `counts`, factorial constants included."""
+        raise NotImplementedError
+
+    def power_sum(self, power: Array) -> Array:
+        """Sum of pmf ** power over all counts, for power >= 1."""
+        raise NotImplementedError
+
+    def pgf(self, points: Array) -> Array:
+        """E prod u_i ** Y_i at real or complex points u of shape (d, ...)."""
+        raise NotImplementedError
+
+    def marginal(self, series: int) -> "Law":
+        """The law of one series."""
+        raise NotImplementedError
+
+    def margin(self) -> Margin:
+        """A univariate law in the form that the host computes tails and quantiles from."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Family(Law):
+    """A law set by its d means and a few shape parameters, stacked in `coordinates`."""
+
+    coordinates: Array
+
+    series: ClassVar[int]
+    shape_parameters: ClassVar[tuple[Parameter, ...]] = ()
+    shape_start: ClassVar[tuple[float, ...]] = ()
+    constraints: ClassVar[tuple[Constraint, ...]] = ()
+    uniforms_per_draw: ClassVar[int]
+    marginal_family: ClassVar[type["Family"]]
+    # Whether the covariance is a polynomial of degree two at most in the means.
+    quadratic_covariance: ClassVar[bool] = True
+
+    def __init_subclass__(cls) -> None:
+        jax.tree_util.register_pytree_node(
+            cls, lambda law: ((law.coordinates,), None), lambda _, leaves: cls(*leaves)
+        )
+
+    @classmethod
+    def of(cls, mean: Array, shape: Array) -> Self:
+        """The laws with means (d, ...) that share the shape parameters (e,)."""
+        shared = jnp.broadcast_to(shape, (*mean.shape[:0:-1], len(shape))).T
+        return cls(jnp.concatenate([mean, shared]))
+
+    @property
+    def mean(self) -> Array:
+        return self.coordinates[: self.series]
+
+    @classmethod
+    def marginal_rows(cls, series: int) -> tuple[int, ...]:
+        """The coordinates that are those of one series' `marginal_family`."""
+        return (series,)
+
+    def marginal(self, series: int) -> "Family":
+        if self.series == 1:
+            return self
+        rows = [self.coordinates[row] for row in self.marginal_rows(series)]
+        return self.marginal_family(jnp.stack(rows))
+
+    @classmethod
+    def slack(cls, shape: Array, floor: Array) -> Array:
+        """One number per constraint; all are >= 0 if the law is valid at every mean >= floor."""
+        return jnp.zeros(0, floor.dtype)
+
+    @classmethod
+    def shape_widths(cls, floor: Array) -> Array:
+        """Length of the valid interval of each shape parameter."""
+        return jnp.array([p.upper - p.lower for p in cls.shape_parameters], floor.dtype)
+
+    def draw(self, uniforms: Array) -> Array:
+        """One exact draw (d,) of an unbatched law from `uniforms_per_draw` uniforms."""
+        raise NotImplementedError
+
+    def log_pmf_jet(self, counts: Array) -> Jet:
+        """`log_pmf` with its derivatives in the coordinates. Override only for speed."""
+        return elementwise_jet(lambda at: type(self)(at).log_pmf(counts), self.coordinates)
+
+    def power_sum_jet(self, power: Array) -> Jet:
+        """`power_sum` with its derivatives in the coordinates. Override only for speed.
+
+        An override must be differentiable once more in forward mode, in `power` too.
+        """
+        return elementwise_jet(lambda at: type(self)(at).power_sum(power), self.coordinates)

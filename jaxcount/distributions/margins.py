@@ -1,0 +1,44 @@
+"""Univariate laws on the host, where SciPy's tail functions are accurate at any count.
+
+A kernel returns these, one per series, with a value of each field for each period. Counts
+broadcast against the periods, which are the last axis.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+from scipy import special
+
+
+class Margin:
+    """The distribution of one count in each period."""
+
+    def below(self, counts: np.ndarray) -> np.ndarray:
+        """P(Y <= counts) for counts >= 0."""
+        raise NotImplementedError
+
+    def above(self, counts: np.ndarray) -> np.ndarray:
+        """P(Y > counts) for counts >= 0, accurate however small it is."""
+        raise NotImplementedError
+
+    def cdf(self, counts: Any) -> np.ndarray:
+        """P(Y <= counts)."""
+        return np.where(counts < 0, 0.0, self.below(np.maximum(counts, 0)))
+
+    def sf(self, counts: Any) -> np.ndarray:
+        """P(Y > counts)."""
+        return np.where(counts < 0, 1.0, self.above(np.maximum(counts, 0)))
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class PoissonMargin(Margin):
+    mean: Any
+
+    def below(self, counts: np.ndarray) -> np.ndarray:
+        return special.pdtr(counts, self.mean)
+
+    def above(self, counts: np.ndarray) -> np.ndarray:
+        return special.pdtrc(counts, self.mean)

@@ -1,0 +1,56 @@
+"""The Poisson law."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcount.distributions import poisson_sums
+from jaxcount.distributions.base import Family, Jet
+from jaxcount.distributions.inversion import invert
+from jaxcount.distributions.margins import PoissonMargin
+from jaxcount.distributions.special import log_poisson
+
+# A draw takes about 9 sqrt(mean) steps; past this mean it is NaN, which callers report.
+LARGEST_SIMULATED_MEAN = 1e10
+
+
+def draw_poisson(
+    uniform: Array, mean: Array, tilt: Callable[[Array], Array | float] = lambda count: 1.0
+) -> Array:
+    """A draw from the Poisson pmf times `tilt`."""
+    mean = jnp.where(mean <= LARGEST_SIMULATED_MEAN, mean, jnp.nan)
+    first = jnp.floor(jnp.maximum(mean - 9 * jnp.sqrt(mean), 0))
+    return invert(uniform, first, jnp.exp(log_poisson(first, mean)), lambda k: mean / (k + 1), tilt)
+
+
+class Poisson(Family):
+    """P(y) = exp(-mean) mean^y / y!."""
+
+    series = 1
+    uniforms_per_draw = 1
+
+    @property
+    def covariance(self) -> Array:
+        return self.mean[None]
+
+    def log_pmf(self, counts: Array) -> Array:
+        return log_poisson(counts[0], self.mean[0])
+
+    def power_sum(self, power: Array) -> Array:
+        return poisson_sums.weighted_sums(self.mean[0], power, poisson_sums.UNWEIGHTED)[0]
+
+    def power_sum_jet(self, power: Array) -> Jet:
+        value, slope, curvature = poisson_sums.weighted_sums_with_derivatives(
+            self.mean[0], power, poisson_sums.UNWEIGHTED
+        )
+        return Jet(value[0], slope, curvature[None])
+
+    def pgf(self, points: Array) -> Array:
+        return jnp.exp(self.mean[0] * (points[0] - 1))
+
+    def margin(self) -> PoissonMargin:
+        return PoissonMargin(self.mean[0])
+
+    def draw(self, uniforms: Array) -> Array:
+        return draw_poisson(uniforms[0], self.mean[0])[None]

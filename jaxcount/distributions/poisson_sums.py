@@ -1,0 +1,108 @@
+"""Sums over y of basis(y) * Poisson pmf(y) ** power, at a cost that is bounded in the mean.
+
+Up to `LARGE_MEAN` the sum runs over the counts, and loses less than 1e-11. Past it, the
+unweighted sum comes from its asymptotic series, which is as close, and goes to the first basis
+function: callers must make the choice of basis function immaterial there.
+"""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcount.distributions.special import log, polynomial
+
+LARGE_MEAN = 40.0
+SUPPORT = 96
+UNWEIGHTED = np.ones((1, SUPPORT))
+
+_BLOCK = 16
+_COUNTS = np.arange(float(SUPPORT))
+_LOG_FACTORIALS = np.array([math.lgamma(count + 1) for count in _COUNTS])
+# Normalising constant of the Conway-Maxwell-Poisson law: polynomials in power^2, and divisors.
+_SERIES = (
+    ([1.0], 24.0),
+    ([23.0, 1.0], 1152.0),
+    ([11237.0, -298.0, 5.0], 414720.0),
+    ([2482411.0, -241041.0, -1887.0, 5.0], 39813120.0),
+    ([1363929895.0, -220083004.0, 1451274.0, -7420.0, 7.0], 6688604160.0),
+)
+
+
+def _asymptotic_sum(mean: Array, power: Array) -> Array:
+    terms = [(power**2 - 1) * polynomial(top, power**2) / bottom for top, bottom in _SERIES]
+    leading = jnp.exp((1 - power) / 2 * log(2 * math.pi * mean)) / jnp.sqrt(power)
+    return leading * polynomial([1.0, *terms], 1 / (power * mean))
+
+
+def _powered_pmf(mean: Array, power: Array, counts: Array, log_factorials: Array) -> Array:
+    column = (-1,) + (1,) * mean.ndim
+    exponent = counts.reshape(column) * log(mean) - mean - log_factorials.reshape(column)
+    return jnp.exp(power * exponent)
+
+
+def _merge(mean: Array, summed: Array, asymptotic: Array) -> Array:
+    is_first = (np.arange(len(summed)) == 0).reshape((-1,) + (1,) * mean.ndim)
+    return jnp.where(mean > LARGE_MEAN, jnp.where(is_first, asymptotic, 0), summed)
+
+
+def weighted_sums(mean: Array, power: Array, basis: Array | np.ndarray) -> Array:
+    """The sums for a basis of shape (m, SUPPORT); the result has shape (m, ...)."""
+    small, large = _split(mean)
+    counts, log_factorials, basis = (
+        jnp.asarray(table, mean.dtype) for table in (_COUNTS, _LOG_FACTORIALS, basis)
+    )
+    summed = jnp.tensordot(basis, _powered_pmf(small, power, counts, log_factorials), 1)
+    return _merge(mean, summed, _asymptotic_sum(large, power))
+
+
+def weighted_sums_with_derivatives(
+    mean: Array,
+    power: Array,
+    basis: Array | np.ndarray,
+    first: Array | int = 0,
+    last: Array | int = SUPPORT,
+) -> tuple[Array, Array, Array]:
+    """`weighted_sums` and two derivatives in the mean, visiting only the counts that matter.
+
+    The basis must vanish outside the counts `first` to `last`.
+    """
+    small, large = _split(mean)
+    moment_basis = jnp.concatenate([basis * _COUNTS**order for order in range(3)])
+    top = jnp.max(small)
+    last = jnp.minimum(last, jnp.minimum(top + 6.7 * jnp.sqrt(top / power) + 6, SUPPORT - 1))
+
+    def add_block(block: Array, moments: Array) -> Array:
+        def window(table: Array | np.ndarray) -> Array:
+            return lax.dynamic_slice_in_dim(jnp.asarray(table), block * _BLOCK, _BLOCK, axis=-1)
+
+        powered = _powered_pmf(small, power, window(_COUNTS), window(_LOG_FACTORIALS))
+        return moments + jnp.tensordot(window(moment_basis), powered, 1)
+
+    empty = jnp.zeros((len(moment_basis), *mean.shape), mean.dtype)
+    moments = lax.fori_loop(first // _BLOCK, last.astype(int) // _BLOCK + 1, add_block, empty)
+    total, linear, square = jnp.split(moments, 3)
+    inverse = 1 / small
+    slope = power * (linear * inverse - total)
+    curvature = power * (
+        (power * square - linear) * inverse**2 + power * (total - 2 * linear * inverse)
+    )
+
+    def with_slope(at: Array) -> tuple[Array, Array]:
+        return jax.jvp(lambda x: _asymptotic_sum(x, power), (at,), (jnp.ones_like(at),))
+
+    (far, far_slope), (_, far_curvature) = jax.jvp(with_slope, (large,), (jnp.ones_like(large),))
+    far_weight = first == 0
+    return (
+        _merge(mean, total, far * far_weight),
+        _merge(mean, slope, far_slope * far_weight),
+        _merge(mean, curvature, far_curvature * far_weight),
+    )
+
+
+def _split(mean: Array) -> tuple[Array, Array]:
+    """Each method gets a harmless mean where the other one applies."""
+    is_large = mean > LARGE_MEAN
+    return jnp.where(is_large, 1, mean), jnp.where(is_large, mean, LARGE_MEAN)

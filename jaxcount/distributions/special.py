@@ -1,0 +1,64 @@
+"""Elementary functions that vectorise on the CPU and stay accurate for large counts."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+_TABULATED = 16
+_SADDLE_TABLE = np.array(
+    [k * math.log(max(k, 1)) - k - math.lgamma(k + 1) for k in range(_TABULATED)]
+)
+
+
+@jax.custom_jvp
+def log(x: Array) -> Array:
+    """Natural logarithm; XLA's own is a scalar library call in float64, four times slower."""
+    if x.dtype != jnp.float64:
+        return lax.log(x)
+    bits = lax.bitcast_convert_type(x, jnp.int64)
+    exponent = (bits - _SQRT_HALF_BITS) >> 52
+    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
+    ratio = (mantissa - 1) / (mantissa + 1)
+    atanh_series = polynomial([2 / (2 * k + 1) for k in range(10)], ratio * ratio)
+    regular = ratio * atanh_series + exponent.astype(jnp.int32).astype(x.dtype) * math.log(2)
+    irregular = jnp.where(x == 0, -jnp.inf, jnp.where(x > 0, x, jnp.nan))
+    return jnp.where((x > 0) & (x < jnp.inf), regular, irregular)
+
+
+log.defjvps(lambda tangent, _, x: tangent * (1 / x))
+
+
+def polynomial(coefficients: list, x: Array) -> Array:
+    """Horner's rule, constant term first."""
+    total = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        total = total * x + coefficient
+    return total
+
+
+def stirling_error(x: Array) -> Array:
+    """log x! less Stirling's formula, to rounding error for x >= 16."""
+    inverse = 1 / x
+    return inverse * polynomial([1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188], inverse**2)
+
+
+def log_poisson_at_mean(count: Array) -> Array:
+    """log P(Y = y) for Y Poisson with mean y, a whole number."""
+    large = jnp.maximum(count, _TABULATED)
+    series = -0.5 * log(2 * math.pi * large) - stirling_error(large)
+    table = jnp.asarray(_SADDLE_TABLE, series.dtype)
+    return jnp.where(count < _TABULATED, table.take(count.astype(jnp.int32), mode="clip"), series)
+
+
+def log_poisson(count: Array, mean: Array) -> Array:
+    """Poisson log pmf in deviance form, which does not cancel for large counts."""
+    base = jnp.maximum(count, 1)
+    ratio = mean / base
+    # What rounding took from the ratio; times a count of a million it would stall the solver.
+    lost = jnp.where(jnp.abs(ratio - 1) < 0.5, ((mean - base) / base - (ratio - 1)) / ratio, 0)
+    log_ratio = log(jnp.where(count > 0, ratio, 1)) + lax.stop_gradient(lost)
+    return count * log_ratio - (mean - count) + log_poisson_at_mean(count)

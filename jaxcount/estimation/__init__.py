@@ -1,0 +1,1 @@
+"""Objectives, the solver and covariances, written once for every model."""

@@ -1,0 +1,190 @@
+"""The density power divergence objective, which is the likelihood at alpha = 0.
+
+A period's term is h = sum_y f(y)^(1 + alpha) - (1 + 1 / alpha) f(Y_t)^alpha, or -log f(Y_t):
+equation (4) of Kim, Lee and Kim (2021, Entropy).
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcount.distributions.base import Family, Jet, Law
+from jaxcount.estimation.solver import Evaluation, zeros_like_result
+from jaxcount.models.base import Dynamics, Guide, Linearization
+from jaxcount.models.sample import Sample
+
+# Below this the terms are shifted by 1 / alpha, which would otherwise swamp their digits.
+_SMALL_ALPHA = 0.01
+
+
+class Extras(NamedTuple):
+    """By-products of an evaluation: the mean outer product K of the scores, and more."""
+
+    outer: Array
+    loglik: Array
+    guide: Guide | None
+
+
+class Terms(NamedTuple):
+    """Per period: the shifted loss, the log-probability and the power sum."""
+
+    loss: Any
+    log_pmf: Array
+    power_sum: Array
+
+
+def shift(alpha: Array) -> Array:
+    """What the solver's terms exceed h by."""
+    small = (alpha > 0) & (alpha < _SMALL_ALPHA)
+    return jnp.where(small, 1 / jnp.where(small, alpha, 1), 0)
+
+
+def losses(model: Dynamics, theta: Array, sample: Sample, alpha: Array) -> Array:
+    """h for each period; 0 where a period adds no term."""
+    terms = plain_terms(model.conditional(theta, sample), sample, alpha, skip=True)
+    return jnp.where(model.counted(sample), terms.loss - shift(alpha), 0)
+
+
+def plain_terms(law: Law, sample: Sample, alpha: Array, skip: bool) -> Terms:
+    """The terms, by their definition. With `skip`, the sum is not taken at alpha = 0."""
+
+    def of(law: Law, counts: Array) -> Terms:
+        log_pmf = law.log_pmf(counts)
+        total = _unless_likelihood(lambda: law.power_sum(1 + alpha), alpha, skip, jnp.ones_like)
+        return Terms(_loss(log_pmf, total, alpha), log_pmf, total)
+
+    return observed_part(sample, of(law, sample.counts), lambda i, y: of(law.marginal(i), y))
+
+
+def observed_part(sample: Sample, joint: Any, of_margin: Callable[[int, Array], Any]) -> Any:
+    """`joint` where all counts are observed, and a margin's result where only its count is."""
+    if not sample.gaps or len(sample.counts) == 1:
+        return joint
+    for series, observed in enumerate(sample.observed):
+        alone = observed & (sample.observed.sum(0) == 1)
+        margin = of_margin(series, sample.counts[series][None])
+        joint = jax.tree.map(lambda a, b, alone=alone: jnp.where(alone, a, b), margin, joint)
+    return joint
+
+
+def evaluate(
+    model: Dynamics, sample: Sample, alpha: Array, theta: Array, skip: bool = True
+) -> Evaluation:
+    """The mean term with its derivatives. Without `skip` they are smooth through alpha = 0."""
+    counted = model.counted(sample)
+    count = jnp.maximum(jnp.sum(counted), 1)
+    path = model.linearize(theta, sample)
+
+    def total(values: Array) -> Array:
+        return jnp.sum(jnp.where(counted, values, 0), axis=-1)
+
+    if path is None:
+        terms, scores, hessian = _by_autodiff(model, sample, alpha, theta, skip)
+        scale, guide = total(terms.power_sum) / count, None
+    else:
+        terms = _local_terms(path.law, sample, alpha, skip)
+        local = Jet(*(jnp.where(counted, part, 0) for part in terms.loss))
+        terms = terms._replace(loss=local.value)
+        scores, hessian = _chain(path, local, len(theta))
+        scale = total(terms.power_sum) / count
+        guide = _guide(path.law, local, sample.observed & counted, scale)
+    extras = Extras(scores @ scores.T / count, total(terms.log_pmf), guide)
+    return Evaluation(
+        total(terms.loss) / count, scores.sum(1) / count, hessian / count, scale, extras
+    )
+
+
+def _loss(log_pmf: Array, power_sum: Array, alpha: Array) -> Array:
+    positive = jnp.where(alpha > 0, alpha, 1)
+    exponent = alpha * log_pmf
+    near_zero = (
+        power_sum
+        - 1
+        - (1 + alpha)
+        * jnp.where(alpha > 0, jnp.expm1(exponent) / positive, log_pmf * (1 + exponent / 2))
+    )
+    return jnp.where(
+        alpha < _SMALL_ALPHA, near_zero, power_sum - (1 + 1 / positive) * jnp.exp(exponent)
+    )
+
+
+def _unless_likelihood(compute: Callable[[], Any], alpha: Array, skip: bool, one: Callable) -> Any:
+    if not skip:
+        return compute()
+    compute = jax.jit(compute)
+    return lax.cond(alpha > 0, compute, lambda: one(zeros_like_result(compute)))
+
+
+def _by_autodiff(
+    model: Dynamics, sample: Sample, alpha: Array, theta: Array, skip: bool
+) -> tuple[Terms, Array, Array]:
+    """The terms, their gradients (p, n), and the Hessian of their sum."""
+
+    def total(at: Array) -> tuple[Array, Terms]:
+        terms = plain_terms(model.conditional(at, sample), sample, alpha, skip)
+        terms = terms._replace(loss=jnp.where(model.counted(sample), terms.loss, 0))
+        return jnp.sum(terms.loss), terms
+
+    def along(direction: Array) -> tuple[Terms, Array, Array]:
+        (_, terms), (row, change) = jax.jvp(jax.grad(total, has_aux=True), (theta,), (direction,))
+        return terms, change.loss, row
+
+    return jax.vmap(along, out_axes=(None, 0, 0))(jnp.eye(len(theta)))
+
+
+def _local_terms(law: Family, sample: Sample, alpha: Array, skip: bool) -> Terms:
+    """The terms, each loss with its derivatives in the coordinates of its law."""
+
+    def of(law: Family, counts: Array) -> Terms:
+        log_pmf, slope, curvature = law.log_pmf_jet(counts)
+        total = _unless_likelihood(
+            lambda: law.power_sum_jet(1 + alpha),
+            alpha,
+            skip,
+            lambda zero: zero._replace(value=zero.value + 1),
+        )
+        weight = (1 + alpha) * jnp.exp(alpha * log_pmf)
+        loss = Jet(
+            _loss(log_pmf, total.value, alpha),
+            total.gradient - weight * slope,
+            total.hessian - weight * (curvature + alpha * slope[:, None] * slope[None]),
+        )
+        return Terms(loss, log_pmf, total.value)
+
+    def of_margin(series: int, counts: Array) -> Terms:
+        terms = of(law.marginal(series), counts)
+        rows = law.marginal_rows(series)
+        return terms._replace(loss=terms.loss.embedded(rows, len(law.coordinates)))
+
+    return observed_part(sample, of(law, sample.counts), of_margin)
+
+
+def _chain(path: Linearization, local: Jet, size: int) -> tuple[Array, Array]:
+    """The gradients (p, n) of the terms and the Hessian of their sum."""
+    owners, jacobian = path.owners, path.jacobian
+    blocks = [jacobian[owners == i] for i in range(len(local.gradient))]
+    rows = [
+        block @ jnp.concatenate([b * local.hessian[i, j] for j, b in enumerate(blocks)]).T
+        for i, block in enumerate(blocks)
+    ]
+    scores = jnp.concatenate([b * local.gradient[j] for j, b in enumerate(blocks)])
+    gather = np.eye(size)[:, path.targets]
+    if not np.array_equal(gather, np.eye(size)):
+        scores = gather @ scores
+    return scores, gather @ jnp.concatenate(rows) @ gather.T + path.curvature(local.gradient)
+
+
+def _guide(law: Family, local: Jet, used: Array, scale: Array) -> Guide:
+    """Curvatures follow the precision, as a term's own may be negative."""
+    own = np.arange(law.series)
+    variance = jnp.stack([law.covariance[i, i] for i in own])
+    curvature = jnp.stack([local.hessian[i, i] for i in own])
+    level = jnp.sum(curvature * variance, axis=1) / jnp.maximum(jnp.sum(used, axis=1), 1)
+    level = jnp.maximum(level / scale, 0.05)[:, None]
+    return Guide(
+        law.mean, local.gradient[: law.series] / scale, jnp.where(used, level / variance, 0)
+    )

@@ -1,0 +1,79 @@
+"""The sandwich covariance J^-1 K J^-1 / n, and which parameters it can speak for."""
+
+from enum import IntFlag
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcount.estimation.region import BINDING, Region
+from jaxcount.models.base import Dynamics
+
+# The share of a parameter's curvature that the parameters before it must leave unexplained.
+_SINGULAR = 1e-9
+
+
+class Flag(IntFlag):
+    """What is unusual about a parameter. With any but WEAK it has no standard error."""
+
+    FIXED = 1
+    AT_BOUND = 2
+    UNIDENTIFIED = 4
+    WEAK = 8
+
+
+def partial_inverse(hessian: Array, wanted: Array) -> tuple[Array, Array]:
+    """The inverse over those `wanted` parameters that keep the matrix positive definite, zero
+    elsewhere, and a mask of them. Earlier parameters take precedence."""
+    diagonal = jnp.diag(hessian)
+    wanted &= diagonal > 1e-280
+    scale = jnp.where(wanted, lax.rsqrt(jnp.where(wanted, diagonal, 1)), 0)
+    places = jnp.arange(len(wanted))
+
+    def sweep(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        matrix, kept = state
+        usable = matrix[i, i] > _SINGULAR
+        pivot, here = jnp.where(usable, matrix[i, i], 1), places == i
+        column = jnp.where(here, -1, matrix[i])
+        swept = jnp.where(here[:, None] | here[None], 0, matrix) - jnp.outer(column, column) / pivot
+        return jnp.where(usable, swept, matrix), kept | (here & usable)
+
+    start = (hessian * jnp.outer(scale, scale), jnp.zeros_like(wanted))
+    swept, kept = lax.fori_loop(0, len(wanted), sweep, start)
+    scale = jnp.where(kept, scale, 0)
+    return -swept * jnp.outer(scale, scale), kept
+
+
+def sandwich(inverse: Array, outer: Array, terms: Array) -> Array:
+    """J^-1 K J^-1 / n from J^-1 and K."""
+    return inverse @ outer @ inverse.T / terms
+
+
+def hopeless(model: Dynamics, theta: Array, hessian: Array, outer: Array, terms: Array) -> Array:
+    """The parameters that the data would leave vague even if all others were known."""
+    spread = jnp.sqrt(jnp.diag(outer) / terms)
+    return ~(spread < jnp.abs(jnp.diag(hessian)) * model.widths(theta) / 2)
+
+
+def covariance(
+    model: Dynamics, region: Region, theta: Array, hessian: Array, outer: Array, terms: Array
+) -> tuple[Array, Array]:
+    """The covariance and a `Flag` for each parameter.
+
+    Parameters that are fixed, on a bound or unidentified are treated as known, so that they do
+    not spoil the others; their own rows are NaN.
+    """
+    at_bound = region.on_bound(theta)
+    names = [parameter.name for parameter in model.parameters]
+    for constraint, slack in zip(model.constraints, region.slack(theta), strict=True):
+        at_bound |= jnp.array([name == constraint.pins for name in names]) & (slack < BINDING)
+    inert = model.inert(theta)
+    inverse, kept = partial_inverse(hessian, ~at_bound & ~inert)
+    matrix = sandwich(inverse, outer, terms)
+    vague = jnp.sqrt(jnp.diag(matrix)) > model.widths(theta) / 2
+    flags = (
+        int(Flag.AT_BOUND) * at_bound
+        + int(Flag.UNIDENTIFIED) * (inert | (~kept & ~at_bound))
+        + int(Flag.WEAK) * (vague | hopeless(model, theta, hessian, outer, terms))
+    )
+    flags = jnp.where(region.fixed, int(Flag.FIXED), flags).astype(jnp.int8)
+    return jnp.where(kept[:, None] & kept[None], matrix, jnp.nan), flags

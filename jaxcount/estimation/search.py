@@ -1,0 +1,117 @@
+"""One fit, whole: run the solver from each start that the model proposes, and keep the best."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcount.estimation import divergence
+from jaxcount.estimation.region import BINDING, Region
+from jaxcount.estimation.sandwich import covariance
+from jaxcount.estimation.solver import Evaluation, Solution, minimize, select, zeros_like_result
+from jaxcount.estimation.status import Status
+from jaxcount.models.base import Dynamics, Search
+from jaxcount.models.sample import Sample
+
+ITERATION_LIMIT = 200
+_MOST_ATTEMPTS = 12
+
+
+class Request(NamedTuple):
+    """The options of a fit, as data, so that changing them compiles nothing.
+
+    `fixed` and `start` are NaN where nothing is given. A `limit` of 0 evaluates at `start`.
+    """
+
+    alpha: Any
+    fixed: Any
+    start: Any
+    limit: Any
+
+
+class Estimate(NamedTuple):
+    """The result of a fit; on the host, of many, along a leading axis."""
+
+    theta: Any
+    covariance: Any
+    flags: Any
+    binding: Any
+    objective: Any
+    loglik: Any
+    terms: Any
+    status: Any
+    iterations: Any
+    hessian: Any
+    outer: Any
+    multipliers: Any
+
+
+def estimate(model: Dynamics, sample: Sample, request: Request) -> Estimate:
+    """The minimum density power divergence estimate."""
+    region = Region.of(model, sample, request.fixed)
+    evaluate = jax.jit(partial(divergence.evaluate, model, sample, request.alpha))
+    solution = search(model, sample, evaluate, region, request)
+    found, terms = solution.evaluation, jnp.sum(model.counted(sample))
+    outer = found.extras.outer
+    return Estimate(
+        solution.theta,
+        *covariance(model, region, solution.theta, found.hessian, outer, terms),
+        binding=region.slack(solution.theta) < BINDING,
+        objective=found.value - divergence.shift(request.alpha),
+        loglik=jnp.where(request.alpha == 0, -found.value * terms, found.extras.loglik),
+        terms=terms,
+        status=solution.status,
+        iterations=solution.iterations,
+        hessian=found.hessian,
+        outer=outer,
+        multipliers=solution.multipliers,
+    )
+
+
+def search(
+    model: Dynamics,
+    sample: Sample,
+    evaluate: Callable[[Array], Evaluation],
+    region: Region,
+    request: Request,
+) -> Solution:
+    """The best optimum over the model's starts and the user's; `iterations` is their total."""
+    solve = jax.jit(lambda start: minimize(evaluate, region, start, request.limit))
+    # The user's start comes first, as attempt -1, completed by the model's first proposal.
+    first = -jnp.any(~jnp.isnan(request.start)).astype(int)
+
+    def attempt(state: tuple) -> tuple:
+        attempts, best, latest, memory, _ = state
+        guide = best.evaluation.extras.guide
+        so_far = Search(
+            jnp.maximum(attempts, 0), request.alpha > 0, best.theta, latest, guide, memory
+        )
+        start, worthwhile, memory = model.propose(sample, so_far)
+        start = jnp.where((attempts < 0) & ~jnp.isnan(request.start), request.start, start)
+
+        def improve() -> tuple[Solution, Array]:
+            found = solve(start)
+            kept = select((attempts == first) | _is_better(found, best), found, best)
+            return kept._replace(iterations=best.iterations + found.iterations), found.theta
+
+        best, latest = lax.cond(worthwhile, improve, lambda: (best, latest))
+        more = worthwhile & (request.limit > 0) & (attempts + 1 < _MOST_ATTEMPTS)
+        return attempts + 1, best, latest, memory, more
+
+    blank = zeros_like_result(solve, request.start)
+    state = (first, blank, blank.theta, model.blank_memory(), jnp.array(True))
+    return lax.while_loop(lambda state: state[-1], attempt, state)[1]
+
+
+def _is_better(found: Solution, best: Solution) -> Array:
+    """A lower value wins, but one that did not converge must be clearly lower."""
+
+    def merit(solution: Solution) -> Array:
+        handicap = jnp.where(solution.status == Status.CONVERGED, 0, 1e-6)
+        value = solution.evaluation.value + handicap * solution.evaluation.scale
+        return jnp.where(solution.status < Status.NOT_FINITE, value, jnp.inf)
+
+    return merit(found) < merit(best) - 1e-10 * found.evaluation.scale

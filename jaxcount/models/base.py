@@ -1,0 +1,163 @@
+"""What every model offers the estimators. A model knows nothing of alpha or of solvers."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcount.distributions.base import Constraint, Family, Law, Parameter
+from jaxcount.models.sample import Data, Sample
+
+# Estimates keep this far from a limit at which the model breaks down.
+MARGIN = 1e-6
+
+
+class Linearization(NamedTuple):
+    """How the coordinates (k, n) of the conditional laws move with the parameters.
+
+    Row r of `jacobian` (q, n) is the derivative of coordinate `owners[r]` in parameter
+    `targets[r]`; derivatives that are not listed vanish. `curvature` maps weights (k, n) to the
+    Hessian (p, p) of the weighted sum of the coordinates.
+    """
+
+    law: Family
+    jacobian: Array
+    owners: np.ndarray
+    targets: np.ndarray
+    curvature: Callable[[Array], Array]
+
+
+class Guide(NamedTuple):
+    """An objective near an optimum, as a sum of parabolas in the conditional means (d, n).
+
+    A gain of one in these units is about as notable as one unit of log-likelihood.
+    """
+
+    mean: Array
+    slope: Array
+    curvature: Array
+
+
+class Search(NamedTuple):
+    """The search for the best optimum, so far."""
+
+    attempts: Array
+    robust: Array
+    best: Array
+    latest: Array
+    guide: Guide | None
+    memory: Any
+
+
+class Proposal(NamedTuple):
+    """Where to start the solver next, and whether that is worth doing at all."""
+
+    start: Array
+    worthwhile: Array
+    memory: Any
+
+
+class Period(NamedTuple):
+    """What is known of a period beforehand: covariates (k,) and log exposure (d,)."""
+
+    exog: Array
+    offset: Array | None
+
+
+class Dynamics:
+    """The law of Y_t given the past. Subclasses are frozen dataclasses; methods are pure JAX
+    unless they take NumPy arrays."""
+
+    @property
+    def series(self) -> int:
+        raise NotImplementedError
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        raise NotImplementedError
+
+    @property
+    def constraints(self) -> tuple[Constraint, ...]:
+        return ()
+
+    @property
+    def conditioned(self) -> int:
+        """How many first periods are taken as given, and add no term."""
+        raise NotImplementedError
+
+    @property
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        lower, upper = np.array([(p.lower, p.upper) for p in self.parameters]).T
+        return lower, upper
+
+    def extent(self, data: Data) -> Any:
+        """A hashable, coarse summary of the data, for models whose array shapes need one."""
+        return None
+
+    def samples(self, data: Data) -> Sample:
+        """`data` as this model's kernels take them."""
+        return data.samples(self.extent(data))
+
+    def slack(self, theta: Array, least_exposure: Array | float = 1.0) -> Array:
+        """One number per constraint, non-negative where it holds."""
+        return jnp.zeros(0, theta.dtype)
+
+    def widths(self, theta: Array) -> Array:
+        """The length of each parameter's valid range, against which to judge its precision."""
+        lower, upper = self.bounds
+        return jnp.asarray(upper - lower)
+
+    def inert(self, theta: Array) -> Array:
+        """The parameters that have no lasting effect, given the values of the others."""
+        return jnp.zeros(len(theta), bool)
+
+    def conditional(self, theta: Array, sample: Sample) -> Law:
+        """The law of each period given those before it."""
+        raise NotImplementedError
+
+    def counted(self, sample: Sample) -> Array:
+        """The periods (n,) that add a term to an objective."""
+        return sample.observed.any(0) & (jnp.arange(sample.periods) >= self.conditioned)
+
+    def linearize(self, theta: Array, sample: Sample) -> Linearization | None:
+        """An optional fast path to the derivatives, for laws that are a `Family`."""
+        return None
+
+    def starts(self, sample: Sample) -> Array:
+        """Starting values (s, p), a robust one among them."""
+        raise NotImplementedError
+
+    def blank_memory(self) -> Any:
+        """What `propose` remembers before the first attempt."""
+        return ()
+
+    def propose(self, sample: Sample, search: Search) -> Proposal:
+        """The next start. Override this in place of `starts` to learn from earlier attempts."""
+        starts = self.starts(sample)
+        start = starts[jnp.minimum(search.attempts, len(starts) - 1)]
+        return Proposal(start, search.attempts < len(starts), search.memory)
+
+    @property
+    def uniforms_per_period(self) -> int:
+        raise NotImplementedError
+
+    def initial_state(self, theta: Array, at_zero: Array) -> Any:
+        """The past of a simulated path: near the stationary mean, or else all zero."""
+        raise NotImplementedError
+
+    def step(self, theta: Array, state: Any, uniforms: Array, period: Period) -> tuple[Any, Array]:
+        """Draw one period's counts (d,), and return the new state with them."""
+        raise NotImplementedError
+
+    def lag_matrices(self, theta: np.ndarray) -> np.ndarray:
+        """The matrices (L, d, d) of the autoregression that the mean follows."""
+        raise NotImplementedError
+
+
+def least_exposure(sample: Sample) -> Array | float:
+    """The smallest exposure of each series, which scales the smallest mean it can have."""
+    if sample.offset is None:
+        return 1.0
+    return jnp.exp(jnp.min(jnp.where(sample.within, sample.offset, jnp.inf), axis=-1))

@@ -1,0 +1,131 @@
+"""Derivatives of the conditional means in the parameters.
+
+Where each series' predictor is a linear filter of known regressors, its Jacobian is the same
+filter of those regressors, and the second-order term takes one backward filter. Otherwise
+autodiff runs through the recursion.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcount.models.base import Linearization
+from jaxcount.models.ingarch.recursion import filter_means, sample_level
+from jaxcount.models.ingarch.structure import Structure
+from jaxcount.models.sample import Sample, delayed
+
+# Of the means (d, n): the Jacobian (d, r, n) in the parameters at places (d, r), and the curvature.
+_Derivatives = tuple[Array, Array, np.ndarray, Callable[[Array], Array]]
+
+
+def linearize(model: Structure, theta: Array, sample: Sample) -> Linearization:
+    """The conditional laws with their derivatives."""
+    tangled = model.full_feedback or model.marginal_init or sample.gaps or any(model.external)
+    means, jacobian, places, curvature = (_by_autodiff if tangled else _by_filter)(
+        model, theta, sample
+    )
+    d, shape = model.series, model.places.shape
+    return Linearization(
+        model.family.of(means, theta[shape]),
+        jnp.concatenate([*jacobian, jnp.ones((len(shape), sample.periods))]),
+        np.concatenate([np.repeat(np.arange(d), places.shape[1]), d + np.arange(len(shape))]),
+        np.concatenate([places.ravel(), shape]),
+        lambda weights: curvature(weights[:d]),
+    )
+
+
+def linear_filter(
+    lags: tuple[int, ...], weights: Array, inputs: Array, reverse: bool = False
+) -> Array:
+    """x_t = inputs_t + sum_j weights[j] x_(t - lags[j]) along the last axis, from a zero past."""
+    if not lags:
+        return inputs
+
+    def advance(past: Array, now: Array) -> tuple[Array, Array]:
+        for lag, weight in zip(lags, weights, strict=True):
+            now = now + weight * past[lag - 1]
+        return jnp.concatenate([now[None], past[:-1]]), now
+
+    past = jnp.zeros((max(lags), *inputs.shape[:-1]), inputs.dtype)
+    return jnp.moveaxis(
+        lax.scan(advance, past, jnp.moveaxis(inputs, -1, 0), reverse=reverse)[1], 0, -1
+    )
+
+
+def known_regressors(model: Structure, sample: Sample, counts: Array) -> Array:
+    """What omega, each b and each effect multiply: (r, n), alike for all series."""
+    before = sample_level(model, sample)[1]
+    fed = model.link.regressor(counts, sample.offset)
+    lagged = [delayed(fed, lag, before) for lag in model.obs_lags]
+    return jnp.concatenate([jnp.ones((1, sample.periods)), *lagged, sample.exog])
+
+
+def known_places(model: Structure) -> np.ndarray:
+    """The places (d, r) of the coefficients of `known_regressors`."""
+    at = model.places
+    return np.concatenate([at.omega[:, None], *at.b, at.effects], axis=1)
+
+
+def own_feedback_places(model: Structure) -> np.ndarray:
+    """The places (lags, d) of the coefficients of each series' own past means."""
+    return np.diagonal(model.places.a, axis1=1, axis2=2)
+
+
+def presample_drive(model: Structure, a: Array, level: Array, periods: int) -> Array:
+    """The input (..., n) that makes `linear_filter` start from, and look back to, `level`."""
+    t = jnp.arange(periods)
+    drive = jnp.where(t == 0, level[..., None], 0)
+    for lag, weight in zip(model.mean_lags, a, strict=True):
+        drive += jnp.where((t > 0) & (t < lag), (weight * level)[..., None], 0)
+    return drive
+
+
+def _by_filter(model: Structure, theta: Array, sample: Sample) -> _Derivatives:
+    lags, later = model.mean_lags, jnp.arange(sample.periods) > 0
+    a_places, places = own_feedback_places(model), known_places(model)
+    a, level = theta[a_places], sample_level(model, sample)[0]
+    known = jnp.where(later, known_regressors(model, sample, sample.counts), 0)
+    drive = presample_drive(model, a, level, sample.periods)
+    for column, regressor in zip(places.T, known, strict=True):
+        drive += theta[column][:, None] * regressor
+    predictor = linear_filter(lags, a, drive)
+
+    past = [jnp.where(later, delayed(predictor, lag, level), 0)[:, None] for lag in lags]
+    known = jnp.broadcast_to(known, (model.series, *known.shape))
+    inputs = jnp.concatenate([known[:, :1], *past, known[:, 1:]], axis=1)
+    places = np.concatenate([places[:, :1], a_places.T, places[:, 1:]], axis=1)
+    slopes = linear_filter(lags, a[:, :, None], inputs)
+
+    def with_rate(at: Array) -> tuple[Array, Array]:
+        return jax.jvp(lambda x: model.link.mean(x, sample.offset), (at,), (jnp.ones_like(at),))
+
+    (means, rate), (_, bend) = jax.jvp(with_rate, (predictor,), (jnp.ones_like(predictor),))
+
+    def curvature(weights: Array) -> Array:
+        adjoint = linear_filter(lags, a, weights * rate, reverse=True)
+        blocks = jnp.zeros((*places.shape, places.shape[1]))
+        for at, lag in enumerate(lags):
+            row = jnp.einsum("irn,in->ir", slopes, delayed(adjoint, -lag))
+            half = row[:, None] * (np.arange(places.shape[1]) == 1 + at)[:, None]
+            blocks += half + half.mT
+        if not model.link.linear:
+            blocks += (slopes * (weights * bend)[:, None]) @ slopes.mT
+        spread = np.eye(len(theta))[places.ravel()]
+        return spread.T @ jax.scipy.linalg.block_diag(*blocks) @ spread
+
+    return means, slopes * rate[:, None], places, curvature
+
+
+def _by_autodiff(model: Structure, theta: Array, sample: Sample) -> _Derivatives:
+    def means_at(at: Array) -> Array:
+        return filter_means(model, model.unpack(at), sample)[1]
+
+    jacobian, means = jax.jacfwd(lambda at: (means_at(at),) * 2, has_aux=True)(theta)
+
+    def curvature(weights: Array) -> Array:
+        return jax.hessian(lambda at: jnp.sum(weights * means_at(at)))(theta)
+
+    return means, jacobian.mT, np.tile(np.arange(len(theta)), (model.series, 1)), curvature

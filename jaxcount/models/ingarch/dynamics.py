@@ -1,0 +1,82 @@
+"""The INGARCH model as the estimators and the simulator see it."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcount.distributions.base import Constraint, Family
+from jaxcount.models.base import MARGIN, Linearization, Period, Proposal, Search
+from jaxcount.models.ingarch import derivatives, starts
+from jaxcount.models.ingarch.recursion import Past, filter_means, predict, stationary_predictor
+from jaxcount.models.ingarch.structure import Structure
+from jaxcount.models.sample import Sample
+
+
+class Ingarch(Structure):
+    """Y_t given the past has the law `family` with means link^-1(nu_t)."""
+
+    @property
+    def constraints(self) -> tuple[Constraint, ...]:
+        return self.link.constraints(self.series) + self.family.constraints
+
+    def slack(self, theta: Array, least_exposure: Array | float = 1.0) -> Array:
+        c = self.unpack(theta)
+        feedback = c.a.sum(0)
+        floor = self.link.floor(c.omega, feedback) * least_exposure
+        stable = self.link.slack(feedback, feedback + c.b.sum(0))
+        return jnp.concatenate([stable, self.family.slack(c.shape, floor)])
+
+    def widths(self, theta: Array) -> Array:
+        c = self.unpack(theta)
+        floor = self.link.floor(c.omega, c.a.sum(0))
+        return super().widths(theta).at[self.places.shape].set(self.family.shape_widths(floor))
+
+    def inert(self, theta: Array) -> Array:
+        # A mean that no count and no covariate moves is constant, whatever its own feedback.
+        c = self.unpack(theta)
+        crossed = jnp.abs(c.a) * (1 - np.eye(self.series))
+        moved = jnp.sum(jnp.abs(c.b), (0, 2)) + jnp.sum(crossed, (0, 2)) + jnp.abs(c.effects).sum(1)
+        places = derivatives.own_feedback_places(self)
+        return jnp.zeros(len(theta), bool).at[places].set(moved < MARGIN**2)
+
+    def conditional(self, theta: Array, sample: Sample) -> Family:
+        c = self.unpack(theta)
+        return self.family.of(filter_means(self, c, sample)[1], c.shape)
+
+    def linearize(self, theta: Array, sample: Sample) -> Linearization:
+        return derivatives.linearize(self, theta, sample)
+
+    def blank_memory(self) -> Array:
+        return jnp.zeros((len(starts.levels(self)), self.series), bool)
+
+    def propose(self, sample: Sample, search: Search) -> Proposal:
+        return starts.propose(self, sample, search)
+
+    @property
+    def uniforms_per_period(self) -> int:
+        return self.family.uniforms_per_draw
+
+    def initial_state(self, theta: Array, at_zero: Array) -> Past:
+        level = jnp.where(at_zero, 0, stationary_predictor(self.unpack(theta)))
+        return Past.constant(self, level, level)
+
+    def step(self, theta: Array, state: Any, uniforms: Array, period: Period) -> tuple[Past, Array]:
+        c = self.unpack(theta)
+        inner, outer = predict(self, c, state, period)
+        counts = self.family.of(self.link.mean(inner + outer, period.offset), c.shape).draw(
+            uniforms
+        )
+        return state.pushed(inner, self.link.regressor(counts, period.offset)), counts
+
+    def lag_matrices(self, theta: np.ndarray) -> np.ndarray:
+        return sum(self.by_lag(theta))
+
+    def by_lag(self, theta: np.ndarray) -> np.ndarray:
+        """A and B at every lag up to the longest: shape (2, L, d, d)."""
+        c = self.unpack(theta)
+        full = np.zeros((2, max((1, *self.mean_lags, *self.obs_lags)), self.series, self.series))
+        full[0, np.array(self.mean_lags, int) - 1] = c.a
+        full[1, np.array(self.obs_lags, int) - 1] = c.b
+        return full

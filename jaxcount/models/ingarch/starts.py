@@ -1,0 +1,119 @@
+"""Where to start the solver.
+
+The objective's local optima differ mostly in how much weight past means get. At a given weight
+the predictor is linear in the other coefficients, so a least-squares fit to a quadratic stand-in
+for the objective shows, for a whole grid of weights at once, where else an optimum may lie.
+"""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcount.distributions.special import log
+from jaxcount.models.base import Guide, Proposal, Search
+from jaxcount.models.ingarch.derivatives import (
+    known_places,
+    known_regressors,
+    linear_filter,
+    own_feedback_places,
+    presample_drive,
+)
+from jaxcount.models.ingarch.recursion import sample_level
+from jaxcount.models.ingarch.structure import Structure
+from jaxcount.models.sample import Sample
+
+_LEVELS = np.array([0.0, 0.25, 0.5, 0.7, 0.85, 0.93, 0.975, 0.995])
+# A rival basin is tried unless it looks worse than the best by this much log-likelihood.
+_ALLOWANCE = 0.5
+
+
+def levels(model: Structure) -> np.ndarray:
+    """The grid of total weights on a series' own past means."""
+    return _LEVELS if model.mean_lags else np.zeros(1)
+
+
+def propose(model: Structure, sample: Sample, search: Search) -> Proposal:
+    """First the best fit to the counts themselves, then each rival of the best optimum so far.
+
+    The memory (levels, d) marks the weights that earlier attempts began or ended at.
+    """
+    assert search.guide is not None
+    first, grid = search.attempts == 0, levels(model)
+    crude = _crude_guide(model, sample, search.robust)
+    guide = Guide(*(jnp.where(first, a, b) for a, b in zip(crude, search.guide, strict=True)))
+    coefficients, excess = _profile(model, sample, guide)
+
+    reached = jnp.sum(search.latest[own_feedback_places(model)], axis=0)
+    positions = np.arange(len(grid))[:, None]
+    below = jnp.sum(grid[:, None] <= reached, axis=0) - 1
+    tried = ~first & (search.memory | (positions == below) | (positions == below + 1))
+    walls = jnp.pad(excess, ((1, 1), (0, 0)), constant_values=jnp.inf)
+    dips = (excess < walls[:-2]) & (excess <= walls[2:])
+    promise = jnp.where(first | (dips & ~tried), excess, jnp.inf)
+    choice, best = jnp.argmin(promise, axis=0), jnp.min(promise, axis=0)
+    rows = first | (np.arange(model.series) == jnp.argmin(best))
+
+    share = jnp.asarray(grid)[choice] / max(len(model.mean_lags), 1)
+    chosen = jnp.take_along_axis(coefficients, choice[None, :, None], axis=0)[0]
+    start = jnp.where(first, 0, search.best)
+    for places, values in ((known_places(model).T, chosen.T), (own_feedback_places(model), share)):
+        start = start.at[places].set(jnp.where(rows, values, start[places]))
+    shape = model.places.shape
+    start = start.at[shape].set(jnp.where(first, jnp.array(model.family.shape_start), start[shape]))
+    worthwhile = first | (jnp.min(best) < _ALLOWANCE)
+    return Proposal(start, worthwhile, tried | ((positions == choice) & rows))
+
+
+def _crude_guide(model: Structure, sample: Sample, robust: Array) -> Guide:
+    """Least squares about a constant rate, with extreme counts pulled in for a robust fit."""
+
+    def ceiling(values: Array) -> Array:
+        centre = sample.average(values)[:, None]
+        return centre + 2.5 * jnp.sqrt(sample.average((values - centre) ** 2))[:, None]
+
+    counts = jnp.minimum(sample.counts, jnp.exp(ceiling(log(1 + sample.counts))))
+    counts = jnp.where(robust, jnp.minimum(counts, ceiling(counts) + 1), sample.counts)
+    exposure = jnp.ones_like(counts) if sample.offset is None else jnp.exp(sample.offset)
+    rate = jnp.maximum(sample.average(counts), 1e-3) / sample.average(exposure)
+    mean = rate[:, None] * exposure
+    precision = jnp.where(sample.observed & model.counted(sample), 1 / mean, 0)
+    return Guide(mean, (mean - counts) * precision, precision)
+
+
+def _profile(model: Structure, sample: Sample, guide: Guide) -> tuple[Array, Array]:
+    """At each level, the best other coefficients (levels, d, r) and the guide's value there."""
+    grid, lags, n = levels(model), model.mean_lags, sample.periods
+    a = jnp.asarray(np.tile(grid / max(len(lags), 1), (len(lags), 1)))
+    known = known_regressors(model, sample, jnp.where(sample.observed, sample.counts, guide.mean))
+    known = jnp.broadcast_to(jnp.where(jnp.arange(n) > 0, known, 0), (len(grid), *known.shape))
+    impulse = presample_drive(model, a, jnp.ones(len(grid)), n)
+    paths = linear_filter(lags, a[:, :, None], jnp.concatenate([known, impulse[:, None]], axis=1))
+
+    predictor = model.link.predictor(guide.mean, sample.offset)
+    rate = guide.mean / predictor if model.link.linear else guide.mean
+    weight, slope = guide.curvature * rate**2, guide.slope * rate
+    gram = jnp.einsum("grn,gsn,in->girs", paths, paths, weight)
+    pull = jnp.einsum("grn,in->gir", paths, weight * predictor - slope)
+    constant = jnp.sum(predictor * (weight * predictor / 2 - slope), axis=1)
+
+    # The impulse's coefficient is the starting level, which enters as a variable that is held.
+    level = sample_level(model, sample)[0][:, None]
+    lower, upper = (jnp.concatenate([b[known_places(model)], level], axis=1) for b in model.bounds)
+    solution = _bounded_least_squares(gram, pull, lower, upper)
+    value = jnp.sum(solution * (jnp.sum(gram * solution[..., None, :], -1) / 2 - pull), -1)
+    return solution[..., :-1], jnp.nan_to_num(value + constant, nan=1e300)
+
+
+def _bounded_least_squares(gram: Array, pull: Array, lower: Array, upper: Array) -> Array:
+    """Roughly minimise x gram x / 2 - pull x: what leaves its bounds is held on them."""
+    identity = jnp.eye(gram.shape[-1])
+    ridged = gram * (1 + 1e-9 * identity) + 1e-12 * identity
+
+    def refit(_: int, x: Array) -> Array:
+        held = (x <= lower) | (x >= upper)
+        system = jnp.where(held[..., None], identity, ridged)
+        free = jnp.linalg.solve(system, jnp.where(held, x, pull)[..., None])[..., 0]
+        return jnp.clip(jnp.where(held, x, free), lower, upper)
+
+    inside = jnp.clip(jnp.full(pull.shape, 0.5), lower, upper)
+    return lax.fori_loop(0, 3, refit, inside)

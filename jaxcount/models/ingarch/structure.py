@@ -1,0 +1,87 @@
+"""The options of an INGARCH model, and where each coefficient sits in theta."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcount.distributions.base import Family, Parameter
+from jaxcount.models.base import MARGIN, Dynamics
+from jaxcount.models.ingarch.links import Link
+
+
+class Coefficients(NamedTuple):
+    """omega (d,), a and b (lags, d, d), the family's shape (e,), and covariates' effects (d, k)."""
+
+    omega: Any
+    a: Any
+    b: Any
+    shape: Any
+    effects: Any
+
+
+@dataclass(frozen=True)
+class Structure(Dynamics):
+    """nu_t = omega + sum_j A_j nu_(t-j) + sum_l B_l g(Y_(t-l)) + effects x_t."""
+
+    family: type[Family]
+    link: Link
+    obs_lags: tuple[int, ...]
+    mean_lags: tuple[int, ...]
+    full_feedback: bool = False
+    marginal_init: bool = False
+    # For each covariate, whether it stays out of the past means.
+    external: tuple[bool, ...] = ()
+
+    @property
+    def series(self) -> int:
+        return self.family.series
+
+    @property
+    def conditioned(self) -> int:
+        return 0 if self.mean_lags or self.marginal_init else max(self.obs_lags, default=0)
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return self._layout[0]
+
+    @property
+    def places(self) -> Coefficients:
+        """The position in theta of each coefficient; -1 for one that is always zero."""
+        return self._layout[1]
+
+    def unpack(self, theta: Array | np.ndarray) -> Coefficients:
+        """The coefficients, in the array library that `theta` comes in."""
+        xp: Any = np if isinstance(theta, np.ndarray) else jnp
+        return Coefficients(*(xp.where(at >= 0, theta[at], 0) for at in self.places))
+
+    @cached_property
+    def _layout(self) -> tuple[tuple[Parameter, ...], Coefficients]:
+        d, parameters = self.series, []
+        labels = [str(i + 1) if d > 1 else "" for i in range(d)]
+
+        def add(name: str, bounds: tuple[float, float], lag: int = 1) -> int:
+            parameters.append(Parameter(name + (f"_lag{lag}" if lag > 1 else ""), *bounds))
+            return len(parameters) - 1
+
+        omega = np.zeros(d, int)
+        a, b = (np.full((len(lags), d, d), -1) for lags in (self.mean_lags, self.obs_lags))
+        cross = self.link.lag_bounds
+        own = (cross[0], 1 - MARGIN)
+        for i, row in enumerate(labels):
+            omega[i] = add(f"omega{row}", self.link.intercept_bounds)
+            for at, lag in enumerate(self.mean_lags):
+                for j in range(d) if self.full_feedback else [i]:
+                    name = f"a{row}{labels[j] if self.full_feedback else ''}"
+                    a[at, i, j] = add(name, own if i == j else cross, lag)
+            for at, lag in enumerate(self.obs_lags):
+                for j in range(d):
+                    b[at, i, j] = add(f"b{row}{labels[j]}", own if i == j else cross, lag)
+        shape = np.array([add(p.name, p[1:]) for p in self.family.shape_parameters], int)
+        effects = np.zeros((d, len(self.external)), int)
+        for k, i in np.ndindex(effects.T.shape):
+            effects[i, k] = add(f"x{k + 1}_{i + 1}", self.link.covariate_bounds)
+        return tuple(parameters), Coefficients(omega, a, b, shape, effects)

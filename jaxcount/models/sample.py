@@ -1,0 +1,112 @@
+"""Series as the kernels take them: padded to a few lengths, with masks in place of NaN."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+
+def bucket(length: int) -> int:
+    """The padded length: a power of two up to 1,024, then in ever finer steps."""
+    ceiling = max(128, 1 << (length - 1).bit_length())
+    step = ceiling if ceiling <= 1024 else ceiling // 4 if ceiling <= 8192 else ceiling // 16
+    return -(-length // step) * step
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Sample:
+    """One series. Periods run along the last axis; a missing count is 0 and not `observed`."""
+
+    counts: Array  # (d, n)
+    observed: Array  # (d, n)
+    length: Array
+    exog: Array  # (k, n)
+    offset: Array | None = None  # (d, n), log exposure
+    # Whether a count before `length` is missing. Complete data get leaner kernels.
+    gaps: bool = field(default=False, metadata={"static": True})
+    # Whatever else a model's array shapes depend on; see `Dynamics.extent`.
+    extent: Any = field(default=None, metadata={"static": True})
+
+    @property
+    def periods(self) -> int:
+        return self.counts.shape[-1]
+
+    @property
+    def within(self) -> Array:
+        """False for the periods that are padding."""
+        return jnp.arange(self.periods) < self.length
+
+    def average(self, values: Array) -> Array:
+        """The mean (d,) of `values` (d, n) where the counts are observed."""
+        total = jnp.sum(jnp.where(self.observed, values, 0), axis=-1)
+        return total / jnp.maximum(jnp.sum(self.observed, axis=-1), 1).astype(total.dtype)
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """R series on the host. `exog` and `offset` have one leading row if all series share them."""
+
+    values: np.ndarray  # (R, n, d), NaN where missing or beyond a series' length
+    lengths: np.ndarray  # (R,)
+    exog: np.ndarray | None = None  # (R, n, k)
+    offset: np.ndarray | None = None  # (R, n, d)
+
+    @classmethod
+    def whole(cls, values: np.ndarray) -> Self:
+        """Series that all have the full length."""
+        return cls(values, np.full(len(values), values.shape[1]))
+
+    def with_values(self, values: np.ndarray) -> Self:
+        """Other counts for the periods and covariates of the one series held."""
+        return replace(self, values=values, lengths=np.full(len(values), self.lengths[0]))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def take(self, rows: Any) -> Self:
+        """The series at these positions."""
+        exog, offset = (
+            x if x is None or len(x) == 1 else x[rows] for x in (self.exog, self.offset)
+        )
+        lengths = self.lengths[rows]
+        return type(self)(self.values[rows, : lengths.max()], lengths, exog, offset)
+
+    def samples(self, extent: Any = None) -> Sample:
+        """All series as one `Sample` of NumPy arrays with a leading axis."""
+        rows, periods = len(self), bucket(self.values.shape[1])
+        observed = padded(~np.isnan(self.values), periods)
+        counts = padded(self.values, periods)
+        counts[~observed] = 0
+        exog = np.zeros((1, 1, 0)) if self.exog is None else self.exog
+        offset = None if self.offset is None else repeated(padded(self.offset, periods), rows)
+        gaps = bool(np.count_nonzero(observed) < self.lengths.sum() * self.values.shape[2])
+        leaves: tuple = (counts, observed, self.lengths, repeated(padded(exog, periods), rows))
+        return Sample(*leaves, offset=offset, gaps=gaps, extent=extent)  # type: ignore[arg-type,misc]
+
+
+def padded(array: np.ndarray, periods: int) -> np.ndarray:
+    """(R, n, m) as (R, m, periods), with zeros added."""
+    result = np.zeros((len(array), array.shape[2], periods), array.dtype)
+    result[:, :, : array.shape[1]] = array[:, :periods].transpose(0, 2, 1)
+    return result
+
+
+def repeated(array: np.ndarray, rows: int) -> np.ndarray:
+    """A view of `array` with this many leading rows."""
+    return np.broadcast_to(array, (rows, *array.shape[1:]))
+
+
+def delayed(values: Array, lag: int, before: Array | float = 0.0) -> Array:
+    """`values` (..., n) moved `lag` periods later, with `before` (...) ahead of them.
+
+    A negative lag moves them earlier, with zeros after them.
+    """
+    periods = values.shape[-1]
+    lag = min(max(lag, -periods), periods)
+    widths = [(0, 0, 0)] * (values.ndim - 1) + [(lag, -lag, 0)]
+    moved = jax.lax.pad(values, jnp.zeros((), values.dtype), widths)
+    return jnp.where(jnp.arange(periods) < lag, jnp.asarray(before, values.dtype)[..., None], moved)

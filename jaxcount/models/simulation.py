@@ -1,0 +1,124 @@
+"""Simulate any model, then add outliers and lose counts."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcount.distributions.poisson import draw_poisson
+from jaxcount.models.base import Dynamics, Period
+from jaxcount.models.moments import spectral_radius
+from jaxcount.models.sample import bucket, padded, repeated
+from jaxcount.runtime.batching import run_rows
+
+_LONGEST_BURN_IN = 100_000
+# Counts from here on are not all representable in float64.
+_LARGEST_COUNT = 2.0**53
+
+
+class Damage(NamedTuple):
+    """Additive Poisson outliers, and the Markov chain that says which counts are observed."""
+
+    outlier_probability: Any = 0.0
+    outlier_mean: Any = 0.0
+    observed_share: Any = 1.0
+    observed_correlation: Any = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Simulator:
+    """Paths of `periods` periods. Path r depends on `seed` and r alone.
+
+    `exog` (1, n, k) and `offset` (1, n, d) are as in `Data`.
+    """
+
+    model: Dynamics
+    periods: int
+    seed: tuple[int, ...]
+    damage: Damage = Damage()  # noqa: RUF009
+    from_zero: bool = False
+    exog: np.ndarray | None = None
+    offset: np.ndarray | None = None
+
+    def __call__(self, theta: np.ndarray, replications: np.ndarray) -> np.ndarray:
+        """Counts (R, n, d) for the numbered replications, from one theta or a row of it for each.
+
+        A missing count is NaN. A path that explodes holds infinities.
+        """
+        length, theta = bucket(self.periods), np.atleast_2d(theta)
+        blocks = np.array([self._burn_in_blocks(row, length) for row in theta])
+        exog = np.zeros((1, 1, 0)) if self.exog is None else self.exog
+        offset = None if self.offset is None else padded(self.offset, length)[0].T
+        key = np.random.SeedSequence(self.seed).generate_state(2)
+        rows = (replications, *(repeated(x, len(replications)) for x in (theta, blocks)))
+        shared = (key, Period(padded(exog, length)[0].T, offset), Damage(*map(float, self.damage)))
+        paths = run_rows(simulate, (self.model,), rows, shared, periods=length)
+        return paths[:, : self.periods]
+
+    def _burn_in_blocks(self, theta: np.ndarray, length: int) -> int:
+        if self.from_zero:
+            return 0
+        radius = min(max(spectral_radius(self.model.lag_matrices(theta)), 0.1), 1 - 1e-9)
+        return math.ceil(min(math.log(1e-6) / math.log(radius), _LONGEST_BURN_IN) / length)
+
+
+def simulate(
+    model: Dynamics,
+    replication: Array,
+    theta: Array,
+    burn_in_blocks: Array,
+    seed: Array,
+    periods: Period,
+    damage: Damage,
+) -> Array:
+    """One path (n, d). With no burn-in it starts from a past of zeros."""
+    key = jax.random.fold_in(jax.random.wrap_key_data(seed, impl="threefry2x32"), replication)
+    length, d, own = len(periods.exog), model.series, model.uniforms_per_period
+
+    def run_block(block: Array, carry: tuple) -> tuple:
+        left = burn_in_blocks - block
+        # The burn-in sees the covariates of the first period throughout.
+        inputs = jax.tree.map(lambda x: jnp.where(left == 0, x, x[:1]), periods)
+        uniforms = open_uniforms(jax.random.fold_in(key, left), (length, own + 2 * d))
+        state, counts = lax.scan(
+            lambda state, now: model.step(theta, state, *now), carry[0], (uniforms[:, :own], inputs)
+        )
+        return state, counts, uniforms[:, own:]
+
+    blank = jnp.zeros((length, d)), jnp.zeros((length, 2 * d))
+    start = (model.initial_state(theta, burn_in_blocks == 0), *blank)
+    _, counts, uniforms = lax.fori_loop(0, burn_in_blocks + 1, run_block, start)
+    counts = jnp.where(counts < _LARGEST_COUNT, counts, jnp.inf)
+    counts += _outliers(damage, uniforms[:, :d])
+    return jnp.where(_observed(damage, uniforms[:, d:]), counts, jnp.nan)
+
+
+def open_uniforms(key: Array, shape: tuple[int, ...]) -> Array:
+    """Uniform draws that are never exactly 0."""
+    return jax.random.uniform(key, shape, jnp.float64, minval=2.0**-54)
+
+
+def _outliers(damage: Damage, uniforms: Array) -> Array:
+    def draw(uniform: Array) -> Array:
+        # Given that it fell below the probability, the uniform is a fresh one once rescaled.
+        return lax.cond(
+            uniform < damage.outlier_probability,
+            lambda: draw_poisson(uniform / damage.outlier_probability, damage.outlier_mean),
+            lambda: 0.0,
+        )
+
+    return lax.map(draw, uniforms.ravel()).reshape(uniforms.shape)
+
+
+def _observed(damage: Damage, uniforms: Array) -> Array:
+    share, correlation = damage.observed_share, damage.observed_correlation
+
+    def advance(previous: Array, uniform: Array) -> tuple[Array, Array]:
+        observed = uniform < share + correlation * (previous - share)
+        return observed.astype(previous.dtype), observed
+
+    return lax.scan(advance, jnp.full(uniforms.shape[1], share), uniforms)[1]

@@ -1,0 +1,106 @@
+"""Apply a kernel to many rows, a chunk at a time, on all cores or devices."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from functools import partial
+from itertools import count, islice
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcount.runtime.compiling import run_on
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# The most rows in a chunk, and the most periods in all its rows, which bounds memory.
+_CPU_CHUNK = (32, 2**15)
+_ACCELERATOR_CHUNK = (1024, 2**19)
+
+_worker = threading.local()
+
+
+def chunk_rows(periods: int) -> int:
+    """How many rows of this length one kernel call takes."""
+    rows, total = _CPU_CHUNK if jax.default_backend() == "cpu" else _ACCELERATOR_CHUNK
+    return max(1, min(rows, total // periods))
+
+
+def worker_count() -> int:
+    """A thread for each core on the CPU, and for each device otherwise."""
+    if jax.default_backend() != "cpu":
+        return jax.local_device_count()
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(cores or 1, jax.local_device_count())
+
+
+def in_parallel(task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Results as they finish. Each thread keeps to one device, and starts no threads itself."""
+    if hasattr(_worker, "device"):
+        yield from map(task, items)
+        return
+    devices, numbers, waiting = jax.local_devices(), count(), iter(items)
+
+    def take_device() -> None:
+        _worker.device = devices[next(numbers) % len(devices)]
+
+    workers = worker_count()
+    pool = ThreadPoolExecutor(workers, initializer=take_device)
+    running: set[Future[Result]] = set()
+    try:
+        while running := running | {
+            pool.submit(task, item) for item in islice(waiting, 2 * workers - len(running))
+        }:
+            finished, running = wait(running, return_when=FIRST_COMPLETED)
+            yield from (future.result() for future in finished)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def run_rows(
+    function: Callable[..., Any], static: tuple, rows: tuple, shared: tuple = (), *, periods: int
+) -> Any:
+    """`function(*static, *row, *shared)` for each row along the leading axis of `rows`, stacked."""
+    total, size = len(jax.tree.leaves(rows)[0]), chunk_rows(periods)
+    on_cpu = jax.default_backend() == "cpu"
+    # A short batch is still spread over the cores; the CPU skips the rows that pad a chunk.
+    step = min(size, -(-total // worker_count())) if on_cpu else size
+
+    def run_chunk(first: int) -> tuple[int, Any]:
+        live = min(step, total - first)
+        positions = first + np.minimum(np.arange(size), live - 1)
+        chunk = jax.tree.map(lambda leaf: leaf[positions], rows)
+        device = getattr(_worker, "device", None) or jax.local_devices()[0]
+        kernel = one_by_one if on_cpu else side_by_side
+        results = run_on(device, kernel, (function, static), (live, chunk, shared), hot=True)
+        return first, jax.tree.map(lambda leaf: leaf[:live], results)
+
+    firsts = range(0, total, step)
+    parts = dict(in_parallel(run_chunk, firsts) if total > step else [run_chunk(0)])
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves), *(parts[i] for i in firsts))
+
+
+def one_by_one(function: Callable, static: tuple, live: Array, chunk: tuple, shared: tuple) -> Any:
+    """The CPU's chunk kernel. Vectorised rows would all wait for the slowest."""
+    apply = jax.jit(partial(function, *static))
+    size = len(jax.tree.leaves(chunk)[0])
+
+    def row(i: Array | int) -> tuple:
+        return jax.tree.map(lambda leaf: leaf[i], chunk)
+
+    def store(i: Array, results: Any) -> Any:
+        return jax.tree.map(lambda all_, one: all_.at[i].set(one), results, apply(*row(i), *shared))
+
+    shapes = apply.eval_shape(*row(0), *shared)
+    empty = jax.tree.map(lambda like: jnp.zeros((size, *like.shape), like.dtype), shapes)
+    return lax.fori_loop(0, live, store, empty)
+
+
+def side_by_side(function: Callable, static: tuple, _: Array, chunk: tuple, shared: tuple) -> Any:
+    """An accelerator's chunk kernel."""
+    return jax.vmap(lambda row: function(*static, *row, *shared))(chunk)

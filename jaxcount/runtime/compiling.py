@@ -1,0 +1,60 @@
+"""Compile each kernel once for each shape, and call it in float64."""
+
+import threading
+from collections.abc import Callable, Hashable
+from functools import cache, partial
+from typing import Any
+
+import jax
+import numpy as np
+
+# Measured on the CPU. XLA renames such options now and then, so they are tried before use.
+_FAST_CODE = {
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
+    "xla_backend_extra_options": "xla_cpu_small_while_loop_byte_threshold=16384",
+}
+_FAST_COMPILING = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+
+_executables: dict[Hashable, Any] = {}
+_locks: dict[Hashable, threading.Lock] = {}
+
+
+def run(function: Callable[..., Any], static: tuple, *arguments: Any, hot: bool = False) -> Any:
+    """`function(*static, *arguments)`, compiled, with NumPy arrays in place of JAX's.
+
+    `static` must be hashable. Only a `hot` kernel, which will run often, is worth the compiler's
+    full effort.
+    """
+    return run_on(jax.local_devices()[0], function, static, arguments, hot)
+
+
+def run_on(
+    device: Any, function: Callable[..., Any], static: tuple, arguments: tuple, hot: bool
+) -> Any:
+    """`run` on a given device."""
+    leaves, structure = jax.tree.flatten(arguments)
+    leaves = [np.asarray(leaf) for leaf in leaves]
+    arguments = structure.unflatten(leaves)
+    key = (function, static, structure, tuple((x.shape, x.dtype) for x in leaves), device, hot)
+    with jax.enable_x64(True), jax.default_device(device):
+        # Threads that need the same kernel wait for one compilation.
+        with _locks.setdefault(key, threading.Lock()):
+            if key not in _executables:
+                _executables[key] = _compile(partial(function, *static), arguments, device, hot)
+        return jax.tree.map(np.asarray, _executables[key](*arguments))
+
+
+def _compile(function: Callable[..., Any], arguments: tuple, device: Any, hot: bool) -> Any:
+    options = _cpu_options(hot) if device.platform == "cpu" else {}
+    return jax.jit(function).lower(*arguments).compile(options)
+
+
+@cache
+def _cpu_options(hot: bool) -> dict[str, Any]:
+    options: dict[str, Any] = _FAST_CODE if hot else _FAST_COMPILING
+    try:
+        jax.jit(lambda: None).lower().compile(options)
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return options
