@@ -22,6 +22,8 @@ class Parameter(NamedTuple):
     name: str
     lower: float = -math.inf
     upper: float = math.inf
+    # What to tell a user whose data say little about it.
+    if_vague: str = ""
 
 
 class Constraint(NamedTuple):

@@ -10,6 +10,11 @@ from jaxcount.distributions.poisson import draw_poisson
 from jaxcount.distributions.poisson_pair import PoissonPair
 from jaxcount.distributions.special import log, log_poisson
 
+_VAGUE = (
+    "This family allows hardly any dependence at means above about 5; family='common-shock' allows "
+    "positive dependence at any mean."
+)
+
 
 class MultiplicativePoisson(PoissonPair):
     """P(y1, y2) = p(y1) p(y2) (1 + delta u1 u2), with u = exp(-y) - exp(-c mean), c = 1 - 1/e.
@@ -18,7 +23,7 @@ class MultiplicativePoisson(PoissonPair):
     floor if -1 <= delta <= exp(c floor).
     """
 
-    shape_parameters = (Parameter("delta", -1.0),)
+    shape_parameters = (Parameter("delta", -1.0, if_vague=_VAGUE),)
     shape_start = (0.0,)
     constraints = tuple(
         Constraint(f"delta <= exp(0.632 x the least mean that series {i} can reach)", "delta")

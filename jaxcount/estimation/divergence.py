@@ -22,18 +22,16 @@ _SMALL_ALPHA = 0.01
 
 
 class Extras(NamedTuple):
-    """By-products of an evaluation: the mean outer product K of the scores, and more."""
+    """By-products of an evaluation: the mean outer product K of the scores, and a guide."""
 
     outer: Array
-    loglik: Array
     guide: Guide | None
 
 
 class Terms(NamedTuple):
-    """Per period: the shifted loss, the log-probability and the power sum."""
+    """Per period: the shifted loss and the power sum."""
 
     loss: Any
-    log_pmf: Array
     power_sum: Array
 
 
@@ -55,7 +53,7 @@ def plain_terms(law: Law, sample: Sample, alpha: Array, skip: bool) -> Terms:
     def of(law: Law, counts: Array) -> Terms:
         log_pmf = law.log_pmf(counts)
         total = _unless_likelihood(lambda: law.power_sum(1 + alpha), alpha, skip, jnp.ones_like)
-        return Terms(_loss(log_pmf, total, alpha), log_pmf, total)
+        return Terms(_loss(log_pmf, total, alpha), total)
 
     return observed_part(sample, of(law, sample.counts), lambda i, y: of(law.marginal(i), y))
 
@@ -92,7 +90,7 @@ def evaluate(
         scores, hessian = _chain(path, local, len(theta))
         scale = total(terms.power_sum) / count
         guide = _guide(path.law, local, sample.observed & counted, scale)
-    extras = Extras(scores @ scores.T / count, total(terms.log_pmf), guide)
+    extras = Extras(scores @ scores.T / count, guide)
     return Evaluation(
         total(terms.loss) / count, scores.sum(1) / count, hessian / count, scale, extras
     )
@@ -153,7 +151,7 @@ def _local_terms(law: Family, sample: Sample, alpha: Array, skip: bool) -> Terms
             total.gradient - weight * slope,
             total.hessian - weight * (curvature + alpha * slope[:, None] * slope[None]),
         )
-        return Terms(loss, log_pmf, total.value)
+        return Terms(loss, total.value)
 
     def of_margin(series: int, counts: Array) -> Terms:
         terms = of(law.marginal(series), counts)

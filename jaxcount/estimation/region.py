@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcount.models.base import Dynamics, least_exposure
+from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Sample
 
 # A constraint binds when its slack is below this.
@@ -25,8 +25,7 @@ class Region(NamedTuple):
     def of(cls, model: Dynamics, sample: Sample, fixed: Array) -> "Region":
         """The model's region, with parameters held where `fixed` is not NaN."""
         lower, upper = (jnp.where(jnp.isnan(fixed), bound, fixed) for bound in model.bounds)
-        exposure = least_exposure(sample)
-        return cls(lower, upper, jax.jit(lambda theta: model.slack(theta, exposure)))
+        return cls(lower, upper, jax.jit(lambda theta: model.slack(theta, sample)))
 
     @property
     def fixed(self) -> Array:
@@ -44,10 +43,11 @@ class Region(NamedTuple):
         """What the constraints add to the Hessian of the Lagrangian."""
         return -jax.hessian(lambda at: multipliers @ self.slack(at))(theta)
 
-    def restore(self, theta: Array, scale: Array) -> tuple[Array, Array, Array]:
+    def restore(self, theta: Array, scale: Array, limit: Array) -> tuple[Array, Array, Array]:
         """A point near `theta` in the region if one is found, with its slack and Jacobian.
 
-        `scale` is the size of a move in each parameter that counts as equally small.
+        `scale` is the size of a move in each parameter that counts as equally small. At most
+        `limit` projections are made.
         """
 
         def violated(slack: Array) -> Array:
@@ -75,5 +75,7 @@ class Region(NamedTuple):
         count = jax.eval_shape(self.slack, theta).shape[0]
         start = (theta, jnp.zeros(count), jnp.zeros((count, len(theta))), 0)
         return lax.while_loop(
-            lambda state: (state[3] == 0) | (violated(state[1]) & (state[3] < 25)), project, start
+            lambda state: (state[3] == 0) | (violated(state[1]) & (state[3] <= limit)),
+            project,
+            start,
         )[:3]

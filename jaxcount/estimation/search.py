@@ -40,13 +40,20 @@ class Estimate(NamedTuple):
     flags: Any
     binding: Any
     objective: Any
-    loglik: Any
     terms: Any
     status: Any
     iterations: Any
     hessian: Any
     outer: Any
     multipliers: Any
+
+    @property
+    def se(self) -> Any:
+        return abs(self.covariance.diagonal(axis1=-2, axis2=-1)) ** 0.5
+
+    @property
+    def succeeded(self) -> Any:
+        return self.status <= Status.GIVEN
 
 
 def estimate(model: Dynamics, sample: Sample, request: Request) -> Estimate:
@@ -61,7 +68,6 @@ def estimate(model: Dynamics, sample: Sample, request: Request) -> Estimate:
         *covariance(model, region, solution.theta, found.hessian, outer, terms),
         binding=region.slack(solution.theta) < BINDING,
         objective=found.value - divergence.shift(request.alpha),
-        loglik=jnp.where(request.alpha == 0, -found.value * terms, found.extras.loglik),
         terms=terms,
         status=solution.status,
         iterations=solution.iterations,
@@ -80,6 +86,7 @@ def search(
 ) -> Solution:
     """The best optimum over the model's starts and the user's; `iterations` is their total."""
     solve = jax.jit(lambda start: minimize(evaluate, region, start, request.limit))
+    rough = (sample.length < 500) | (request.alpha > 0.5)
     # The user's start comes first, as attempt -1, completed by the model's first proposal.
     first = -jnp.any(~jnp.isnan(request.start)).astype(int)
 
@@ -87,7 +94,7 @@ def search(
         attempts, best, latest, memory, _ = state
         guide = best.evaluation.extras.guide
         so_far = Search(
-            jnp.maximum(attempts, 0), request.alpha > 0, best.theta, latest, guide, memory
+            jnp.maximum(attempts, 0), request.alpha > 0, rough, best.theta, latest, guide, memory
         )
         start, worthwhile, memory = model.propose(sample, so_far)
         start = jnp.where((attempts < 0) & ~jnp.isnan(request.start), request.start, start)

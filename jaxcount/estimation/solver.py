@@ -70,7 +70,7 @@ def minimize(
 
     def iterate(state: _State) -> _State:
         first = state.iterations == 0
-        trial = _Point(*region.restore(state.move.target, state.move.scale))
+        trial = _Point(*region.restore(state.move.target, state.move.scale, jnp.minimum(limit, 25)))
         feasible = jnp.all(trial.slack >= -BINDING) | (limit == 0)
         found = evaluate(trial.theta)
         finite = jnp.isfinite(found.value + jnp.sum(found.gradient) + jnp.sum(found.hessian))

@@ -1,11 +1,9 @@
 """Describe the rows of a series, and check that its dates run forwards."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
-from jaxcount.errors import FitWarning, InputError
+from jaxcount.errors import InputError, warn
 
 
 def describe_row(index: pd.Index, position: int) -> str:
@@ -45,9 +43,7 @@ def check_dates(index: pd.Index) -> None:
     # The slack allows for months of unequal length and for daylight saving.
     gaps = steps / steps.min() > 1.5
     if gaps.any():
-        warnings.warn(
+        warn(
             f"The dates have a gap before {describe_row(index, int(gaps.argmax()) + 1)}, but rows "
-            "are treated as consecutive periods. Add the absent periods, as zeros or as missing.",
-            FitWarning,
-            stacklevel=2,
+            "are treated as consecutive periods. Add the absent periods, as zeros or as missing."
         )

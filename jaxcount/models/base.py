@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -41,10 +42,14 @@ class Guide(NamedTuple):
 
 
 class Search(NamedTuple):
-    """The search for the best optimum, so far."""
+    """The search for the best optimum, so far.
+
+    A `robust` objective discounts extreme counts; a `rough` one is apt to have many optima.
+    """
 
     attempts: Array
     robust: Array
+    rough: Array
     best: Array
     latest: Array
     guide: Guide | None
@@ -64,6 +69,14 @@ class Period(NamedTuple):
 
     exog: Array
     offset: Array | None
+
+
+class StationaryMoments(NamedTuple):
+    """The mean (d,) and Cov(Y_t, Y_(t-h)) (lags + 1, d, d), and whether no part was simulated."""
+
+    mean: np.ndarray
+    autocovariance: np.ndarray
+    exact: bool
 
 
 class Dynamics:
@@ -100,8 +113,12 @@ class Dynamics:
         """`data` as this model's kernels take them."""
         return data.samples(self.extent(data))
 
-    def slack(self, theta: Array, least_exposure: Array | float = 1.0) -> Array:
-        """One number per constraint, non-negative where it holds."""
+    def sample(self, data: Data) -> Sample:
+        """The only series of `data`, without the leading axis."""
+        return jax.tree.map(lambda leaf: leaf[0], self.samples(data))
+
+    def slack(self, theta: Array, sample: Sample | None = None) -> Array:
+        """One number per constraint, non-negative where it holds, for `sample` if there is one."""
         return jnp.zeros(0, theta.dtype)
 
     def widths(self, theta: Array) -> Array:
@@ -155,9 +172,6 @@ class Dynamics:
         """The matrices (L, d, d) of the autoregression that the mean follows."""
         raise NotImplementedError
 
-
-def least_exposure(sample: Sample) -> Array | float:
-    """The smallest exposure of each series, which scales the smallest mean it can have."""
-    if sample.offset is None:
-        return 1.0
-    return jnp.exp(jnp.min(jnp.where(sample.within, sample.offset, jnp.inf), axis=-1))
+    def moments(self, theta: np.ndarray, lags: int) -> StationaryMoments:
+        """At parameters that have a stationary mean."""
+        raise NotImplementedError

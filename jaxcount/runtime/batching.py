@@ -21,6 +21,8 @@ Result = TypeVar("Result")
 # The most rows in a chunk, and the most periods in all its rows, which bounds memory.
 _CPU_CHUNK = (32, 2**15)
 _ACCELERATOR_CHUNK = (1024, 2**19)
+# With fewer periods in all than this, compiling for speed would take longer than it saves.
+_WORTH_OPTIMISING = 2**14
 
 _worker = threading.local()
 
@@ -68,6 +70,7 @@ def run_rows(
     """`function(*static, *row, *shared)` for each row along the leading axis of `rows`, stacked."""
     total, size = len(jax.tree.leaves(rows)[0]), chunk_rows(periods)
     on_cpu = jax.default_backend() == "cpu"
+    hot = total * periods >= _WORTH_OPTIMISING or hasattr(_worker, "device")
     # A short batch is still spread over the cores; the CPU skips the rows that pad a chunk.
     step = min(size, -(-total // worker_count())) if on_cpu else size
 
@@ -77,7 +80,7 @@ def run_rows(
         chunk = jax.tree.map(lambda leaf: leaf[positions], rows)
         device = getattr(_worker, "device", None) or jax.local_devices()[0]
         kernel = one_by_one if on_cpu else side_by_side
-        results = run_on(device, kernel, (function, static), (live, chunk, shared), hot=True)
+        results = run_on(device, kernel, (function, static), (live, chunk, shared), hot)
         return first, jax.tree.map(lambda leaf: leaf[:live], results)
 
     firsts = range(0, total, step)

@@ -12,9 +12,12 @@ import numpy as np
 _FAST_CODE = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
-    "xla_backend_extra_options": "xla_cpu_small_while_loop_byte_threshold=16384",
 }
-_FAST_COMPILING = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+_FAST_COMPILING = {
+    **_FAST_CODE,
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_backend_optimization_level": 0,
+}
 
 _executables: dict[Hashable, Any] = {}
 _locks: dict[Hashable, threading.Lock] = {}

@@ -6,6 +6,7 @@ autodiff runs through the recursion.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +17,7 @@ from jaxcount.models.base import Linearization
 from jaxcount.models.ingarch.recursion import filter_means, sample_level
 from jaxcount.models.ingarch.structure import Structure
 from jaxcount.models.sample import Sample, delayed
+from jaxcount.runtime.loops import as_one_loop
 
 # Of the means (d, n): the Jacobian (d, r, n) in the parameters at places (d, r), and the curvature.
 _Derivatives = tuple[Array, Array, np.ndarray, Callable[[Array], Array]]
@@ -44,15 +46,17 @@ def linear_filter(
     if not lags:
         return inputs
 
-    def advance(past: Array, now: Array) -> tuple[Array, Array]:
+    def advance(weights: Array, past: Array, now: Array) -> tuple[Array, Array]:
         for lag, weight in zip(lags, weights, strict=True):
             now = now + weight * past[lag - 1]
         return jnp.concatenate([now[None], past[:-1]]), now
 
-    past = jnp.zeros((max(lags), *inputs.shape[:-1]), inputs.dtype)
-    return jnp.moveaxis(
-        lax.scan(advance, past, jnp.moveaxis(inputs, -1, 0), reverse=reverse)[1], 0, -1
-    )
+    @as_one_loop
+    def sweep(weights: Array, inputs: Array) -> Array:
+        past = jnp.zeros((max(lags), *inputs.shape[1:]), inputs.dtype)
+        return lax.scan(partial(advance, weights), past, inputs, reverse=reverse)[1]
+
+    return jnp.moveaxis(sweep(weights, jnp.moveaxis(inputs, -1, 0)), 0, -1)
 
 
 def known_regressors(model: Structure, sample: Sample, counts: Array) -> Array:

@@ -7,9 +7,15 @@ import numpy as np
 from jax import Array
 
 from jaxcount.distributions.base import Constraint, Family
-from jaxcount.models.base import MARGIN, Linearization, Period, Proposal, Search
-from jaxcount.models.ingarch import derivatives, starts
-from jaxcount.models.ingarch.recursion import Past, filter_means, predict, stationary_predictor
+from jaxcount.models.base import MARGIN, Linearization, Period, Proposal, Search, StationaryMoments
+from jaxcount.models.ingarch import derivatives, starts, stationary
+from jaxcount.models.ingarch.recursion import (
+    Past,
+    filter_means,
+    predict,
+    sample_level,
+    stationary_predictor,
+)
 from jaxcount.models.ingarch.structure import Structure
 from jaxcount.models.sample import Sample
 
@@ -19,14 +25,24 @@ class Ingarch(Structure):
 
     @property
     def constraints(self) -> tuple[Constraint, ...]:
-        return self.link.constraints(self.series) + self.family.constraints
+        return self.link.constraints(self.series) + self.family.constraints * self._floors
 
-    def slack(self, theta: Array, least_exposure: Array | float = 1.0) -> Array:
+    @property
+    def _floors(self) -> int:
+        # A recursion that starts at the sample mean may start below its own floor.
+        return 1 if self.conditioned or self.marginal_init else 2
+
+    def slack(self, theta: Array, sample: Sample | None = None) -> Array:
         c = self.unpack(theta)
         feedback = c.a.sum(0)
-        floor = self.link.floor(c.omega, feedback) * least_exposure
+        floors = [self.link.floor(c.omega, feedback)] * self._floors
+        if sample is not None and self._floors == 2:
+            floors[1] = self.link.mean(sample_level(self, sample)[0], None)
+        if sample is not None and sample.offset is not None:
+            least = jnp.min(jnp.where(sample.within, sample.offset, jnp.inf), axis=-1)
+            floors = [floor * jnp.exp(least) for floor in floors]
         stable = self.link.slack(feedback, feedback + c.b.sum(0))
-        return jnp.concatenate([stable, self.family.slack(c.shape, floor)])
+        return jnp.concatenate([stable, *(self.family.slack(c.shape, floor) for floor in floors)])
 
     def widths(self, theta: Array) -> Array:
         c = self.unpack(theta)
@@ -71,12 +87,7 @@ class Ingarch(Structure):
         return state.pushed(inner, self.link.regressor(counts, period.offset)), counts
 
     def lag_matrices(self, theta: np.ndarray) -> np.ndarray:
-        return sum(self.by_lag(theta))
+        return self.by_lag(theta).sum(0)
 
-    def by_lag(self, theta: np.ndarray) -> np.ndarray:
-        """A and B at every lag up to the longest: shape (2, L, d, d)."""
-        c = self.unpack(theta)
-        full = np.zeros((2, max((1, *self.mean_lags, *self.obs_lags)), self.series, self.series))
-        full[0, np.array(self.mean_lags, int) - 1] = c.a
-        full[1, np.array(self.obs_lags, int) - 1] = c.b
-        return full
+    def moments(self, theta: np.ndarray, lags: int) -> StationaryMoments:
+        return stationary.moments(self, theta, lags)

@@ -24,7 +24,7 @@ from jaxcount.models.sample import Sample
 
 _LEVELS = np.array([0.0, 0.25, 0.5, 0.7, 0.85, 0.93, 0.975, 0.995])
 # A rival basin is tried unless it looks worse than the best by this much log-likelihood.
-_ALLOWANCE = 0.5
+_ALLOWANCE, _ROUGH_ALLOWANCE = 0.5, 3.5
 
 
 def levels(model: Structure) -> np.ndarray:
@@ -33,20 +33,22 @@ def levels(model: Structure) -> np.ndarray:
 
 
 def propose(model: Structure, sample: Sample, search: Search) -> Proposal:
-    """First the best fit to the counts themselves, then each rival of the best optimum so far.
+    """First the best fits to the counts themselves, then each rival of the best optimum so far.
 
     The memory (levels, d) marks the weights that earlier attempts began or ended at.
     """
     assert search.guide is not None
-    first, grid = search.attempts == 0, levels(model)
-    crude = _crude_guide(model, sample, search.robust)
+    grid, (first, targets, regressors) = levels(model), _opening(sample, search)
+    crude = _crude_guide(model, sample, targets)
     guide = Guide(*(jnp.where(first, a, b) for a, b in zip(crude, search.guide, strict=True)))
-    coefficients, excess = _profile(model, sample, guide)
+    coefficients, excess = _profile(model, sample, guide, regressors)
 
     reached = jnp.sum(search.latest[own_feedback_places(model)], axis=0)
     positions = np.arange(len(grid))[:, None]
     below = jnp.sum(grid[:, None] <= reached, axis=0) - 1
-    tried = ~first & (search.memory | (positions == below) | (positions == below + 1))
+    tried = (search.attempts > 0) & (
+        search.memory | (positions == below) | (positions == below + 1)
+    )
     walls = jnp.pad(excess, ((1, 1), (0, 0)), constant_values=jnp.inf)
     dips = (excess < walls[:-2]) & (excess <= walls[2:])
     promise = jnp.where(first | (dips & ~tried), excess, jnp.inf)
@@ -60,19 +62,36 @@ def propose(model: Structure, sample: Sample, search: Search) -> Proposal:
         start = start.at[places].set(jnp.where(rows, values, start[places]))
     shape = model.places.shape
     start = start.at[shape].set(jnp.where(first, jnp.array(model.family.shape_start), start[shape]))
-    worthwhile = first | (jnp.min(best) < _ALLOWANCE)
+    worthwhile = first | (jnp.min(best) < jnp.where(search.rough, _ROUGH_ALLOWANCE, _ALLOWANCE))
     return Proposal(start, worthwhile, tried | ((positions == choice) & rows))
 
 
-def _crude_guide(model: Structure, sample: Sample, robust: Array) -> Guide:
-    """Least squares about a constant rate, with extreme counts pulled in for a robust fit."""
+def _opening(sample: Sample, search: Search) -> tuple[Array, Array, Array]:
+    """Whether this attempt starts from the counts, and those to take as targets and regressors.
+
+    A robust search pulls extreme targets in. If rough, it next does so with the regressors too, as
+    an optimum may write off the periods after outliers. Extremes that dominate may be the signal,
+    so then it also tries them as they are.
+    """
+
+    def variance(values: Array) -> Array:
+        return sample.average((values - sample.average(values)[:, None]) ** 2)
 
     def ceiling(values: Array) -> Array:
-        centre = sample.average(values)[:, None]
-        return centre + 2.5 * jnp.sqrt(sample.average((values - centre) ** 2))[:, None]
+        return (sample.average(values) + 2.5 * jnp.sqrt(variance(values)))[:, None]
 
-    counts = jnp.minimum(sample.counts, jnp.exp(ceiling(log(1 + sample.counts))))
-    counts = jnp.where(robust, jnp.minimum(counts, ceiling(counts) + 1), sample.counts)
+    raw = sample.counts
+    tamed = jnp.minimum(raw, jnp.exp(ceiling(log(1 + raw))))
+    tamed = jnp.where(search.robust, jnp.minimum(tamed, ceiling(tamed) + 1), raw)
+    cleaned = search.rough & jnp.any(tamed < raw)
+    wild = search.robust & jnp.any(variance(raw) > 10 * sample.average(raw))
+    attempt = search.attempts
+    targets = jnp.where(attempt <= cleaned, tamed, raw)
+    return attempt < 1 + cleaned + wild, targets, jnp.where(cleaned & (attempt == 1), tamed, raw)
+
+
+def _crude_guide(model: Structure, sample: Sample, counts: Array) -> Guide:
+    """Least squares about a constant rate."""
     exposure = jnp.ones_like(counts) if sample.offset is None else jnp.exp(sample.offset)
     rate = jnp.maximum(sample.average(counts), 1e-3) / sample.average(exposure)
     mean = rate[:, None] * exposure
@@ -80,11 +99,11 @@ def _crude_guide(model: Structure, sample: Sample, robust: Array) -> Guide:
     return Guide(mean, (mean - counts) * precision, precision)
 
 
-def _profile(model: Structure, sample: Sample, guide: Guide) -> tuple[Array, Array]:
+def _profile(model: Structure, sample: Sample, guide: Guide, counts: Array) -> tuple[Array, Array]:
     """At each level, the best other coefficients (levels, d, r) and the guide's value there."""
     grid, lags, n = levels(model), model.mean_lags, sample.periods
     a = jnp.asarray(np.tile(grid / max(len(lags), 1), (len(lags), 1)))
-    known = known_regressors(model, sample, jnp.where(sample.observed, sample.counts, guide.mean))
+    known = known_regressors(model, sample, jnp.where(sample.observed, counts, guide.mean))
     known = jnp.broadcast_to(jnp.where(jnp.arange(n) > 0, known, 0), (len(grid), *known.shape))
     impulse = presample_drive(model, a, jnp.ones(len(grid)), n)
     paths = linear_filter(lags, a[:, :, None], jnp.concatenate([known, impulse[:, None]], axis=1))

@@ -58,6 +58,14 @@ class Structure(Dynamics):
         xp: Any = np if isinstance(theta, np.ndarray) else jnp
         return Coefficients(*(xp.where(at >= 0, theta[at], 0) for at in self.places))
 
+    def by_lag(self, theta: np.ndarray) -> np.ndarray:
+        """A and B at every lag up to the longest: shape (2, L, d, d)."""
+        c = self.unpack(theta)
+        full = np.zeros((2, max((1, *self.mean_lags, *self.obs_lags)), self.series, self.series))
+        full[0, np.array(self.mean_lags, int) - 1] = c.a
+        full[1, np.array(self.obs_lags, int) - 1] = c.b
+        return full
+
     @cached_property
     def _layout(self) -> tuple[tuple[Parameter, ...], Coefficients]:
         d, parameters = self.series, []
@@ -80,7 +88,10 @@ class Structure(Dynamics):
             for at, lag in enumerate(self.obs_lags):
                 for j in range(d):
                     b[at, i, j] = add(f"b{row}{labels[j]}", own if i == j else cross, lag)
-        shape = np.array([add(p.name, p[1:]) for p in self.family.shape_parameters], int)
+        shape = np.array(
+            [len(parameters) + i for i in range(len(self.family.shape_parameters))], int
+        )
+        parameters += self.family.shape_parameters
         effects = np.zeros((d, len(self.external)), int)
         for k, i in np.ndindex(effects.T.shape):
             effects[i, k] = add(f"x{k + 1}_{i + 1}", self.link.covariate_bounds)

@@ -1,0 +1,51 @@
+"""Fit, check, forecast and simulate time series of counts, by likelihood or robustly.
+
+The names in `__all__` are the public interface; every submodule is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that the command line can answer --help without importing JAX.
+_HOMES = {
+    "BINGARCH": "api.ingarch",
+    "Missing": "api.damage",
+    "Outliers": "api.damage",
+    "AlphaChoice": "results.alpha_choice",
+    "Fit": "results.fit",
+    "Fits": "results.fits",
+    "Moments": "results.properties",
+    "Stationarity": "results.properties",
+    "read_counts": "io.reading",
+    "datasets": "io",
+    "FitWarning": "errors",
+    "InputError": "errors",
+}
+__all__ = list(_HOMES)
+
+if TYPE_CHECKING:
+    from jaxcount.api.damage import Missing as Missing
+    from jaxcount.api.damage import Outliers as Outliers
+    from jaxcount.api.ingarch import BINGARCH as BINGARCH
+    from jaxcount.errors import FitWarning as FitWarning
+    from jaxcount.errors import InputError as InputError
+    from jaxcount.io import datasets as datasets
+    from jaxcount.io.reading import read_counts as read_counts
+    from jaxcount.results.alpha_choice import AlphaChoice as AlphaChoice
+    from jaxcount.results.fit import Fit as Fit
+    from jaxcount.results.fits import Fits as Fits
+    from jaxcount.results.properties import Moments as Moments
+    from jaxcount.results.properties import Stationarity as Stationarity
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'jaxcount' has no attribute {name!r}")
+    home = import_module(f"jaxcount.{_HOMES[name]}")
+    return getattr(home, name, None) or import_module(f"{home.__name__}.{name}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,33 @@
+"""The objective as a function that callers can transform with JAX themselves."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcount.errors import InputError
+from jaxcount.estimation import divergence
+from jaxcount.models.base import Dynamics
+from jaxcount.models.sample import Sample
+
+_losses = jax.jit(divergence.losses, static_argnums=0)
+
+
+def traced_losses(model: Dynamics, theta: Any, y: Any, alpha: Any) -> Array:
+    """`Model.losses`."""
+    names = [parameter.name for parameter in model.parameters]
+    theta = jnp.asarray([theta[name] for name in names] if hasattr(theta, "keys") else theta, float)
+    if theta.shape != (len(names),):
+        raise InputError(f"theta must hold {', '.join(names)}; it has shape {theta.shape}.")
+    traced = isinstance(y, jax.core.Tracer)
+    y = y if traced else np.asarray(y, float)
+    if y.shape[1:] != (model.series,) and (y.ndim, model.series) != (1, 1):
+        raise InputError(f"y must have shape (n, {model.series}); it has shape {y.shape}.")
+    gaps = jnp.issubdtype(y.dtype, jnp.floating) if traced else np.isnan(y).any()
+    values = jnp.asarray(y, theta.dtype).reshape(len(y), -1).T
+    observed, no_exog = ~jnp.isnan(values), jnp.zeros((0, len(y)), theta.dtype)
+    counts, length = jnp.where(observed, values, 0), jnp.asarray(len(y))
+    sample = Sample(counts, observed, length, no_exog, gaps=bool(gaps))
+    return _losses(model, theta, sample, jnp.asarray(alpha, theta.dtype))[model.conditioned :]

@@ -1,0 +1,57 @@
+"""The host's handle on the fit kernel: one way of fitting, applied to any number of series."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import jax
+import numpy as np
+
+from jaxcount.estimation.search import ITERATION_LIMIT, Estimate, Request, estimate
+from jaxcount.models.base import Dynamics
+from jaxcount.models.sample import Data, bucket
+from jaxcount.runtime.batching import run_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Estimator:
+    """`fixed` and `start` are NaN where nothing is given. If `given`, `start` is the answer."""
+
+    model: Dynamics
+    alpha: float = 0.0
+    fixed: np.ndarray | None = None
+    start: np.ndarray | None = None
+    given: bool = False
+
+    @property
+    def request(self) -> Request:
+        blank = np.full(len(self.model.parameters), np.nan)
+        fixed, start = (blank if values is None else values for values in (self.fixed, self.start))
+        return Request(float(self.alpha), fixed, start, 0 if self.given else ITERATION_LIMIT)
+
+    def __call__(self, data: Data) -> Estimate:
+        """An estimate for each series, along a leading axis."""
+        groups = list(_alike(data))
+        parts = [self._of_alike(data.take(rows) if len(groups) > 1 else data) for rows in groups]
+        order = np.argsort(np.concatenate(groups))
+        return jax.tree.map(lambda *leaves: np.concatenate(leaves)[order], *parts)
+
+    def one(self, data: Data) -> Estimate:
+        """The estimate for the only series, without the leading axis."""
+        return row_of(self(data), 0)
+
+    def _of_alike(self, data: Data) -> Estimate:
+        samples = self.model.samples(data)
+        return run_rows(
+            estimate, (self.model,), (samples,), (self.request,), periods=samples.periods
+        )
+
+
+def row_of(estimates: Estimate, row: int) -> Estimate:
+    """One series' estimate."""
+    return Estimate(*(leaf[row] for leaf in estimates))
+
+
+def _alike(data: Data) -> Iterator[np.ndarray]:
+    """Rows that pad to the same length, so that one long series does not slow the rest."""
+    buckets = np.array([bucket(int(length)) for length in data.lengths])
+    return (np.flatnonzero(buckets == size) for size in np.unique(buckets))

@@ -1,0 +1,74 @@
+"""Checks of the options that callers pass."""
+
+import difflib
+import math
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+from typing import Any
+
+from jaxcount.errors import InputError
+
+# Beyond this, pmf ** alpha underflows for ordinary counts. In practice alpha is at most 1.
+LARGEST_ALPHA = 10.0
+
+
+def suggestion(given: Any, known: Iterable[str]) -> str:
+    """A hint at the nearest of the `known` words, or nothing."""
+    close = difflib.get_close_matches(str(given), list(known), n=1)
+    return f" Did you mean {close[0]!r}?" if close else ""
+
+
+def choice(name: str, given: Any, known: Collection[str]) -> str:
+    """`given`, which must be one of `known`."""
+    if not isinstance(given, str) or given not in known:
+        listed = ", ".join(known)
+        raise InputError(
+            f"{name} must be one of {listed}; got {given!r}.{suggestion(given, known)}"
+        )
+    return given
+
+
+def whole(name: str, given: Any, least: int = 0, most: float = math.inf) -> int:
+    """`given`, which must be an integer in this range."""
+    if (
+        isinstance(given, bool)
+        or not isinstance(given, Integral)
+        or not least <= int(given) <= most
+    ):
+        span = f"of at least {least}" if most == math.inf else f"from {least} to {most:,}"
+        raise InputError(f"{name} must be a whole number {span}; got {given!r}.")
+    return int(given)
+
+
+def number(name: str, given: Any, least: float = -math.inf, most: float = math.inf) -> float:
+    """`given`, which must be a finite number in this range."""
+    value = given.item() if getattr(given, "shape", None) == () else given
+    is_number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    if not is_number or not least <= value <= most:
+        span = f" from {least:g} to {most:g}" if most < math.inf else f" of at least {least:g}"
+        raise InputError(
+            f"{name} must be a finite number{span * (least > -math.inf)}; got {value!r}."
+        )
+    return float(value)
+
+
+def alpha(given: Any) -> float:
+    """A DPD tuning constant."""
+    return number("alpha", given, 0, LARGEST_ALPHA)
+
+
+def level(given: Any) -> float:
+    """A significance or coverage level."""
+    if number("level", given, 0, 1) in (0, 1):
+        raise InputError(f"level must lie strictly between 0 and 1; got {given!r}.")
+    return float(given)
+
+
+def lags(name: str, given: Any, most: int) -> tuple[int, ...]:
+    """Lags 1 to p for an integer p; for a list, those lags in order."""
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return tuple(range(1, whole(name, given, 0, most) + 1))
+    listed = [whole(f"each of {name}", lag, 1, most) for lag in given]
+    if len(set(listed)) < len(listed):
+        raise InputError(f"{name} repeats a lag: {listed}.")
+    return tuple(sorted(listed))

@@ -1,0 +1,36 @@
+"""The outcome of choosing alpha."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from jaxcount.estimation.tuning import Candidate
+from jaxcount.results.fit import Fit
+from jaxcount.results.text import Shown
+
+
+class AlphaChoice(Shown):
+    """What `select_alpha` returns: the chosen `alpha`, its `amse` and `fit`, and a `table`.
+
+    The table has a row for each alpha tried: the AMSE and its two parts, and the estimates.
+    """
+
+    def __init__(self, fit: Fit, best: Candidate, tried: Iterable[Candidate]) -> None:
+        self.fit, self.alpha, self.amse = fit, best.alpha, best.amse
+        rows = [
+            (
+                c.alpha,
+                c.amse,
+                c.squared_bias,
+                c.variance,
+                bool(c.estimate.succeeded),
+                *c.estimate.theta,
+            )
+            for c in sorted(tried, key=lambda candidate: candidate.alpha)
+        ]
+        columns = ["alpha", "amse", "squared_bias", "variance", "converged", *fit.params.index]
+        self.table = pd.DataFrame(rows, columns=columns)
+
+    def __str__(self) -> str:
+        table = self.table.iloc[:, :5].to_string(index=False, float_format="{:.5g}".format)
+        return f"alpha = {self.alpha:.4g} has the least AMSE, {self.amse:.5g}\n\n{table}"

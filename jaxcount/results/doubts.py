@@ -1,0 +1,77 @@
+"""Put into words what is unusual about an estimate."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxcount.estimation.sandwich import Flag
+from jaxcount.estimation.search import Estimate
+from jaxcount.estimation.status import Status
+from jaxcount.models.base import Dynamics
+from jaxcount.models.moments import spectral_radius
+from jaxcount.results.problem import Problem
+from jaxcount.results.text import listing
+
+_REMARKS = {
+    Flag.FIXED: "fixed",
+    Flag.AT_BOUND: "on a bound",
+    Flag.UNIDENTIFIED: "not identified",
+    Flag.WEAK: "barely identified",
+}
+
+
+def flagged(names: tuple[str, ...], estimate: Estimate, flag: Flag) -> tuple[str, ...]:
+    """The parameters that carry `flag`."""
+    return tuple(name for name, flags in zip(names, estimate.flags, strict=True) if flags & flag)
+
+
+def remark(flags: int) -> str:
+    """A few words on one parameter."""
+    if flags & Flag.UNIDENTIFIED:
+        flags &= ~int(Flag.WEAK)
+    return ", ".join(words for flag, words in _REMARKS.items() if flags & flag)
+
+
+def persistence(model: Dynamics, estimate: Estimate) -> float:
+    """The spectral radius of the autoregression that the mean follows."""
+    return spectral_radius(model.lag_matrices(estimate.theta))
+
+
+def is_stationary(model: Dynamics, estimate: Estimate) -> bool:
+    """False too where only the constraint keeps the estimate stationary."""
+    pairs = zip(model.constraints, estimate.binding, strict=True)
+    held_back = any(binds and constraint.stationarity for constraint, binds in pairs)
+    return not held_back and persistence(model, estimate) < 1
+
+
+def doubts(problem: Problem, estimate: Estimate) -> Iterator[str]:
+    """The reasons to distrust an estimate, each with a remedy where there is one."""
+    if advice := Status(estimate.status).advice:
+        yield advice
+    yield from _degenerate(problem)
+    if not is_stationary(problem.dynamics, estimate):
+        yield (
+            "The parameters are at or beyond the edge of stationarity, so standard errors are "
+            "unreliable. The series may have a trend or a shift in level."
+        )
+    unidentified = flagged(problem.names, estimate, Flag.UNIDENTIFIED)
+    if unidentified and estimate.status != Status.GIVEN:
+        yield (
+            f"The data do not identify {listing(unidentified)}: other values fit as well. The "
+            "other standard errors take the values shown as known. A simpler model may do."
+        )
+    weak = [n for n in flagged(problem.names, estimate, Flag.WEAK) if n not in unidentified]
+    if weak:
+        hints = [p.if_vague for p in problem.dynamics.parameters if p.name in weak and p.if_vague]
+        yield " ".join([f"The data say little about {listing(weak)}.", *hints])
+
+
+def _degenerate(problem: Problem) -> Iterator[str]:
+    values, columns = problem.counts.values, problem.counts.columns
+    for name, column in zip(columns, values.T, strict=True):
+        if np.nanmin(column) == np.nanmax(column):
+            yield f"Column {name!r} is always {np.nanmin(column):.0f}: it has no dynamics."
+        elif (positive := np.count_nonzero(column > 0)) < 3:
+            yield f"Column {name!r} has only {positive} count(s) above 0: too few to fit dynamics."
+    if len(columns) == 2 and np.array_equal(*values.T, equal_nan=True):  # type: ignore[call-arg]
+        yield f"Columns {columns[0]!r} and {columns[1]!r} are identical. Fit one of them alone."

@@ -1,0 +1,181 @@
+"""A fitted model."""
+
+import math
+from functools import cached_property
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcount.diagnostics.periods import Periods, describe
+from jaxcount.estimation.estimator import Estimator
+from jaxcount.estimation.sandwich import Flag
+from jaxcount.estimation.search import Estimate
+from jaxcount.estimation.status import Status
+from jaxcount.io import options
+from jaxcount.results import doubts
+from jaxcount.results.plain import fit_as_dict
+from jaxcount.results.problem import Problem
+from jaxcount.results.summary import summarize
+from jaxcount.results.text import Shown, Text
+
+
+class Fit(Shown):
+    """What `fit` and `fix` return. Results by period keep the data's index and column names."""
+
+    def __init__(
+        self, problem: Problem, estimator: Estimator, estimate: Estimate, chosen_by: str = ""
+    ) -> None:
+        self._problem, self._estimator, self._estimate = problem, estimator, estimate
+        self._chosen_by = chosen_by
+
+    def __str__(self) -> str:
+        return str.__str__(self.summary())
+
+    @property
+    def model(self) -> Any:
+        """The model that was fitted."""
+        return self._problem.model
+
+    @property
+    def y(self) -> pd.Series | pd.DataFrame:
+        """The counts, with NaN where one is missing."""
+        return self._by_period(self._problem.counts.values.T)
+
+    @property
+    def alpha(self) -> float:
+        """The DPD tuning constant; 0 is maximum likelihood."""
+        return self._estimator.alpha
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates, by name."""
+        return pd.Series(self._estimate.theta, self._names, name="estimate", copy=True)
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """The covariance of the estimates. A parameter that is fixed, on a bound or not
+        identified has NaN, and the others' covariance takes it as known."""
+        return pd.DataFrame(self._estimate.covariance, self._names, self._names, copy=True)
+
+    @property
+    def se(self) -> pd.Series:
+        """Standard errors, from `cov`."""
+        return pd.Series(self._estimate.se, self._names, name="se")
+
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        """Normal-theory intervals, in the columns `lower` and `upper`."""
+        half = NormalDist().inv_cdf((1 + options.level(level)) / 2) * self.se
+        return pd.DataFrame({"lower": self.params - half, "upper": self.params + half})
+
+    @property
+    def objective(self) -> float:
+        """The mean of the terms h_t; -loglik / nobs at alpha = 0."""
+        return float(self._estimate.objective)
+
+    @property
+    def nobs(self) -> int:
+        """How many periods add a term to the objective."""
+        return int(self._estimate.terms)
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood at `params`, factorial constants included."""
+        if self.alpha == 0:
+            return -self.objective * self.nobs
+        return float(self._periods.log_pmf[self._periods.counted].sum())
+
+    @property
+    def aic(self) -> float:
+        """-2 loglik + 2 k, for k parameters that are not fixed."""
+        return 2 * self._free - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """-2 loglik + k log(nobs)."""
+        return self._free * math.log(self.nobs) - 2 * self.loglik
+
+    @property
+    def converged(self) -> bool:
+        """Whether the solver reached an optimum, or had nothing to do, as after `fix`."""
+        return bool(self._estimate.succeeded)
+
+    @property
+    def status(self) -> str:
+        """converged, given, iteration limit, stalled or not finite."""
+        return Status(self._estimate.status).label
+
+    @property
+    def stationary(self) -> bool:
+        """Whether the parameters lie strictly inside the stationary region."""
+        return doubts.is_stationary(self._problem.dynamics, self._estimate)
+
+    @property
+    def at_bound(self) -> tuple[str, ...]:
+        """The parameters that are on a bound of their valid range."""
+        return doubts.flagged(self._problem.names, self._estimate, Flag.AT_BOUND)
+
+    @property
+    def unidentified(self) -> tuple[str, ...]:
+        """The parameters that the data identify barely or not at all."""
+        return doubts.flagged(self._problem.names, self._estimate, Flag.UNIDENTIFIED | Flag.WEAK)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The reasons to doubt this fit."""
+        return tuple(doubts.doubts(self._problem, self._estimate))
+
+    @property
+    def fitted(self) -> pd.Series | pd.DataFrame:
+        """Each period's mean given those before it; NaN for periods that are taken as given."""
+        given = np.arange(len(self._problem.counts.index)) < self._problem.dynamics.conditioned
+        return self._by_period(np.where(given, np.nan, self._periods.mean))
+
+    @property
+    def weights(self) -> pd.Series:
+        """(f(Y_t) / max f) ** alpha: near 1 for an ordinary period, near 0 for one that the fit
+        all but ignored, NaN for one that adds no term."""
+        return pd.Series(
+            self._periods.weights(self.alpha), self._problem.counts.index, name="weight"
+        )
+
+    def outliers(self, level: float = 0.001) -> pd.DataFrame:
+        """The periods with a count whose tail probability is below `level`, least likely first.
+
+        The columns hold the counts, their expected values, the least tail probability and the
+        weight. A likelihood fit gives them full weight, and its means bend towards them.
+        """
+        periods, counts = self._periods, self._problem.counts
+        tail = periods.tail_probabilities().min(axis=0)
+        rows = np.flatnonzero(tail < options.level(level))
+        rows = rows[np.argsort((periods.log_pmf - periods.log_peak)[rows], kind="stable")]
+        table = np.vstack([counts.values.T, periods.mean, tail, periods.weights(self.alpha)]).T
+        expected = [f"expected_{name}" for name in counts.columns]
+        columns = [*counts.columns, *expected, "tail_probability", "weight"]
+        return pd.DataFrame(table[rows], counts.index[rows], columns)
+
+    def summary(self, beside: "Fit | None" = None) -> Text:
+        """A table of the fit as text, with another fit's estimates `beside` its own if given."""
+        return Text(summarize(self, beside))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The main results as values that `json.dumps` takes, with None in place of NaN."""
+        return fit_as_dict(self)
+
+    @property
+    def _names(self) -> pd.Index:
+        return pd.Index(self._problem.names)
+
+    @property
+    def _free(self) -> int:
+        return int(np.isnan(self._estimator.request.fixed).sum())
+
+    @cached_property
+    def _periods(self) -> Periods:
+        return describe(self._problem.dynamics, self._estimate.theta, self._problem.data)
+
+    def _by_period(self, values: np.ndarray) -> pd.Series | pd.DataFrame:
+        counts = self._problem.counts
+        frame = pd.DataFrame(values.T, counts.index, list(counts.columns), copy=True)
+        return frame.iloc[:, 0] if len(values) == 1 else frame

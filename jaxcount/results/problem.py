@@ -1,0 +1,19 @@
+"""One series and one model, validated: what a fit is a fit of."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from jaxcount.io.counts import Counts
+from jaxcount.models.base import Dynamics
+from jaxcount.models.sample import Data
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`model` is the public object and `dynamics` its core; `names` name the parameters."""
+
+    model: Any
+    dynamics: Dynamics
+    names: tuple[str, ...]
+    counts: Counts
+    data: Data

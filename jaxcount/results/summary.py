@@ -1,0 +1,95 @@
+"""The text of a fit's summary."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxcount.errors import InputError
+from jaxcount.results import doubts
+from jaxcount.results.text import aligned, figure, labels, wrapped
+
+if TYPE_CHECKING:
+    from jaxcount.results.fit import Fit
+
+_OUTLIERS_SHOWN = 10
+
+
+def summarize(fit: "Fit", beside: "Fit | None") -> str:
+    """The heading, the estimates, the outliers of a robust fit, and any warnings."""
+    sections = [_heading(fit), _estimates(fit, beside)]
+    if fit.alpha > 0:
+        sections.append(_outliers(fit))
+    if fit.warnings:
+        sections.append("\n".join(wrapped("Warning: ", text) for text in fit.warnings))
+    return "\n\n".join(sections)
+
+
+def _heading(fit: "Fit") -> str:
+    counts = fit._problem.counts
+    names = [f"{name} ({i})" for i, name in enumerate(counts.columns, 1)]
+    first, last = labels(counts.index[[0, -1]])
+    missing = int(np.isnan(counts.values).sum())
+    data = (
+        f"{', '.join(names if len(names) > 1 else counts.columns)}; {len(counts.index)} periods, "
+        f"{first} to {last}; {fit.nobs} terms{f'; {missing} counts missing' * (missing > 0)}"
+    )
+    radius = doubts.persistence(fit._problem.dynamics, fit._estimate)
+    lines = {
+        "Model": repr(fit.model),
+        "Data": data,
+        "Method": _method(fit),
+        "Status": f"{fit.status}; {'' if fit.stationary else 'not '}stationary "
+        f"(persistence {radius:.3f})",
+        "Fit": f"objective {fit.objective:.7g}; log-likelihood {fit.loglik:.2f}; "
+        f"AIC {fit.aic:.2f}; BIC {fit.bic:.2f}",
+    }
+    return "\n".join(wrapped(f"{label:8}", text) for label, text in lines.items())
+
+
+def _method(fit: "Fit") -> str:
+    if fit._estimator.given:
+        return f"parameters given, objective at alpha = {fit.alpha:.4g}"
+    chosen = f", chosen by {fit._chosen_by} to minimise the AMSE" if fit._chosen_by else ""
+    if fit.alpha == 0:
+        return f"maximum likelihood (alpha = 0{chosen}); sandwich standard errors"
+    return f"robust (MDPDE, alpha = {fit.alpha:.4g}{chosen}); sandwich standard errors"
+
+
+def _title(fit: "Fit") -> str:
+    return "given" if fit._estimator.given else "robust" if fit.alpha > 0 else "likelihood"
+
+
+def _estimates(fit: "Fit", beside: "Fit | None") -> str:
+    interval = fit.conf_int()
+    columns = [(_title(fit), fit.params), ("se", fit.se)]
+    columns += [("2.5%", interval["lower"]), ("97.5%", interval["upper"])]
+    cells = [["", *fit.params.index], *([title, *map(figure, values)] for title, values in columns)]
+    remarks = [doubts.remark(int(flags)) for flags in fit._estimate.flags]
+    if beside is not None:
+        if not fit.params.index.equals(beside.params.index):
+            raise InputError("Fits shown side by side must have the same parameters.")
+        cells += [["|"] * len(cells[0]), [_title(beside), *map(figure, beside.params)]]
+        cells += [["se", *map(figure, beside.se)]]
+        others = [doubts.remark(int(flags)) for flags in beside._estimate.flags]
+        remarks = [
+            "; ".join(
+                f"{_title(f)}: {words}" for f, words in ((fit, own), (beside, other)) if words
+            )
+            if own != other
+            else own
+            for own, other in zip(remarks, others, strict=True)
+        ]
+    return aligned(list(zip(*cells, ["", *remarks], strict=True)), left=(0, -1))
+
+
+def _outliers(fit: "Fit") -> str:
+    table, names = fit.outliers(), fit._problem.counts.columns
+    if table.empty:
+        return "No outliers: no count has a tail probability below 0.001."
+    shown, d = table.iloc[:_OUTLIERS_SHOWN], len(names)
+    rows = [["", *(cell for name in names for cell in (name, "expected")), "weight"]]
+    for label, row in zip(labels(shown.index), shown.to_numpy(), strict=True):
+        pairs = [(f"{row[i]:.0f}".replace("nan", "-"), f"{row[d + i]:.1f}") for i in range(d)]
+        rows.append([label, *(cell for pair in pairs for cell in pair), f"{row[-1]:.2g}"])
+    which = f", of which the {len(shown)} least likely" if len(shown) < len(table) else ""
+    return f"Outliers (tail probability below 0.001): {len(table)}{which}\n{aligned(rows)}"
