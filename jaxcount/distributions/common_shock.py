@@ -186,7 +186,7 @@ def _strided_sums(peak: _Peak, wide: Array, order: int) -> list[Array]:
     drop = jnp.where(moved < 0, -jnp.inf, drop)
     tilt = log(r * parts[0] * parts[1] / parts[2])[..., None]
     terms = jnp.exp(drop[0] + drop[1] + drop[2] + offsets * tilt)
-    weights = [1, offsets, offsets * (offsets - 1)]
+    weights = [jnp.ones_like(offsets), offsets, offsets * (offsets - 1)]
     return [stride * jnp.sum(weights[k] * terms, -1) / r**k for k in range(order + 1)]
 
 
