@@ -6,9 +6,7 @@ A new family joins the suite by adding an entry to `FAMILIES`.
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
-import jax
 import numpy as np
 from scipy import stats
 
@@ -16,9 +14,6 @@ from jaxcount.distributions.common_shock import CommonShockPoisson
 from jaxcount.distributions.multiplicative import MultiplicativePoisson
 from jaxcount.distributions.poisson import Poisson
 from jaxcount.distributions.poisson_pair import IndependentPoisson
-
-# For kernels that run on a handful of points, where compiling is all of the cost.
-quick_jit = partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
 
 DECAY = 1 - np.exp(-1)
 MEANS = (0.01, 0.2, 1.0, 2.5, 6.0, 12.1, 20.0, 27.0, 39.0, 41.0, 130.0, 500.0)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from jaxcount.distributions.common_shock import CommonShockPoisson
-from tests.distributions.families import quick_jit
+from tests.distributions.compiling import quick_jit
 
 log_pmf = jax.jit(lambda point, counts: CommonShockPoisson(point).log_pmf(counts))
 log_pmf_jet = jax.jit(lambda point, counts: CommonShockPoisson(point).log_pmf_jet(counts))

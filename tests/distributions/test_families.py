@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from jaxcount.distributions.base import elementwise_jet
-from tests.distributions.families import FAMILIES, quick_jit
+from tests.distributions.compiling import quick_jit
+from tests.distributions.families import FAMILIES
 
 pytestmark = pytest.mark.parametrize("entry", FAMILIES, ids=lambda entry: entry.family.__name__)
 
