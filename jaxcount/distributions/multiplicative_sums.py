@@ -83,7 +83,8 @@ def power_sum_jet(mean: Array, delta: Array, power: Array) -> Jet:
 
     def add_pair(pair: Array, totals: list[Array]) -> list[Array]:
         sides = lax.map(side, (mean, jnp.stack(jnp.divmod(pair, tiles))))
-        sums = _pair_sums(*zip(*sides, strict=True), delta, power)
+        rows, columns = zip(*sides, strict=True)
+        sums = _pair_sums(rows, columns, delta, power)
         return jax.tree.map(jnp.add, totals, sums)
 
     s, s_1, s_2, s_11, s_12, s_22, *by_delta = lax.fori_loop(
@@ -112,8 +113,8 @@ def _pair_sums(rows: tuple, columns: tuple, delta: Array, power: Array) -> list[
     w, w_m, w_mm, u = (part[:, None] for part in columns[:4])
     u_m, v = columns[4], delta * rows[3]
     factor = jnp.maximum(1 + v * u, SMALLEST_FACTOR)
-    f, f_z = lax.optimization_barrier(jnp.exp((power - 1) * log(factor))), None
-    f_z, f_zz, f = power * f, power * (power - 1) * f / factor, f * factor
+    lowered = lax.optimization_barrier(jnp.exp((power - 1) * log(factor)))
+    f, f_z, f_zz = lowered * factor, power * lowered, power * (power - 1) * lowered / factor
     z_m = v * u_m
     by_column = [
         w * f,

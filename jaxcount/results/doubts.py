@@ -73,5 +73,5 @@ def _degenerate(problem: Problem) -> Iterator[str]:
             yield f"Column {name!r} is always {np.nanmin(column):.0f}: it has no dynamics."
         elif (positive := np.count_nonzero(column > 0)) < 3:
             yield f"Column {name!r} has only {positive} count(s) above 0: too few to fit dynamics."
-    if len(columns) == 2 and np.array_equal(*values.T, equal_nan=True):  # type: ignore[call-arg]
+    if len(columns) == 2 and np.array_equal(values[:, 0], values[:, 1], equal_nan=True):
         yield f"Columns {columns[0]!r} and {columns[1]!r} are identical. Fit one of them alone."

@@ -38,7 +38,7 @@ def run_on(
     """`run` on a given device."""
     leaves, structure = jax.tree.flatten(arguments)
     leaves = [np.asarray(leaf) for leaf in leaves]
-    arguments = structure.unflatten(leaves)
+    arguments = jax.tree.unflatten(structure, leaves)
     key = (function, static, structure, tuple((x.shape, x.dtype) for x in leaves), device, hot)
     with jax.enable_x64(True), jax.default_device(device):
         # Threads that need the same kernel wait for one compilation.

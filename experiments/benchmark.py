@@ -1,0 +1,28 @@
+"""Time jobs beside their baselines, and print the table of docs/performance.md.
+
+python -m experiments.benchmark            # every job
+python -m experiments.benchmark yardstick  # only those named
+"""
+
+import argparse
+import pkgutil
+from importlib import import_module
+
+from experiments import benchmarks
+from experiments.timing import machine, markdown
+
+JOBS = [module.name for module in pkgutil.iter_modules(benchmarks.__path__)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("jobs", nargs="*", help=f"any of {', '.join(JOBS)}")
+    names = parser.parse_args().jobs or JOBS
+    if unknown := set(names) - set(JOBS):
+        parser.error(f"no such job: {', '.join(sorted(unknown))}")
+    rows = [row for name in names for row in import_module(f"{benchmarks.__name__}.{name}").run()]
+    print(f"{markdown(rows)}\n\n{machine()}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,62 @@
+"""What the benchmarks share."""
+
+import platform
+import time
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import jax
+
+from jaxcount.runtime.batching import worker_count
+
+
+class Row(NamedTuple):
+    """One job: our seconds, and the baseline's for the same work."""
+
+    job: str
+    ours: float
+    baseline_name: str
+    baseline: float
+
+
+def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """The least time in seconds over `repeats` runs, and the result."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def warm(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
+    """`timed`, after a run that pays for compilation."""
+    work()
+    return timed(work, repeats)
+
+
+def require(holds: bool, claim: str) -> None:
+    """Stop rather than compare the times of jobs that gave different answers."""
+    if not holds:
+        raise SystemExit(f"The benchmark is void. It is not true that {claim}.")
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
+
+
+def markdown(rows: Iterable[Row]) -> str:
+    lines = ["| Job | jaxcount | Baseline | Its time | Ratio |", "|---|--:|---|--:|--:|"]
+    for job, ours, name, baseline in rows:
+        ratio = baseline / ours
+        cells = (job, duration(ours), name, duration(baseline), f"{ratio:,.{2 * (ratio < 10)}f}")
+        lines.append(f"| {' | '.join(cells)} |")
+    return "\n".join(lines)
+
+
+def machine() -> str:
+    device = jax.local_devices()[0]
+    return (
+        f"{device.device_kind} ({platform.machine()}), {worker_count()} workers, "
+        f"JAX {jax.__version__}, Python {platform.python_version()}"
+    )
