@@ -13,6 +13,10 @@ _HOMES = {
     "BINGARCH": "api.ingarch",
     "Missing": "api.damage",
     "Outliers": "api.damage",
+    "monte_carlo": "montecarlo.entry",
+    "run_study": "montecarlo.entry",
+    "load_study": "montecarlo.entry",
+    "Study": "montecarlo.study",
     "AlphaChoice": "results.alpha_choice",
     "Fit": "results.fit",
     "Fits": "results.fits",
@@ -33,6 +37,10 @@ if TYPE_CHECKING:
     from jaxcount.errors import InputError as InputError
     from jaxcount.io import datasets as datasets
     from jaxcount.io.reading import read_counts as read_counts
+    from jaxcount.montecarlo.entry import load_study as load_study
+    from jaxcount.montecarlo.entry import monte_carlo as monte_carlo
+    from jaxcount.montecarlo.entry import run_study as run_study
+    from jaxcount.montecarlo.study import Study as Study
     from jaxcount.results.alpha_choice import AlphaChoice as AlphaChoice
     from jaxcount.results.fit import Fit as Fit
     from jaxcount.results.fits import Fits as Fits

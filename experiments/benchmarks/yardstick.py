@@ -3,6 +3,8 @@
 Each side fits six alphas to every series, and its warm time is divided by the five robust fits.
 """
 
+from functools import cache
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -61,16 +63,23 @@ def _baseline_fit(y: np.ndarray, alpha: float) -> float:
     return minimize(objective, _START, jac=True, method="L-BFGS-B", bounds=_BOUNDS).fun
 
 
-def run() -> list[Row]:
-    ys = series(SERIES)
-    ours, found = warm(lambda: fit_all(ys), repeats=2)
-    few = ys[:BASELINE_SERIES].astype(float)
+@cache
+def baseline_seconds_per_fit() -> tuple[float, np.ndarray]:
+    """The baseline's warm time, and the objectives that it reaches on the first few series."""
+    few = series(BASELINE_SERIES).astype(float)
     with jax.enable_x64(True):
         for alpha in ALPHAS:
             jax.block_until_ready(_value_and_grad(_START, few[0], alpha))
-        theirs, reached = timed(lambda: [[_baseline_fit(y, a) for a in ALPHAS] for y in few])
+        seconds, reached = timed(lambda: [[_baseline_fit(y, a) for a in ALPHAS] for y in few])
+    return seconds / BASELINE_SERIES / 5, np.array(reached)
+
+
+def run() -> list[Row]:
+    ys = series(SERIES)
+    ours, found = warm(lambda: fit_all(ys), repeats=2)
+    theirs, reached = baseline_seconds_per_fit()
     # Ours may be a little lower, as the baseline holds delta below 1.
-    gap = np.array(reached) - found[:BASELINE_SERIES]
+    gap = reached - found[:BASELINE_SERIES]
     require(gap.min() > -1e-7 and gap.max() < 5e-3, f"both reach the same optima: gaps {gap}")
     job = "BINGARCH, n = 1000, per robust fit in a batch"
-    return [Row(job, ours / SERIES / 5, "plain JAX with L-BFGS-B", theirs / BASELINE_SERIES / 5)]
+    return [Row(job, ours / SERIES / 5, "plain JAX with L-BFGS-B", theirs)]

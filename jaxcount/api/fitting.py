@@ -1,5 +1,6 @@
 """From a validated problem and a caller's options to a `Fit`."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,21 +14,22 @@ from jaxcount.estimation.status import Status
 from jaxcount.estimation.tuning import GRID, Criterion
 from jaxcount.io import options
 from jaxcount.io.timeline import describe_row
+from jaxcount.models.base import Dynamics
 from jaxcount.results.alpha_choice import AlphaChoice
 from jaxcount.results.fit import Fit
 from jaxcount.results.problem import Problem
 from jaxcount.results.text import listing
 
 
-def estimator_for(problem: Problem, alpha: Any, start: Any, fixed: Any) -> Estimator:
+def estimator_for(
+    model: Dynamics, names: Sequence[str], alpha: Any = 0.0, start: Any = None, fixed: Any = None
+) -> Estimator:
     """The estimator that these options ask for."""
     held, first = (
-        None
-        if given is None
-        else parameters.vector(what, given, problem.dynamics, problem.names, False)
+        None if given is None else parameters.vector(what, given, model, names, complete=False)
         for what, given in (("fixed", fixed), ("start", start))
     )
-    return Estimator(problem.dynamics, options.alpha(alpha), held, first)
+    return Estimator(model, options.alpha(alpha), held, first)
 
 
 def usable_periods(problem: Problem, values: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """What every public model offers."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -52,7 +53,7 @@ class Model:
             options.choice("alpha, if not a number,", alpha, ("auto",))
             return self.select_alpha(y, start=start, fixed=fixed).fit
         problem = self._problem(as_counts(y, self._dynamics.series))
-        estimator = fitting.estimator_for(problem, alpha, start, fixed)
+        estimator = fitting.estimator_for(problem.dynamics, problem.names, alpha, start, fixed)
         fitting.require_length(problem, estimator)
         return fitting.announced(Fit(problem, estimator, estimator.one(problem.data)))
 
@@ -70,7 +71,7 @@ class Model:
         """Fit each series of an (R, n, ...) array, a list or a mapping, on all cores."""
         batch = as_batch(ys, self._dynamics.series)
         problem = partial(self._member, batch)
-        estimator = fitting.estimator_for(problem(0), alpha, start, fixed)
+        estimator = fitting.estimator_for(self._dynamics, self.param_names, alpha, start, fixed)
         shortest = int(np.argmin(fitting.usable_periods(problem(0), batch.values)))
         fitting.require_length(
             problem(shortest), estimator, f"series {shortest + 1} of the batch: "
@@ -96,7 +97,7 @@ class Model:
         from the best few of them.
         """
         problem = self._problem(as_counts(y, self._dynamics.series))
-        estimator = fitting.estimator_for(problem, 0.0, start, fixed)
+        estimator = fitting.estimator_for(problem.dynamics, problem.names, 0.0, start, fixed)
         fitting.require_length(problem, estimator)
         return fitting.choose_alpha(problem, estimator, method, alphas)
 
@@ -116,20 +117,13 @@ class Model:
         The counts are integers, or floats with NaN if `missing` is given. `start` is "stationary",
         after a burn-in, or "zero", from a past of zeros.
         """
-        model, from_zero = self._dynamics, options.choice("start", start, _STARTS) == "zero"
-        theta = parameters.valid(params, model, self.param_names)
-        if not from_zero:
-            parameters.require_stationary(model, theta, ' To simulate anyway, pass start="zero".')
+        simulator, theta = self._simulator(params, n, outliers, missing, start)
         count = 1 if replications is None else options.whole("replications", replications, 1)
-        seeds = (options.whole("seed", seed),)
-        simulator = Simulator(
-            model, options.whole("n", n, 1), seeds, damage(outliers, missing), from_zero
-        )
-        paths = simulator(theta, np.arange(count))
+        paths = replace(simulator, seed=(options.whole("seed", seed),))(theta, np.arange(count))
         if np.isinf(paths).any():
             raise InputError("The simulated means exceed 1e10. Check the parameters, or lower n.")
         paths = paths.astype(np.int64) if missing is None else paths.copy()
-        paths = paths[..., 0] if model.series == 1 else paths
+        paths = paths[..., 0] if paths.shape[-1] == 1 else paths
         return paths[0] if replications is None else paths
 
     def moments(self, params: Any, lags: int = 10) -> Moments:
@@ -152,6 +146,18 @@ class Model:
         """
         return traced_losses(self._dynamics, theta, y, alpha)
 
+    def _simulator(
+        self, params: Any, n: Any, outliers: Any, missing: Any, start: Any
+    ) -> tuple[Simulator, np.ndarray]:
+        """A simulator that still lacks its seed, and the parameters to call it with."""
+        model = self._dynamics
+        theta = parameters.valid(params, model, self.param_names)
+        from_zero = options.choice("start", start, ("stationary", "zero")) == "zero"
+        if not from_zero:
+            parameters.require_stationary(model, theta, ' To simulate anyway, pass start="zero".')
+        periods = options.whole("n", n, 1)
+        return Simulator(model, periods, (), damage(outliers, missing), from_zero), theta
+
     def _stationarity(self, theta: np.ndarray) -> Stationarity:
         return Stationarity(spectral_radius(self._dynamics.lag_matrices(theta)))
 
@@ -161,6 +167,3 @@ class Model:
 
     def _member(self, batch: Batch, row: int) -> Problem:
         return self._problem(batch.counts(row))
-
-
-_STARTS = ("stationary", "zero")

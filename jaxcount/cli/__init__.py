@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import typer
 
 from jaxcount import __version__
-from jaxcount.cli import examples, fit
+from jaxcount.cli import examples, fit, study
 from jaxcount.cli.console import reporting
 
 app = typer.Typer(
@@ -21,6 +21,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(fit.fit)
+app.command()(study.study)
 app.command()(examples.examples)
 
 

@@ -60,7 +60,7 @@ def _describe(model: Dynamics, theta: Array, sample: Sample) -> Periods:
         sample.observed & counted,
         counted,
         law.mean,
-        jnp.stack([law.covariance[i, i] for i in range(series)]),
+        law.variance,
         at_counts,
         at_mode,
         tuple(law.marginal(i).margin() for i in range(series)),

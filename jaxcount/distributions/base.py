@@ -85,6 +85,11 @@ class Law:
         raise NotImplementedError
 
     @property
+    def variance(self) -> Array:
+        """Shape (d, ...)."""
+        return jnp.stack([row[i] for i, row in enumerate(self.covariance)])
+
+    @property
     def mode(self) -> Array:
         """Counts (d, ...) at or near the most probable ones."""
         return jnp.floor(self.mean)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxcount.estimation import divergence
@@ -54,6 +55,10 @@ class Estimate(NamedTuple):
     @property
     def succeeded(self) -> Any:
         return self.status <= Status.GIVEN
+
+    def failing(self, rows: np.ndarray) -> "Estimate":
+        """With these rows marked as having no valid result."""
+        return self._replace(status=np.where(rows, Status.NOT_FINITE, self.status))
 
 
 def estimate(model: Dynamics, sample: Sample, request: Request) -> Estimate:

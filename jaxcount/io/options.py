@@ -2,7 +2,8 @@
 
 import difflib
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import MISSING, fields
 from numbers import Integral, Real
 from typing import Any
 
@@ -72,3 +73,29 @@ def lags(name: str, given: Any, most: int) -> tuple[int, ...]:
     if len(set(listed)) < len(listed):
         raise InputError(f"{name} repeats a lag: {listed}.")
     return tuple(sorted(listed))
+
+
+def table(where: str, given: Any, known: Iterable[str], required: Iterable[str] = ()) -> dict:
+    """`given`, which must be a mapping with the `required` keys and only `known` ones."""
+    if not isinstance(given, Mapping):
+        raise InputError(f"{where} must be a table of keys and values; got {given!r}.")
+    known = list(known)
+    for key in given:
+        if key not in known:
+            hint = suggestion(key, known) or f" It takes: {', '.join(known) or 'no keys'}."
+            raise InputError(f"Unknown key {key!r} in {where}.{hint}")
+    if absent := [key for key in required if key not in given]:
+        raise InputError(f"{where} lacks {', '.join(absent)}.")
+    return dict(given)
+
+
+def construct(kind: Any, given: Any, where: str) -> Any:
+    """The dataclass `kind`, from a mapping of its fields."""
+    required = [field.name for field in fields(kind) if field.default is MISSING]
+    return kind(**table(where, given, (field.name for field in fields(kind)), required))
+
+
+def changed(instance: Any) -> dict[str, Any]:
+    """The fields of a dataclass that differ from their defaults, with lists for tuples."""
+    values = {f.name: v for f in fields(instance) if (v := getattr(instance, f.name)) != f.default}
+    return {name: list(v) if isinstance(v, tuple) else v for name, v in values.items()}

@@ -1,7 +1,7 @@
 """Simulate any model, then add outliers and lose counts."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import jax
@@ -12,7 +12,7 @@ from jax import Array, lax
 from jaxcount.distributions.poisson import draw_poisson
 from jaxcount.models.base import Dynamics, Period
 from jaxcount.models.moments import spectral_radius
-from jaxcount.models.sample import bucket, padded, repeated
+from jaxcount.models.sample import Data, bucket, padded, repeated
 from jaxcount.runtime.batching import run_rows
 
 _LONGEST_BURN_IN = 100_000
@@ -58,6 +58,10 @@ class Simulator:
         shared = (key, Period(padded(exog, length)[0].T, offset), Damage(*map(float, self.damage)))
         paths = run_rows(simulate, (self.model,), rows, shared, periods=length)
         return paths[:, : self.periods]
+
+    def as_data(self, paths: np.ndarray) -> Data:
+        """Simulated paths, with the covariates that they were drawn under."""
+        return replace(Data.whole(paths), exog=self.exog, offset=self.offset)
 
     def _burn_in_blocks(self, theta: np.ndarray, length: int) -> int:
         if self.from_zero:

@@ -24,6 +24,20 @@ def figure(value: float) -> str:
     return f"{value:.1f}" if 1e3 <= abs(value) < 1e7 else f"{value:.2e}"
 
 
+def cell_text(cell: object) -> str:
+    """A table's cell, with numbers to four significant digits."""
+    if cell is None or (isinstance(cell, float) and math.isnan(cell)):
+        return "-"
+    return f"{cell:.4g}" if isinstance(cell, float) else str(cell)
+
+
+def frame_as_text(table: pd.DataFrame) -> str:
+    """All the rows and columns of a table, without its index."""
+    rows = [tuple(table.columns), *table.itertuples(index=False)]
+    words = [i for i, kind in enumerate(table.dtypes) if not pd.api.types.is_numeric_dtype(kind)]
+    return aligned([[cell_text(cell) for cell in row] for row in rows], words)
+
+
 def aligned(rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> str:
     """Rows of cells as columns, flush right but for those listed in `left`."""
     cells = [[printable(cell) for cell in row] for row in rows]

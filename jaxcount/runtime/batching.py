@@ -2,8 +2,9 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from functools import partial
 from itertools import count, islice
 from typing import Any, TypeVar
@@ -21,29 +22,49 @@ Result = TypeVar("Result")
 # The most rows in a chunk, and the most periods in all its rows, which bounds memory.
 _CPU_CHUNK = (32, 2**15)
 _ACCELERATOR_CHUNK = (1024, 2**19)
-# With fewer periods in all than this, compiling for speed would take longer than it saves.
-_WORTH_OPTIMISING = 2**14
 
 _worker = threading.local()
 
 
+def _on_cpu() -> bool:
+    return jax.default_backend() == "cpu"
+
+
 def chunk_rows(periods: int) -> int:
     """How many rows of this length one kernel call takes."""
-    rows, total = _CPU_CHUNK if jax.default_backend() == "cpu" else _ACCELERATOR_CHUNK
+    rows, total = _CPU_CHUNK if _on_cpu() else _ACCELERATOR_CHUNK
     return max(1, min(rows, total // periods))
 
 
 def worker_count() -> int:
     """A thread for each core on the CPU, and for each device otherwise."""
-    if jax.default_backend() != "cpu":
+    if not _on_cpu():
         return jax.local_device_count()
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return max(cores or 1, jax.local_device_count())
 
 
-def in_parallel(task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """Results as they finish. Each thread keeps to one device, and starts no threads itself."""
-    if hasattr(_worker, "device"):
+def worth_optimising(periods: int) -> bool:
+    """Whether work on this many periods in all repays compiling for speed."""
+    return periods >= 2**14
+
+
+@contextmanager
+def as_worker(hot: bool) -> Iterator[None]:
+    """Within this block the thread does part of a larger job, and starts no threads itself."""
+    before = getattr(_worker, "hot", None)
+    _worker.hot = hot
+    try:
+        yield
+    finally:
+        _worker.hot = before
+
+
+def in_parallel(
+    task: Callable[[Item], Result], items: Iterable[Item]
+) -> Generator[Result, None, None]:
+    """Results as they finish. Each thread keeps to one device."""
+    if getattr(_worker, "hot", None) is not None:
         yield from map(task, items)
         return
     devices, numbers, waiting = jax.local_devices(), count(), iter(items)
@@ -69,10 +90,11 @@ def run_rows(
 ) -> Any:
     """`function(*static, *row, *shared)` for each row along the leading axis of `rows`, stacked."""
     total, size = len(jax.tree.leaves(rows)[0]), chunk_rows(periods)
-    on_cpu = jax.default_backend() == "cpu"
-    hot = total * periods >= _WORTH_OPTIMISING or hasattr(_worker, "device")
+    on_cpu = _on_cpu()
+    of_job = getattr(_worker, "hot", None)
+    hot = worth_optimising(total * periods) if of_job is None else of_job
     # A short batch is still spread over the cores; the CPU skips the rows that pad a chunk.
-    step = min(size, -(-total // worker_count())) if on_cpu else size
+    step = min(size, -(-total // worker_count())) if on_cpu and of_job is None else size
 
     def run_chunk(first: int) -> tuple[int, Any]:
         live = min(step, total - first)

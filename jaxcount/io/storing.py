@@ -1,0 +1,65 @@
+"""Files that are whole or absent, and that say which format they are in."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from jaxcount.errors import InputError
+
+
+@contextmanager
+def atomically(path: Path) -> Iterator[IO[bytes]]:
+    """A file to write, which takes the place of `path` only once it is complete."""
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.part")
+    try:
+        with draft.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
+    finally:
+        if draft.exists():
+            draft.unlink()
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 atomically."""
+    with atomically(path) as file:
+        file.write(text.encode())
+
+
+def write_document(path: Path, kind: str, version: int, content: dict[str, Any]) -> None:
+    """Write `content` as JSON that names its format."""
+    document = {"format": kind, "version": version, **content}
+    write_text(path, json.dumps(document, indent=1, allow_nan=False) + "\n")
+
+
+def read_document(path: Path, kind: str, version: int) -> dict[str, Any]:
+    """A document of this `kind`, in this `version` of the format or an earlier one."""
+    try:
+        document = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is truncated, damaged or not JSON: {error}") from None
+    if not isinstance(document, dict) or document.get("format") != kind:
+        raise InputError(f"{path} is not a {kind} file.")
+    require_version(path, document.get("version"), version)
+    return document
+
+
+def require_version(path: Path, found: Any, newest: int) -> None:
+    """Raise unless this release reads format version `found`."""
+    if not isinstance(found, int) or found < 1:
+        raise InputError(f"{path} is damaged: its format version is {found!r}.")
+    if found > newest:
+        raise InputError(
+            f"{path} has format version {found}, from a newer jaxcount; this one reads up to "
+            f"version {newest}. Upgrade jaxcount to open it."
+        )

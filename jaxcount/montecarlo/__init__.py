@@ -1,0 +1,1 @@
+"""Simulation studies: their description, the runner, checkpoints and summaries."""

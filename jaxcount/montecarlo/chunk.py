@@ -1,0 +1,93 @@
+"""The unit of work: some replications of one scenario."""
+
+import json
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcount.errors import InputError
+from jaxcount.estimation.bootstrap import Fitted, resample
+from jaxcount.montecarlo import config
+from jaxcount.montecarlo.design import Design, Estimation, Scenario, Testing, fingerprint
+from jaxcount.runtime.batching import as_worker, worth_optimising
+
+# By computation, such as "estimator0" or "test1": a row of numbers for each replication.
+Records = dict[str, np.ndarray]
+
+
+class Chunk(NamedTuple):
+    """Replications `first` to `stop` - 1 of the scenario at this position."""
+
+    scenario: int
+    first: int
+    stop: int
+
+    @property
+    def size(self) -> int:
+        return self.stop - self.first
+
+
+def compute(design: Design, chunk: Chunk) -> tuple[Chunk, Records]:
+    """The records of a chunk.
+
+    An estimator's row is its status code, objective, estimates and standard errors. A test's is
+    its statistic, asymptotic p-value and bootstrap statistic, each NaN if there is none.
+    """
+    scenario = design.scenarios[chunk.scenario]
+    periods = design.replications * sum(each.simulator.periods for each in design.scenarios)
+    with as_worker(hot=worth_optimising(periods)):
+        batch = _Batch(scenario, np.arange(chunk.first, chunk.stop))
+        records = {f"estimator{i}": batch.estimate(e) for i, e in enumerate(scenario.estimations)}
+        return chunk, records | {f"test{i}": batch.test(t) for i, t in enumerate(scenario.testings)}
+
+
+def compute_from_text(text: str, chunk: Chunk) -> tuple[Chunk, Records]:
+    """`compute` in another process, from the config as JSON."""
+    return compute(_parsed(text), chunk)
+
+
+@lru_cache(maxsize=4)
+def _parsed(text: str) -> Design:
+    return config.parse(json.loads(text))
+
+
+class _Batch:
+    """The paths of a chunk, with the fits that its computations share."""
+
+    def __init__(self, scenario: Scenario, replications: np.ndarray) -> None:
+        self._scenario, self._replications = scenario, replications
+        paths = scenario.paths(replications)
+        if np.isinf(paths).any():
+            raise InputError(f"The paths of {scenario.columns} explode. Check its parameters.")
+        self._data = scenario.simulator.as_data(paths)
+        self._fits: dict[tuple[int, bool], Fitted] = {}
+
+    def estimate(self, estimation: Estimation) -> np.ndarray:
+        found = self._fitted(estimation).estimates
+        return np.column_stack([found.status, found.objective, found.theta, found.se])
+
+    def test(self, testing: Testing) -> np.ndarray:
+        rows = np.full((len(self._data), 3), np.nan)
+        fitted = self._fitted(testing.null) if testing.null else None
+        rows[:, 0], pvalue = testing.statistic(self._data, fitted)
+        rows[:, 1] = np.nan if pvalue is None else pvalue
+        if testing.null and testing.warp_speed:
+            rows[:, 2] = testing.statistic.where_fitted(self._fitted(testing.null, again=True))
+        if fitted:
+            rows[~fitted.estimates.succeeded] = np.nan
+        return rows
+
+    def _fitted(self, estimation: Estimation, again: bool = False) -> Fitted:
+        key = fingerprint(estimation.meaning)
+        if (key, again) not in self._fits:
+            self._fits[key, again] = (
+                resample(
+                    self._fitted(estimation),
+                    (*self._scenario.simulator.seed, key),
+                    self._replications,
+                )
+                if again
+                else Fitted.of(self._data, estimation.estimator)
+            )
+        return self._fits[key, again]

@@ -1,0 +1,107 @@
+"""Read and check a study's description, before any work starts."""
+
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from jaxcount.api.catalogue import description_of, model_from
+from jaxcount.api.damage import Missing, Outliers
+from jaxcount.api.model import Model
+from jaxcount.errors import InputError
+from jaxcount.io import options
+from jaxcount.montecarlo import computations, grid
+from jaxcount.montecarlo.design import Design, Scenario, fingerprint
+
+_PROCESS = ("model", "params", "n", "outliers", "missing", "start")
+_SCENARIO = (*_PROCESS, "estimator", "test", "label")
+_STUDY = ("title", "replications", "seed", "level", "scenario")
+MOST_REPLICATIONS = 10**9
+
+
+def read(source: Mapping[str, Any] | str | os.PathLike) -> dict[str, Any]:
+    """A config, from a TOML file or a mapping, in plain values."""
+    if isinstance(source, Mapping):
+        return _plain(source)
+    try:
+        return _plain(tomllib.loads(Path(source).read_text(encoding="utf-8-sig")))
+    except OSError as error:
+        raise InputError(f"Cannot read {source}: {error.strerror}.") from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{source} is not valid TOML: {error}") from None
+
+
+def parse(config: dict[str, Any]) -> Design:
+    """The design that a config describes."""
+    options.table("the study", config, (*_STUDY, *_SCENARIO), ["replications"])
+    seed = options.whole("seed", config.get("seed", 0))
+    base = {key: value for key, value in config.items() if key in _SCENARIO}
+    scenarios = [
+        scenario
+        for changes in computations.tables("scenario", config.get("scenario") or [{}])
+        for scenario in _scenarios(
+            grid.merged(base, options.table("scenario", changes, _SCENARIO)), seed
+        )
+    ]
+    return Design(
+        config,
+        _told_apart(scenarios),
+        options.whole("replications", config["replications"], 1, MOST_REPLICATIONS),
+        seed,
+        options.level(config.get("level", 0.95)),
+    )
+
+
+def _scenarios(table: dict[str, Any], seed: int) -> Iterator[Scenario]:
+    options.table("the study", table, _SCENARIO, ["model", "params", "n"])
+    if isinstance(table["params"], list) and not any(isinstance(p, dict) for p in table["params"]):
+        raise InputError("params must be a table of values by name, such as omega1 = 1.")
+    for point, varied in grid.points({key: table[key] for key in _PROCESS if key in table}):
+        model = model_from(point["model"])
+        outliers, missing = _damage(point)
+        start = point.get("start", "stationary")
+        simulator, theta = model._simulator(point["params"], point["n"], outliers, missing, start)
+        truth = dict(zip(model.param_names, theta.tolist(), strict=True))
+        meaning = {"model": description_of(model), "params": truth, "n": simulator.periods}
+        meaning |= {"start": start, **simulator.damage._asdict()}
+        estimations, testings = computations.parse(table, model, simulator.periods)
+        label = {"scenario": str(table["label"])} if "label" in table else {}
+        columns = {**label, "n": simulator.periods, **varied}
+        simulator = replace(simulator, seed=(seed, fingerprint(meaning)))
+        yield Scenario(columns, meaning, simulator, truth, estimations, testings)
+
+
+def _damage(point: dict[str, Any]) -> tuple[Any, Any]:
+    outliers, missing = point.get("outliers"), point.get("missing")
+    return (
+        None if outliers is None else options.construct(Outliers, outliers, "outliers"),
+        options.construct(Missing, missing, "missing") if isinstance(missing, dict) else missing,
+    )
+
+
+def _told_apart(scenarios: list[Scenario]) -> tuple[Scenario, ...]:
+    """Number the scenarios if their columns do not tell them apart."""
+    if len({repr(scenario.columns) for scenario in scenarios}) == len(scenarios):
+        return tuple(scenarios)
+    return tuple(
+        replace(scenario, columns={"number": number, **scenario.columns})
+        for number, scenario in enumerate(scenarios, 1)
+    )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Model):
+        return description_of(value)
+    if isinstance(value, Outliers | Missing):
+        value = asdict(value)
+    if hasattr(value, "items"):
+        return {str(key): _plain(item) for key, item in value.items() if item is not None}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    if not isinstance(value, str | int | float):
+        raise InputError(f"A study's description cannot hold {value!r}.")
+    return value

@@ -1,0 +1,93 @@
+"""The public ways to run a study, or to open one."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxcount.api.catalogue import model_from
+from jaxcount.errors import InputError, warn
+from jaxcount.io import options
+from jaxcount.montecarlo.config import parse, read
+from jaxcount.montecarlo.outputs import write_outputs
+from jaxcount.montecarlo.runner import complete
+from jaxcount.montecarlo.store import Folder, Store
+from jaxcount.montecarlo.study import Study
+
+
+def monte_carlo(
+    model: Any,
+    params: Any,
+    n: int | Sequence[int],
+    replications: int,
+    alpha: float | Sequence[float] | None = None,
+    outliers: Any = None,
+    seed: int = 0,
+    *,
+    missing: Any = None,
+    start: str = "stationary",
+    estimators: Sequence[Mapping[str, Any]] = (),
+    tests: Sequence[Mapping[str, Any]] = (),
+    level: float = 0.95,
+    out: str | os.PathLike | None = None,
+    chunk: int | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+) -> Study:
+    """Simulate from `model` and fit every replication at each `alpha`, by default 0.
+
+    Lists span a grid. `estimators` and `tests` take the keys of a config's [[estimator]] and
+    [[test]] tables; `alpha` then applies to each estimator that names none. `level` is that of the
+    intervals. The last four options are those of `run_study`.
+    """
+    if not hasattr(params, "keys") and np.ndim(params) == 1 and not hasattr(params[0], "keys"):
+        names = model_from(model).param_names
+        if len(params) != len(names):
+            raise InputError(f"params must hold {', '.join(names)}; got {len(params)} values.")
+        params = dict(zip(names, params, strict=True))
+    tables: list[Any] = [estimators] if isinstance(estimators, Mapping) else list(estimators)
+    if alpha is not None:
+        tables = [{"alpha": alpha, **table} for table in tables or [{}]]
+    config = {"model": model, "params": params, "n": n, "start": start, "seed": seed}
+    config |= {"outliers": outliers, "missing": missing, "estimator": tables, "test": tests}
+    return run_study(
+        {**config, "level": level}, out, replications, chunk=chunk, client=client, progress=progress
+    )
+
+
+def run_study(
+    config: Mapping[str, Any] | str | os.PathLike,
+    out: str | os.PathLike | None = None,
+    replications: int | None = None,
+    *,
+    chunk: int | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+) -> Study:
+    """Run the study that a TOML file or a mapping describes.
+
+    With a folder `out`, finished chunks of `chunk` replications are kept there, a rerun resumes or
+    extends, and tables and a plot are written. `client` is a Dask client or a scheduler's address.
+    `progress` is shown by default in a terminal only.
+    """
+    changes = {} if replications is None else {"replications": replications}
+    design = parse(read(config) | read(changes))
+    size = None if chunk is None else options.whole("chunk", chunk, 1)
+    store = Store() if out is None else Folder.claim(Path(out), design)
+    complete(design, store, size, client, progress)
+    study = Study(design, store)
+    if out is not None:
+        write_outputs(study, Path(out))
+    return study
+
+
+def load_study(folder: str | os.PathLike) -> Study:
+    """Open the results in a study's folder, finished or not, without running anything."""
+    design = Folder.design_in(Path(folder))
+    store = Folder(Path(folder), design)
+    scenarios = range(len(design.scenarios))
+    if left := sum(len(gap) for i in scenarios for gap in store.gaps(i, design.replications)):
+        warn(f"The study in {folder} is unfinished: {left} replications are still to run.")
+    return Study(design, store)

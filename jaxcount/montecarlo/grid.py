@@ -1,0 +1,50 @@
+"""Lists in a config span a grid."""
+
+from collections.abc import Iterator, Mapping
+from itertools import product
+from math import prod
+from typing import Any
+
+from jaxcount.errors import InputError
+
+MOST_POINTS = 10_000
+
+
+def points(table: Mapping[str, Any]) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+    """Each combination of the lists in `table` and its subtables, with the values that vary."""
+    axes = [list(_axis(key, value)) for key, value in table.items()]
+    if prod(map(len, axes)) > MOST_POINTS:
+        raise InputError(f"The lists span a grid of more than {MOST_POINTS:,} points. Split it up.")
+    for choices in product(*axes):
+        point = {key: value for key, (value, _) in zip(table, choices, strict=True)}
+        yield point, {name: value for _, varied in choices for name, value in varied.items()}
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`base` with `changes`; subtables merge key by key, unless they name another thing."""
+    result = dict(base)
+    for key, value in changes.items():
+        both = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
+        result[key] = {**base[key], **value} if both and "name" not in value else value
+    return result
+
+
+def _axis(key: str, value: Any) -> Iterator[tuple[Any, dict[str, Any]]]:
+    if isinstance(value, Mapping):
+        for point, varied in points(value):
+            yield point, {f"{key}.{name}": each for name, each in varied.items()}
+    elif not isinstance(value, list) or _is_lag_set(key, value):
+        yield value, {}
+    elif not value:
+        raise InputError(f"{key} is an empty list. Give at least one value.")
+    elif any(value.count(each) > 1 for each in value):
+        raise InputError(f"{key} lists a value twice: {value}.")
+    else:
+        for each in value:
+            named = each if isinstance(each, Mapping) else None
+            shown = {f"{key}.{k}": v for k, v in named.items()} if named else {key: each}
+            yield each, shown
+
+
+def _is_lag_set(key: str, value: list) -> bool:
+    return key.endswith("_lags") and not any(isinstance(each, list) for each in value)

@@ -1,0 +1,138 @@
+"""Where finished chunks are kept: in memory, or in a folder that a later run resumes from."""
+
+import re
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxcount.errors import InputError, warn
+from jaxcount.io.storing import atomically, read_document, require_version, write_document
+from jaxcount.montecarlo import config
+from jaxcount.montecarlo.chunk import Chunk, Records
+from jaxcount.montecarlo.design import Design, fingerprint
+
+FORMAT, VERSION = "jaxcount study", 1
+_CHUNK_NAME = re.compile(r"(\d+)_(\d+)_(\d+)\.npz")
+_OUTPUTS = (
+    "chunks",
+    "mse.png",
+    *(f"{table}.{kind}" for table in ("summary", "tests") for kind in ("csv", "md", "tex")),
+    "estimates.csv",
+    "statistics.csv",
+)
+
+
+class Store:
+    """Chunks in memory. They may overlap, as when two runs share a folder."""
+
+    def __init__(self) -> None:
+        self._chunks: dict[Chunk, Any] = {}
+
+    def add(self, chunk: Chunk, records: Records) -> None:
+        self._chunks[chunk] = records
+
+    def gaps(self, scenario: int, replications: int) -> Iterator[range]:
+        """The runs of replications that are still to do."""
+        reached = 0
+        for chunk in self._of(scenario):
+            yield range(reached, min(chunk.first, replications))
+            reached = max(reached, chunk.stop)
+        yield range(reached, replications)
+
+    def pieces(
+        self, scenario: int, key: str, replications: int
+    ) -> Iterator[tuple[range, np.ndarray]]:
+        """One computation's rows in order, each once, with their replication numbers."""
+        reached = 0
+        for chunk in self._of(scenario):
+            if numbers := range(max(reached, chunk.first), min(chunk.stop, replications)):
+                rows = self._read(chunk, key)
+                yield numbers, rows[numbers.start - chunk.first : numbers.stop - chunk.first]
+                reached = numbers.stop
+
+    def _of(self, scenario: int) -> list[Chunk]:
+        return sorted(chunk for chunk in self._chunks if chunk.scenario == scenario)
+
+    def _read(self, chunk: Chunk, key: str) -> np.ndarray:
+        return self._chunks[chunk][key]
+
+
+class Folder(Store):
+    """study.json holds the config, and chunks/ a NumPy archive per chunk."""
+
+    def __init__(self, path: Path, design: Design) -> None:
+        super().__init__()
+        self._path, self._study = path, np.uint64(fingerprint(design.meaning))
+        for file in (path / "chunks").glob("*.npz"):
+            if (match := _CHUNK_NAME.fullmatch(file.name)) and self._is_sound(file):
+                self._chunks[Chunk(*map(int, match.groups()))] = file
+
+    @staticmethod
+    def design_in(path: Path) -> Design:
+        """The design of the study stored at `path`."""
+        return config.parse(read_document(path / "study.json", FORMAT, VERSION).get("config", {}))
+
+    @classmethod
+    def claim(cls, path: Path, design: Design) -> "Folder":
+        """Start `design` at `path`, or take up an earlier run of it there."""
+        replications = design.replications
+        if (path / "study.json").exists():
+            stored = cls.design_in(path)
+            if change := _difference(stored.meaning, design.meaning, "the study"):
+                raise InputError(
+                    f"{path} holds a different study: {change}. Its results are untouched; choose "
+                    "another folder for this one."
+                )
+            replications = max(replications, stored.replications)
+        elif taken := [name for name in _OUTPUTS if (path / name).exists()]:
+            raise InputError(f"{path} holds {taken[0]} but no study.json. Choose another folder.")
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            content = {"config": {**design.config, "replications": replications}}
+            write_document(path / "study.json", FORMAT, VERSION, content)
+            (path / "chunks").mkdir(exist_ok=True)
+        except OSError as error:
+            raise InputError(f"Cannot make the folder {path}: {error.strerror}.") from None
+        return cls(path, design)
+
+    def add(self, chunk: Chunk, records: Records) -> None:
+        file = self._path / "chunks" / "{:03}_{:09}_{:09}.npz".format(*chunk)
+        with atomically(file) as stream:
+            np.savez(stream, allow_pickle=False, version=VERSION, study=self._study, **records)
+        self._chunks[chunk] = file
+
+    def _read(self, chunk: Chunk, key: str) -> np.ndarray:
+        with np.load(self._chunks[chunk], allow_pickle=False) as archive:
+            return archive[key]
+
+    def _is_sound(self, file: Path) -> bool:
+        try:
+            with file.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
+                # Reading every array checks its checksum.
+                content = dict(archive)
+            version, study = int(content["version"]), content["study"]
+        except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
+            warn(f"{file} is damaged, so its replications count as not done.")
+            return False
+        require_version(file, version, VERSION)
+        if study != self._study:
+            raise InputError(f"{file} belongs to a different study. Move it elsewhere.")
+        return True
+
+
+def _difference(stored: Any, wanted: Any, where: str) -> str:
+    """The first way in which two descriptions differ, in words."""
+    if stored == wanted:
+        return ""
+    if isinstance(stored, dict) and isinstance(wanted, dict):
+        key = next(key for key in (*stored, *wanted) if stored.get(key) != wanted.get(key))
+        return _difference(stored.get(key), wanted.get(key), f"{key} of {where}")
+    if isinstance(stored, list) and isinstance(wanted, list):
+        if len(stored) != len(wanted):
+            return f"{where} has {len(stored)} entries there and {len(wanted)} here"
+        i = next(i for i, each in enumerate(stored) if each != wanted[i])
+        return _difference(stored[i], wanted[i], where.replace(" of ", f" {i + 1} of ", 1))
+    return f"{where} is {stored!r} there and {wanted!r} here"

@@ -1,0 +1,130 @@
+"""The results of a study."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcount.errors import InputError
+from jaxcount.estimation.status import Status
+from jaxcount.io import options
+from jaxcount.montecarlo import summary
+from jaxcount.montecarlo.design import Design, Estimation, Testing
+from jaxcount.montecarlo.store import Store
+from jaxcount.results.text import Shown, frame_as_text
+
+
+class Study(Shown):
+    """What `monte_carlo`, `run_study` and `load_study` return.
+
+    Tables begin with the columns that tell scenarios and estimators apart.
+    """
+
+    def __init__(self, design: Design, store: Store) -> None:
+        self._design, self._store = design, store
+
+    def __str__(self) -> str:
+        tables = [table for table in (self.summary(), self.test_summary()) if not table.empty]
+        brief = [table.loc[:, ~table.columns.str.endswith("_se")] for table in tables]
+        return "\n\n".join(map(frame_as_text, brief))
+
+    def summary(self) -> pd.DataFrame:
+        """A row per scenario, estimator, alpha and parameter, over the fits that converged.
+
+        `failed` counts the other fits. `no_interval` counts estimates without a standard error,
+        which count against `coverage`. Columns ending in `_se` are Monte Carlo standard errors.
+        """
+        rows = []
+        for position, key, head, estimation in self._estimations():
+            truth = self._design.scenarios[position].truth
+            pieces = (rows for _, rows in self._pieces(position, key))
+            found = summary.estimator_rows(estimation, truth, self._design.level, pieces)
+            rows += [head | row for row in found]
+        return pd.DataFrame(rows)
+
+    def test_summary(self) -> pd.DataFrame:
+        """A row per scenario, test and level: the rejection rate, and the statistic's moments."""
+        return pd.DataFrame(
+            head | row
+            for head, testing, _, rows in self._test_records()
+            for row in summary.test_rows(testing, rows)
+        )
+
+    def estimates(self) -> pd.DataFrame:
+        """A row per replication and estimator: status, objective, estimates, standard errors."""
+        return _joined(self._estimate_frames())
+
+    def statistics(self) -> pd.DataFrame:
+        """A row per replication and test: the statistic, its p-value and any bootstrap draw."""
+        return _joined(self._statistic_frames())
+
+    def series(self, replication: int, scenario: int = 0) -> np.ndarray:
+        """The counts of one replication, simulated again. Both positions count from 0."""
+        last = len(self._design.scenarios) - 1
+        chosen = self._design.scenarios[options.whole("scenario", scenario, 0, last)]
+        path = chosen.paths(np.array([options.whole("replication", replication, 0, 2**32 - 1)]))[0]
+        return (path[:, 0] if path.shape[1] == 1 else path).copy()
+
+    def plot(self) -> Any:
+        """A matplotlib figure of MSE against alpha, with a panel per parameter."""
+        from jaxcount.montecarlo.plot import mse_figure
+
+        table = self.summary()
+        if table.empty or table["mse"].isna().all():
+            raise InputError("This study has no estimator of a true parameter, so no MSE to plot.")
+        return mse_figure(table, str(self._design.config.get("title", "")))
+
+    def _pieces(self, position: int, key: str) -> Iterator[tuple[range, np.ndarray]]:
+        return self._store.pieces(position, key, self._design.replications)
+
+    def _heads(self) -> list[dict[str, Any]]:
+        """Each scenario's columns, padded to those of all."""
+        scenarios = self._design.scenarios
+        blank = {name: None for scenario in scenarios for name in scenario.columns}
+        return [
+            blank
+            | {k: str(v) if isinstance(v, list | dict) else v for k, v in each.columns.items()}
+            for each in scenarios
+        ]
+
+    def _estimations(self) -> Iterator[tuple[int, str, dict[str, Any], Estimation]]:
+        scenarios = self._design.scenarios
+        labelled = any(each.label for scenario in scenarios for each in scenario.estimations)
+        for position, head in enumerate(self._heads()):
+            for i, each in enumerate(scenarios[position].estimations):
+                label = {"estimator": each.label or "default"} if labelled else {}
+                yield (
+                    position,
+                    f"estimator{i}",
+                    head | label | {"alpha": each.estimator.alpha},
+                    each,
+                )
+
+    def _test_records(self) -> Iterator[tuple[dict[str, Any], Testing, np.ndarray, np.ndarray]]:
+        for position, head in enumerate(self._heads()):
+            for i, testing in enumerate(self._design.scenarios[position].testings):
+                pieces = [(range(0), np.zeros((0, 3))), *self._pieces(position, f"test{i}")]
+                numbers, rows = (np.concatenate(part) for part in zip(*pieces, strict=True))
+                yield head | {"test": testing.label}, testing, numbers.astype(int), rows
+
+    def _estimate_frames(self) -> Iterator[pd.DataFrame]:
+        """A frame per chunk, all with the same columns."""
+        names = list(dict.fromkeys(name for *_, each in self._estimations() for name in each.names))
+        for position, key, head, estimation in self._estimations():
+            for numbers, rows in self._pieces(position, key):
+                status = [Status(int(code)).label for code in rows[:, 0]]
+                columns = head | {"replication": numbers, "status": status, "objective": rows[:, 1]}
+                for prefix, values in zip(("", "se_"), np.hsplit(rows[:, 2:], 2), strict=True):
+                    own = dict(zip(estimation.names, values.T, strict=True))
+                    columns |= {prefix + name: own.get(name, np.nan) for name in names}
+                yield pd.DataFrame(columns)
+
+    def _statistic_frames(self) -> Iterator[pd.DataFrame]:
+        for head, testing, numbers, rows in self._test_records():
+            found = {"statistic": rows[:, 0], "pvalue": summary.pvalues(testing, rows)}
+            yield pd.DataFrame(head | {"replication": numbers, **found, "bootstrap": rows[:, 2]})
+
+
+def _joined(frames: Iterator[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(list(frames) or [pd.DataFrame()], ignore_index=True)

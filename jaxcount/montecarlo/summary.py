@@ -1,0 +1,103 @@
+"""From one computation's records to rows of a table."""
+
+from collections.abc import Iterable, Iterator
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from jaxcount.estimation.status import Status
+from jaxcount.montecarlo.design import Estimation, Testing
+
+
+class _Tally:
+    """Running power sums of columns, so that memory does not grow with the replications."""
+
+    def __init__(self, width: int) -> None:
+        self.count, self._origin, self._sums = 0, np.zeros(width), np.zeros((4, width))
+
+    def add(self, rows: np.ndarray) -> None:
+        if len(rows) and not self.count:
+            # Sums about a typical value do not cancel.
+            self._origin = rows[0]
+        self.count += len(rows)
+        self._sums += [((rows - self._origin) ** power).sum(0) for power in range(1, 5)]
+
+    def moments(self) -> tuple[np.ndarray, ...]:
+        """The mean and the variance, each followed by its standard error; NaN if too few."""
+        n = self.count
+        first, second, third, fourth = self._sums / (n or np.nan)
+        spread = np.maximum(second - first**2, 0)
+        peak = fourth - 4 * first * third + 6 * first**2 * second - 3 * first**4
+        variance = spread * n / (n - 1 or np.nan)
+        variance_error = np.sqrt(np.maximum(peak - spread**2, 0) / (n - 1 or np.nan))
+        return self._origin + first, np.sqrt(variance / (n or np.nan)), variance, variance_error
+
+
+def estimator_rows(
+    estimation: Estimation, truth: dict[str, float], level: float, pieces: Iterable[np.ndarray]
+) -> Iterator[dict[str, Any]]:
+    """A row per parameter, over the fits that converged. No interval counts as a miss."""
+    size, quantile = len(estimation.names), NormalDist().inv_cdf((1 + level) / 2)
+    true = np.array([truth.get(name, np.nan) for name in estimation.names])
+    estimates, squares, hits = _Tally(size), _Tally(size), _Tally(size)
+    total, no_interval = 0, np.zeros(size, int)
+    for rows in pieces:
+        total += len(rows)
+        theta, se = np.hsplit(rows[rows[:, 0] <= Status.GIVEN, 2:], 2)
+        estimates.add(theta)
+        squares.add((theta - true) ** 2)
+        hits.add(np.where(np.isnan(true), np.nan, np.abs(theta - true) <= quantile * se))
+        no_interval += np.isnan(se).sum(0)
+    mean, mean_se, variance, variance_se = estimates.moments()
+    (mse, mse_se, _, _), (coverage, coverage_se, _, _) = squares.moments(), hits.moments()
+    columns = {
+        "parameter": estimation.names,
+        "true": true,
+        "mean": mean,
+        "bias": mean - true,
+        "variance": variance,
+        "mse": mse,
+        "coverage": coverage,
+        "failed": [total - estimates.count] * size,
+        "no_interval": no_interval,
+        "replications": [total] * size,
+        "mean_se": mean_se,
+        "variance_se": variance_se,
+        "mse_se": mse_se,
+        "coverage_se": coverage_se,
+    }
+    return (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+
+
+def pvalues(testing: Testing, rows: np.ndarray) -> np.ndarray:
+    """At warp speed, each replication is judged against the single bootstrap draws of them all.
+
+    The method is that of Giacomini, Politis and White, as used by Hudecova, Huskova and Meintanis
+    (2021, Econometrics).
+    """
+    if testing.warp_speed:
+        return testing.statistic.bootstrap_pvalues(rows[:, 0], rows[:, 2])
+    return rows[:, 1]
+
+
+def test_rows(testing: Testing, rows: np.ndarray) -> Iterator[dict[str, Any]]:
+    """A row per level, over the replications on which the test is defined."""
+    found = pvalues(testing, rows)
+    defined = ~np.isnan(found)
+    tally = _Tally(1 + len(testing.levels))
+    tally.add(np.column_stack([rows[:, 0], found[:, None] <= testing.levels])[defined])
+    mean, mean_se, variance, variance_se = tally.moments()
+    sd = np.sqrt(variance[0])
+    for i, level in enumerate(testing.levels, 1):
+        yield {
+            "level": level,
+            "rejection_rate": mean[i],
+            "mean": mean[0],
+            "sd": sd,
+            "failed": int((~defined).sum()),
+            "replications": len(rows),
+            "rejection_rate_se": mean_se[i],
+            "mean_se": mean_se[0],
+            "sd_se": variance_se[0] / (2 * sd) if sd > 0 else sd,
+        }
