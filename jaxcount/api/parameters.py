@@ -20,7 +20,7 @@ def vector(
 ) -> np.ndarray:
     """Values in the order of `names`, each within its bounds; NaN for any that are left out."""
     if not hasattr(given, "keys"):
-        if np.ndim(given) != 1 or len(given) != len(names):
+        if np.asarray(given, object).ndim != 1 or len(given) != len(names):
             raise InputError(
                 f"{what} must be a mapping by name, or {len(names)} numbers in the order "
                 f"{', '.join(names)}; got {given!r}."

@@ -18,6 +18,8 @@ _losses = jax.jit(divergence.losses, static_argnums=0)
 def traced_losses(model: Dynamics, theta: Any, y: Any, alpha: Any) -> Array:
     """`Model.losses`."""
     names = [parameter.name for parameter in model.parameters]
+    if hasattr(theta, "keys") and (absent := [name for name in names if name not in theta]):
+        raise InputError(f"theta lacks {', '.join(absent)}.")
     theta = jnp.asarray([theta[name] for name in names] if hasattr(theta, "keys") else theta, float)
     if theta.shape != (len(names),):
         raise InputError(f"theta must hold {', '.join(names)}; it has shape {theta.shape}.")

@@ -61,7 +61,10 @@ class Region(NamedTuple):
             stuck = self.on_bound(theta) & (
                 (rounds < 3) | (pull * (theta - self.lower - 1e-300) > 0)
             )
-            rows = jnp.where((slack < BINDING)[:, None] & ~(stuck | self.fixed), normals * scale, 0)
+            # Constraints that are nearly parallel can make joint projections cycle: take turns.
+            turn = (rounds < 10) | (shortfall == jnp.max(shortfall, initial=0))
+            pressing = turn & (slack < BINDING)
+            rows = jnp.where(pressing[:, None] & ~(stuck | self.fixed), normals * scale, 0)
             gram = rows @ rows.T
             gram += jnp.diag(1e-12 * jnp.diag(gram) + (jnp.diag(gram) == 0))
             move = lax.cond(

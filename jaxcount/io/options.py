@@ -48,7 +48,7 @@ def number(name: str, given: Any, least: float = -math.inf, most: float = math.i
     if not is_number or not least <= value <= most:
         span = f" from {least:g} to {most:g}" if most < math.inf else f" of at least {least:g}"
         raise InputError(
-            f"{name} must be a finite number{span * (least > -math.inf)}; got {value!r}."
+            f"{name} must be a finite number{span * bool(least > -math.inf)}; got {value!r}."
         )
     return float(value)
 

@@ -1,6 +1,6 @@
 """Put into words what is unusual about an estimate."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -54,16 +54,25 @@ def doubts(problem: Problem, estimate: Estimate) -> Iterator[str]:
             "The parameters are at or beyond the edge of stationarity, so standard errors are "
             "unreliable. The series may have a trend or a shift in level."
         )
+    elif (1 - persistence(problem.dynamics, estimate)) * estimate.terms < 2:
+        yield (
+            "The fitted means remember a shock for more than half the length of the series, so "
+            "standard errors are unreliable. The series may have a trend or a shift in level."
+        )
     unidentified = flagged(problem.names, estimate, Flag.UNIDENTIFIED)
     if unidentified and estimate.status != Status.GIVEN:
         yield (
             f"The data do not identify {listing(unidentified)}: other values fit as well. The "
-            "other standard errors take the values shown as known. A simpler model may do."
+            "other standard errors take the values shown as known. "
+            f"{' '.join(_hints(problem, unidentified)) or 'A simpler model may do.'}"
         )
     weak = [n for n in flagged(problem.names, estimate, Flag.WEAK) if n not in unidentified]
     if weak:
-        hints = [p.if_vague for p in problem.dynamics.parameters if p.name in weak and p.if_vague]
-        yield " ".join([f"The data say little about {listing(weak)}.", *hints])
+        yield " ".join([f"The data say little about {listing(weak)}.", *_hints(problem, weak)])
+
+
+def _hints(problem: Problem, names: Sequence[str]) -> list[str]:
+    return [p.if_vague for p in problem.dynamics.parameters if p.name in names and p.if_vague]
 
 
 def _degenerate(problem: Problem) -> Iterator[str]:

@@ -38,7 +38,7 @@ def propose(model: Structure, sample: Sample, search: Search) -> Proposal:
     The memory (levels, d) marks the weights that earlier attempts began or ended at.
     """
     assert search.guide is not None
-    grid, (first, targets, regressors) = levels(model), _opening(sample, search)
+    grid, (first, forgetful, targets, regressors) = levels(model), _opening(sample, search)
     crude = _crude_guide(model, sample, targets)
     guide = Guide(*(jnp.where(first, a, b) for a, b in zip(crude, search.guide, strict=True)))
     coefficients, excess = _profile(model, sample, guide, regressors)
@@ -52,7 +52,7 @@ def propose(model: Structure, sample: Sample, search: Search) -> Proposal:
     walls = jnp.pad(excess, ((1, 1), (0, 0)), constant_values=jnp.inf)
     dips = (excess < walls[:-2]) & (excess <= walls[2:])
     promise = jnp.where(first | (dips & ~tried), excess, jnp.inf)
-    choice, best = jnp.argmin(promise, axis=0), jnp.min(promise, axis=0)
+    choice, best = jnp.where(forgetful, 0, jnp.argmin(promise, axis=0)), jnp.min(promise, axis=0)
     rows = first | (np.arange(model.series) == jnp.argmin(best))
 
     share = jnp.asarray(grid)[choice] / max(len(model.mean_lags), 1)
@@ -66,12 +66,14 @@ def propose(model: Structure, sample: Sample, search: Search) -> Proposal:
     return Proposal(start, worthwhile, tried | ((positions == choice) & rows))
 
 
-def _opening(sample: Sample, search: Search) -> tuple[Array, Array, Array]:
-    """Whether this attempt starts from the counts, and those to take as targets and regressors.
+def _opening(sample: Sample, search: Search) -> tuple[Array, Array, Array, Array]:
+    """Whether this attempt starts from the counts, whether it starts with no weight on past means,
+    and the counts to take as targets and regressors.
 
     A robust search pulls extreme targets in. If rough, it next does so with the regressors too, as
     an optimum may write off the periods after outliers. Extremes that dominate may be the signal,
-    so then it also tries them as they are.
+    so then it also tries them as they are. Or they may be errors that past means would carry on for
+    many periods, so it also tries without those.
     """
 
     def variance(values: Array) -> Array:
@@ -83,11 +85,12 @@ def _opening(sample: Sample, search: Search) -> tuple[Array, Array, Array]:
     raw = sample.counts
     tamed = jnp.minimum(raw, jnp.exp(ceiling(log(1 + raw))))
     tamed = jnp.where(search.robust, jnp.minimum(tamed, ceiling(tamed) + 1), raw)
-    cleaned = search.rough & jnp.any(tamed < raw)
     wild = search.robust & jnp.any(variance(raw) > 10 * sample.average(raw))
+    cleaned = jnp.any(tamed < raw) * jnp.where(wild, 2, search.rough)
     attempt = search.attempts
     targets = jnp.where(attempt <= cleaned, tamed, raw)
-    return attempt < 1 + cleaned + wild, targets, jnp.where(cleaned & (attempt == 1), tamed, raw)
+    regressors = jnp.where(attempt > 0, targets, raw)
+    return attempt < 1 + cleaned + wild, (attempt == 2) & (cleaned == 2), targets, regressors
 
 
 def _crude_guide(model: Structure, sample: Sample, counts: Array) -> Guide:

@@ -95,4 +95,6 @@ class Structure(Dynamics):
         effects = np.zeros((d, len(self.external)), int)
         for k, i in np.ndindex(effects.T.shape):
             effects[i, k] = add(f"x{k + 1}_{i + 1}", self.link.covariate_bounds)
-        return tuple(parameters), Coefficients(omega, a, b, shape, effects)
+        # JAX remembers how it converted an array, and int32 is the same in either precision.
+        places = (at.astype(np.int32) for at in (omega, a, b, shape, effects))
+        return tuple(parameters), Coefficients(*places)
