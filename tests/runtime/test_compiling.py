@@ -1,0 +1,75 @@
+"""The library leaves JAX's settings alone, and compiles each kernel once."""
+
+import os
+import subprocess
+import sys
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxcount as jc
+from jaxcount.runtime.compiling import run
+from tests import oracles
+
+pytestmark = pytest.mark.filterwarnings("ignore::jaxcount.FitWarning")
+
+
+@pytest.fixture
+def compilations():
+    """Grows with each lowering, which happens even if the persistent cache holds the result."""
+    events = []
+
+    def record(event, duration, **_):
+        if event == "/jax/core/compile/jaxpr_to_mlir_module_duration":
+            events.append(event)
+
+    jax.monitoring.register_event_duration_secs_listener(record)
+    yield events
+    jax.monitoring.unregister_event_duration_listener(record)
+
+
+def test_importing_changes_no_setting():
+    script = (
+        "import jax; before = dict(jax.config.values)\n"
+        "from jaxcount import *\n"
+        "assert all(jax.config.values[name] == value for name, value in before.items())\n"
+        "assert jax.numpy.ones(1).dtype == 'float32'"
+    )
+    environment = {name: value for name, value in os.environ.items() if name != "JAX_ENABLE_X64"}
+    subprocess.run([sys.executable, "-c", script], check=True, env=environment)
+
+
+@pytest.mark.parametrize("double", [False, True])
+def test_a_fit_is_in_double_precision_and_keeps_the_callers_default(double):
+    with jax.enable_x64(double):
+        before = dict(jax.config.values)
+        fit = jc.BINGARCH().fit(oracles.series(300), 0.3)
+        assert fit.params.dtype == fit.weights.dtype == np.float64
+        assert jnp.ones(1).dtype == (np.float64 if double else np.float32)
+        assert jax.config.values == before
+
+
+def test_a_kernel_compiles_once_for_each_shape(compilations):
+    def scaled(factor, x):
+        return factor * x
+
+    assert run(scaled, (2,), np.array([1 + 2**-40]))[0] == 2 + 2**-39
+    compilations.clear()
+    run(scaled, (2,), np.zeros(1))
+    assert not compilations
+    run(scaled, (2,), np.zeros(2))
+    assert run(scaled, (3,), np.ones(2))[0] == 3
+    assert len(compilations) == 2
+
+
+def test_new_options_and_lengths_in_a_bucket_compile_nothing(compilations):
+    y = oracles.series(512)
+    str(jc.BINGARCH().fix(y[:300], oracles.KIM, 0.3))
+    compilations.clear()
+    for n, alpha in [(257, 0), (400, 0.123), (512, np.float32(1))]:
+        str(jc.BINGARCH().fit(y[:n], alpha))
+    jc.BINGARCH([1], [1]).fit(y, start={"a1": 0.1}, fixed={"delta": 0})
+    jc.BINGARCH().fit_many([y, y[:260], y[:333]], 0.5)
+    assert not compilations
