@@ -42,3 +42,23 @@ class PoissonMargin(Margin):
 
     def above(self, counts: np.ndarray) -> np.ndarray:
         return special.pdtrc(counts, self.mean)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class TableMargin(Margin):
+    """`pmf` (m, n) holds the probabilities of the counts from `first` (n,) on."""
+
+    first: Any
+    pmf: Any
+
+    def below(self, counts: np.ndarray) -> np.ndarray:
+        return np.minimum(self._lookup(np.pad(self.pmf.cumsum(0), ((1, 0), (0, 0))), counts), 1)
+
+    def above(self, counts: np.ndarray) -> np.ndarray:
+        from_top = self.pmf[::-1].cumsum(0)[::-1]
+        return np.minimum(self._lookup(np.pad(from_top, ((0, 1), (0, 0))), counts), 1)
+
+    def _lookup(self, table: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        rows = np.clip(counts - self.first + 1, 0, len(self.pmf)).astype(int)
+        return table[rows, np.arange(table.shape[1])]

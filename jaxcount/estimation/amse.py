@@ -13,7 +13,7 @@ from jax import Array, lax
 from jaxcount.estimation import divergence
 from jaxcount.estimation.quadratic import solve_equalities
 from jaxcount.estimation.region import Region
-from jaxcount.estimation.sandwich import hopeless, partial_inverse, sandwich
+from jaxcount.estimation.sandwich import partial_inverse, sandwich, vaguer_than
 from jaxcount.estimation.search import Estimate, Request
 from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Sample
@@ -28,7 +28,7 @@ class Pilot(NamedTuple):
 
 def pilot(model: Dynamics, fit: Estimate, fixed: Array) -> Pilot:
     """Leave out what the data cannot identify: its variance would drown all else."""
-    vague = hopeless(model, fit.theta, fit.hessian, fit.outer, fit.terms)
+    vague = vaguer_than(2 * model.widths(fit.theta), fit.hessian, fit.outer, fit.terms)
     wanted = jnp.isnan(fixed) & ~model.inert(fit.theta) & ~vague
     return Pilot(fit.theta, partial_inverse(fit.hessian, wanted)[1])
 

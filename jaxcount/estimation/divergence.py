@@ -170,7 +170,7 @@ def _chain(path: Linearization, local: Jet, size: int) -> tuple[Array, Array]:
         for i, block in enumerate(blocks)
     ]
     scores = jnp.concatenate([b * local.gradient[j] for j, b in enumerate(blocks)])
-    gather = np.eye(size)[:, path.targets]
+    gather: Any = np.eye(size)[:, path.targets]
     if not np.array_equal(gather, np.eye(size)):
         scores = gather @ scores
     return scores, gather @ jnp.concatenate(rows) @ gather.T + path.curvature(local.gradient)

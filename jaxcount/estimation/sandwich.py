@@ -48,10 +48,10 @@ def sandwich(inverse: Array, outer: Array, terms: Array) -> Array:
     return inverse @ outer @ inverse.T / terms
 
 
-def hopeless(model: Dynamics, theta: Array, hessian: Array, outer: Array, terms: Array) -> Array:
-    """The parameters that the data would leave vague even if all others were known."""
+def vaguer_than(widths: Array, hessian: Array, outer: Array, terms: Array) -> Array:
+    """The parameters whose standard error would exceed `widths` even if all others were known."""
     spread = jnp.sqrt(jnp.diag(outer) / terms)
-    return ~(spread < jnp.abs(jnp.diag(hessian)) * model.widths(theta) / 2)
+    return ~(spread < jnp.abs(jnp.diag(hessian)) * widths)
 
 
 def covariance(
@@ -69,11 +69,12 @@ def covariance(
     inert = model.inert(theta)
     inverse, kept = partial_inverse(hessian, ~at_bound & ~inert)
     matrix = sandwich(inverse, outer, terms)
-    vague = jnp.sqrt(jnp.diag(matrix)) > model.widths(theta) / 2
+    half = model.widths(theta) / 2
+    vague = (jnp.sqrt(jnp.diag(matrix)) > half) | vaguer_than(half, hessian, outer, terms)
     flags = (
         int(Flag.AT_BOUND) * at_bound
         + int(Flag.UNIDENTIFIED) * (inert | (~kept & ~at_bound))
-        + int(Flag.WEAK) * (vague | hopeless(model, theta, hessian, outer, terms))
+        + int(Flag.WEAK) * vague
     )
     flags = jnp.where(region.fixed, int(Flag.FIXED), flags).astype(jnp.int8)
     return jnp.where(kept[:, None] & kept[None], matrix, jnp.nan), flags

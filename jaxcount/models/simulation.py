@@ -15,6 +15,8 @@ from jaxcount.models.moments import spectral_radius
 from jaxcount.models.sample import Data, bucket, padded, repeated
 from jaxcount.runtime.batching import run_rows
 
+# Paths are drawn in blocks with keys of their own, so a longer path extends a shorter one.
+_BLOCK = 128
 _LONGEST_BURN_IN = 100_000
 # Counts from here on are not all representable in float64.
 _LARGEST_COUNT = 2.0**53
@@ -50,7 +52,7 @@ class Simulator:
         A missing count is NaN. A path that explodes holds infinities.
         """
         length, theta = bucket(self.periods), np.atleast_2d(theta)
-        blocks = np.array([self._burn_in_blocks(row, length) for row in theta])
+        blocks = np.array([self._burn_in_blocks(row) for row in theta])
         exog = np.zeros((1, 1, 0)) if self.exog is None else self.exog
         offset = None if self.offset is None else padded(self.offset, length)[0].T
         key = np.random.SeedSequence(self.seed).generate_state(2)
@@ -63,11 +65,11 @@ class Simulator:
         """Simulated paths, with the covariates that they were drawn under."""
         return replace(Data.whole(paths), exog=self.exog, offset=self.offset)
 
-    def _burn_in_blocks(self, theta: np.ndarray, length: int) -> int:
+    def _burn_in_blocks(self, theta: np.ndarray) -> int:
         if self.from_zero:
             return 0
         radius = min(max(spectral_radius(self.model.lag_matrices(theta)), 0.1), 1 - 1e-9)
-        return math.ceil(min(math.log(1e-6) / math.log(radius), _LONGEST_BURN_IN) / length)
+        return math.ceil(min(math.log(1e-6) / math.log(radius), _LONGEST_BURN_IN) / _BLOCK)
 
 
 def simulate(
@@ -84,18 +86,24 @@ def simulate(
     length, d, own = len(periods.exog), model.series, model.uniforms_per_period
 
     def run_block(block: Array, carry: tuple) -> tuple:
-        left = burn_in_blocks - block
-        # The burn-in sees the covariates of the first period throughout.
-        inputs = jax.tree.map(lambda x: jnp.where(left == 0, x, x[:1]), periods)
-        uniforms = open_uniforms(jax.random.fold_in(key, left), (length, own + 2 * d))
+        # The burn-in's blocks are negative. They see the covariates of the first period
+        # throughout, and the first block that counts overwrites them.
+        first = jnp.maximum(block, 0) * _BLOCK
+        inputs = jax.tree.map(
+            lambda x: jnp.where(block < 0, x[:1], lax.dynamic_slice_in_dim(x, first, _BLOCK)),
+            periods,
+        )
+        block_key = jax.random.fold_in(key, block.astype(jnp.uint32))
+        uniforms = open_uniforms(block_key, (_BLOCK, own + 2 * d))
         state, counts = lax.scan(
             lambda state, now: model.step(theta, state, *now), carry[0], (uniforms[:, :own], inputs)
         )
-        return state, counts, uniforms[:, own:]
+        drawn = jnp.concatenate([counts, uniforms[:, own:]], axis=1)
+        return state, lax.dynamic_update_slice_in_dim(carry[1], drawn, first, 0)
 
-    blank = jnp.zeros((length, d)), jnp.zeros((length, 2 * d))
-    start = (model.initial_state(theta, burn_in_blocks == 0), *blank)
-    _, counts, uniforms = lax.fori_loop(0, burn_in_blocks + 1, run_block, start)
+    start = (model.initial_state(theta, burn_in_blocks == 0), jnp.zeros((length, 3 * d)))
+    drawn = lax.fori_loop(-burn_in_blocks, length // _BLOCK, run_block, start)[1]
+    counts, uniforms = drawn[:, :d], drawn[:, d:]
     counts = jnp.where(counts < _LARGEST_COUNT, counts, jnp.inf)
     counts += _outliers(damage, uniforms[:, :d])
     return jnp.where(_observed(damage, uniforms[:, d:]), counts, jnp.nan)
