@@ -11,6 +11,8 @@ __version__ = "0.1.0"
 # Loaded on first use, so that the command line can answer --help without importing JAX.
 _HOMES = {
     "BINGARCH": "api.ingarch",
+    "BINAR": "api.thinning",
+    "INAR": "api.thinning",
     "Missing": "api.damage",
     "Outliers": "api.damage",
     "monte_carlo": "montecarlo.entry",
@@ -33,6 +35,8 @@ if TYPE_CHECKING:
     from jaxcount.api.damage import Missing as Missing
     from jaxcount.api.damage import Outliers as Outliers
     from jaxcount.api.ingarch import BINGARCH as BINGARCH
+    from jaxcount.api.thinning import BINAR as BINAR
+    from jaxcount.api.thinning import INAR as INAR
     from jaxcount.errors import FitWarning as FitWarning
     from jaxcount.errors import InputError as InputError
     from jaxcount.io import datasets as datasets

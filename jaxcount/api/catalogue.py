@@ -5,10 +5,15 @@ from typing import Any
 
 from jaxcount.api.ingarch import BINGARCH
 from jaxcount.api.model import Model
+from jaxcount.api.thinning import BINAR, INAR
 from jaxcount.errors import InputError
 from jaxcount.io import options
 
-MODELS: dict[str, Any] = {"bingarch": BINGARCH}
+MODELS: dict[str, Any] = {
+    "bingarch": BINGARCH,
+    "inar": INAR,
+    "binar": BINAR,
+}
 
 
 def model_from(description: Any, where: str = "model") -> Model:

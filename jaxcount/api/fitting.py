@@ -1,35 +1,69 @@
 """From a validated problem and a caller's options to a `Fit`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, TypedDict
 
 import numpy as np
 
 from jaxcount.api import parameters
+from jaxcount.api.setting import Setting
 from jaxcount.errors import InputError, warn
 from jaxcount.estimation.estimator import Estimator
 from jaxcount.estimation.search import Estimate
 from jaxcount.estimation.status import Status
 from jaxcount.estimation.tuning import GRID, Criterion
 from jaxcount.io import options
+from jaxcount.io.counts import Batch
 from jaxcount.io.timeline import describe_row
 from jaxcount.models.base import Dynamics
 from jaxcount.results.alpha_choice import AlphaChoice
 from jaxcount.results.fit import Fit
+from jaxcount.results.fits import Fits
 from jaxcount.results.problem import Problem
 from jaxcount.results.text import listing
 
 
+class How(TypedDict, total=False):
+    """The options of an estimator, besides alpha."""
+
+    start: Any
+    fixed: Any
+
+
 def estimator_for(
-    model: Dynamics, names: Sequence[str], alpha: Any = 0.0, start: Any = None, fixed: Any = None
+    model: Dynamics, names: Sequence[str], alpha: Any, how: Mapping[str, Any]
 ) -> Estimator:
     """The estimator that these options ask for."""
+    options.table("the options of the fit", how, How.__annotations__)
     held, first = (
-        None if given is None else parameters.vector(what, given, model, names, complete=False)
-        for what, given in (("fixed", fixed), ("start", start))
+        None if how.get(what) is None else parameters.vector(what, how[what], model, names, False)
+        for what in ("fixed", "start")
     )
     return Estimator(model, options.alpha(alpha), held, first)
+
+
+def fit(problem: Problem, estimator: Estimator) -> Fit:
+    """One series' fit, with warnings of any doubts."""
+    require_length(problem, estimator)
+    return announced(Fit(problem, estimator, estimator.one(problem.data)))
+
+
+def fit_batch(setting: Setting, batch: Batch, estimator: Estimator) -> Fits:
+    """Many series' fits, with one warning if any failed."""
+    problem = partial(_member, setting, batch)
+    shortest = int(np.argmin(usable_periods(problem(0), batch.values)))
+    require_length(problem(shortest), estimator, f"series {shortest + 1} of the batch: ")
+    estimates = estimator(setting.data(batch.values, batch.lengths))
+    require_feasible(estimates)
+    if failed := np.count_nonzero(~estimates.succeeded):
+        warn(f"{failed} of {len(batch)} fits did not converge. See .status and .warnings.")
+    return Fits(problem, batch.labels, estimator, estimates)
+
+
+def _member(setting: Setting, batch: Batch, row: int) -> Problem:
+    return setting.problem(batch.counts(row))
 
 
 def usable_periods(problem: Problem, values: np.ndarray) -> np.ndarray:
@@ -65,21 +99,28 @@ def require_feasible(estimates: Estimate) -> None:
 def announced(fit: Fit) -> Fit:
     """`fit`, after warning of each doubt about it."""
     require_feasible(fit._estimate)
+    if fit.dropped and fit.nobs < periods_needed(fit._estimator):
+        raise InputError(
+            f"Only {fit.nobs} periods have all the past counts that this model needs; missing "
+            f"counts rule out {fit.dropped} more. Lower the order, or use an INGARCH model."
+        )
     for doubt in fit.warnings:
         warn(doubt)
     return fit
 
 
-def choose_alpha(problem: Problem, estimator: Estimator, method: Any, alphas: Any) -> AlphaChoice:
+def choose_alpha(problem: Problem, how: Mapping[str, Any], method: Any, alphas: Any) -> AlphaChoice:
     """Minimise the AMSE on a grid, or by gradient from the best points of one."""
     options.choice("method", method, ("gradient", "grid"))
     if alphas is not None and (np.ndim(alphas) != 1 or len(alphas) == 0):
         raise InputError(f"alphas must be a list of one or more numbers; got {alphas!r}.")
     grid = GRID if alphas is None else tuple(map(options.alpha, alphas))
+    estimator = estimator_for(problem.dynamics, problem.names, 1.0, how)
+    require_length(problem, estimator)
     criterion = Criterion(estimator, problem.data)
     require_feasible(criterion.pilot_estimate)
     if not criterion.pilot_estimate.succeeded:
         warn("The pilot fit at alpha = 1 did not converge, so the choice of alpha is unreliable.")
     best = criterion.best_on(grid) if method == "grid" else criterion.best_by_gradient(grid)
-    fit = Fit(problem, replace(estimator, alpha=best.alpha), best.estimate, chosen_by=method)
-    return AlphaChoice(announced(fit), best, criterion.candidates.values())
+    chosen = Fit(problem, replace(estimator, alpha=best.alpha), best.estimate, chosen_by=method)
+    return AlphaChoice(announced(chosen), best, criterion.candidates.values())

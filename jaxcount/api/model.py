@@ -2,23 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from typing import Any, ClassVar, Unpack
 
 import numpy as np
+import pandas as pd
 from jax import Array
 
 from jaxcount.api import fitting, parameters
-from jaxcount.api.damage import Missing, Outliers, damage
+from jaxcount.api.damage import Missing, Outliers
+from jaxcount.api.setting import Setting, simulator_for
 from jaxcount.api.traced import traced_losses
-from jaxcount.errors import InputError, warn
-from jaxcount.estimation.estimator import Estimator
+from jaxcount.errors import InputError
 from jaxcount.io import options
-from jaxcount.io.counts import Batch, Counts, as_batch, as_counts
+from jaxcount.io.counts import as_batch, as_counts
+from jaxcount.io.covariates import Covariates, as_covariates, as_offset
 from jaxcount.models.base import Dynamics
 from jaxcount.models.moments import spectral_radius
-from jaxcount.models.sample import Data
-from jaxcount.models.simulation import Simulator
 from jaxcount.results.alpha_choice import AlphaChoice
 from jaxcount.results.fit import Fit
 from jaxcount.results.fits import Fits
@@ -30,8 +29,15 @@ class Model:
     """A model of counts. Subclasses are frozen dataclasses of options.
 
     Counts `y` are an array, list, Series or DataFrame with a row per period; NaN is missing.
-    `params` is a mapping by name, or a sequence in the order of `param_names`.
+    `params` is a mapping by name, or a sequence in the order of `param_names`. Models that take
+    them get covariates from `exog` and log exposures from `offset`, each with a row per period.
     """
+
+    _takes_covariates: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        # Building the core checks the options.
+        assert self._dynamics.parameters
 
     @property
     def _dynamics(self) -> Dynamics:
@@ -39,48 +45,58 @@ class Model:
 
     @property
     def param_names(self) -> tuple[str, ...]:
-        """The parameters, in order."""
+        """The parameters, in order. Those of any covariates follow them."""
         return tuple(parameter.name for parameter in self._dynamics.parameters)
 
-    def fit(self, y: Any, alpha: float | str = 0.0, *, start: Any = None, fixed: Any = None) -> Fit:
+    def fit(
+        self,
+        y: Any,
+        alpha: float | str = 0.0,
+        *,
+        exog: Any = None,
+        offset: Any = None,
+        **how: Unpack[fitting.How],
+    ) -> Fit:
         """Minimise the density power divergence of Kim, Lee and Kim (2021, Entropy).
 
         `alpha` is 0 for maximum likelihood, larger for more robustness, or "auto" to choose it by
-        gradient. `start` is tried besides the model's own starting values. `fixed` holds some
+        gradient. `start=` is tried besides the model's own starting values. `fixed=` holds some
         parameters at given values.
         """
+        problem = self._problem(y, exog, offset)
         if isinstance(alpha, str):
             options.choice("alpha, if not a number,", alpha, ("auto",))
-            return self.select_alpha(y, start=start, fixed=fixed).fit
-        problem = self._problem(as_counts(y, self._dynamics.series))
-        estimator = fitting.estimator_for(problem.dynamics, problem.names, alpha, start, fixed)
-        fitting.require_length(problem, estimator)
-        return fitting.announced(Fit(problem, estimator, estimator.one(problem.data)))
+            return fitting.choose_alpha(problem, how, "gradient", None).fit
+        return fitting.fit(
+            problem, fitting.estimator_for(problem.dynamics, problem.names, alpha, how)
+        )
 
-    def fix(self, y: Any, params: Any, alpha: float = 0.0) -> Fit:
+    def fix(
+        self, y: Any, params: Any, alpha: float = 0.0, *, exog: Any = None, offset: Any = None
+    ) -> Fit:
         """The same result as `fit`, at given parameters."""
-        problem = self._problem(as_counts(y, self._dynamics.series))
+        problem = self._problem(y, exog, offset)
         theta = parameters.valid(params, problem.dynamics, problem.names, problem.data)
-        estimator = Estimator(problem.dynamics, options.alpha(alpha), start=theta, given=True)
-        fitting.require_length(problem, estimator)
-        return fitting.announced(Fit(problem, estimator, estimator.one(problem.data)))
+        estimator = fitting.estimator_for(problem.dynamics, problem.names, alpha, {})
+        return fitting.fit(problem, replace(estimator, start=theta, given=True))
 
     def fit_many(
-        self, ys: Any, alpha: float = 0.0, *, start: Any = None, fixed: Any = None
+        self,
+        ys: Any,
+        alpha: float = 0.0,
+        *,
+        exog: Any = None,
+        offset: Any = None,
+        **how: Unpack[fitting.How],
     ) -> Fits:
-        """Fit each series of an (R, n, ...) array, a list or a mapping, on all cores."""
+        """Fit each series of an (R, n, ...) array, a list or a mapping, on all cores.
+
+        The series share `exog` and `offset`.
+        """
         batch = as_batch(ys, self._dynamics.series)
-        problem = partial(self._member, batch)
-        estimator = fitting.estimator_for(self._dynamics, self.param_names, alpha, start, fixed)
-        shortest = int(np.argmin(fitting.usable_periods(problem(0), batch.values)))
-        fitting.require_length(
-            problem(shortest), estimator, f"series {shortest + 1} of the batch: "
-        )
-        estimates = estimator(Data(batch.values, batch.lengths))
-        fitting.require_feasible(estimates)
-        if failed := np.count_nonzero(~estimates.succeeded):
-            warn(f"{failed} of {len(batch)} fits did not converge. See .status and .warnings.")
-        return Fits(problem, batch.labels, estimator, estimates)
+        setting = self._setting(exog, offset, batch.counts(int(batch.lengths.argmax())).index)
+        estimator = fitting.estimator_for(setting.dynamics, setting.names, alpha, how)
+        return fitting.fit_batch(setting, batch, estimator)
 
     def select_alpha(
         self,
@@ -88,18 +104,16 @@ class Model:
         method: str = "gradient",
         alphas: Sequence[float] | None = None,
         *,
-        start: Any = None,
-        fixed: Any = None,
+        exog: Any = None,
+        offset: Any = None,
+        **how: Any,
     ) -> AlphaChoice:
         """Choose alpha by Warwick's AMSE, |theta_alpha - theta_1|^2 + trace(covariance).
 
         "grid" takes the best of `alphas`, by default 0, 0.1, ..., 1. "gradient" goes on to descend
-        from the best few of them.
+        from the best few of them. The other options are those of `fit`.
         """
-        problem = self._problem(as_counts(y, self._dynamics.series))
-        estimator = fitting.estimator_for(problem.dynamics, problem.names, 0.0, start, fixed)
-        fitting.require_length(problem, estimator)
-        return fitting.choose_alpha(problem, estimator, method, alphas)
+        return fitting.choose_alpha(self._problem(y, exog, offset), how, method, alphas)
 
     def simulate(
         self,
@@ -111,13 +125,17 @@ class Model:
         missing: Missing | float | None = None,
         *,
         start: str = "stationary",
+        exog: Any = None,
+        offset: Any = None,
     ) -> np.ndarray:
         """Exact draws of n periods, with a leading axis if `replications` is given.
 
         The counts are integers, or floats with NaN if `missing` is given. `start` is "stationary",
         after a burn-in, or "zero", from a past of zeros.
         """
-        simulator, theta = self._simulator(params, n, outliers, missing, start)
+        periods = options.whole("n", n, 1)
+        setting = self._setting(exog, offset, pd.RangeIndex(periods))
+        simulator, theta = simulator_for(setting, params, periods, outliers, missing, start)
         count = 1 if replications is None else options.whole("replications", replications, 1)
         paths = replace(simulator, seed=(options.whole("seed", seed),))(theta, np.arange(count))
         if np.isinf(paths).any():
@@ -137,33 +155,38 @@ class Model:
         theta = parameters.vector("params", params, self._dynamics, self.param_names, True)
         return self._stationarity(theta)
 
-    def losses(self, theta: Any, y: Any, alpha: Any = 0.0) -> Array:
+    def losses(self, theta: Any, y: Any, alpha: Any = 0.0, *, largest: int | None = None) -> Array:
         """The terms h_t, whose mean is the objective, as a pure JAX function.
 
         h_t = sum_y f(y)^(1 + alpha) - (1 + 1 / alpha) f(Y_t)^alpha, or -log f(Y_t) at alpha = 0.
         It composes with `jit`, `grad` and `vmap`, computes in the caller's precision, and checks
         shapes only. Periods that the model takes as given are left out; a missing one has 0.
+        Thinning models size their arrays by the `largest` count, and need it if `y` is traced.
         """
-        return traced_losses(self._dynamics, theta, y, alpha)
-
-    def _simulator(
-        self, params: Any, n: Any, outliers: Any, missing: Any, start: Any
-    ) -> tuple[Simulator, np.ndarray]:
-        """A simulator that still lacks its seed, and the parameters to call it with."""
-        model = self._dynamics
-        theta = parameters.valid(params, model, self.param_names)
-        from_zero = options.choice("start", start, ("stationary", "zero")) == "zero"
-        if not from_zero:
-            parameters.require_stationary(model, theta, ' To simulate anyway, pass start="zero".')
-        periods = options.whole("n", n, 1)
-        return Simulator(model, periods, (), damage(outliers, missing), from_zero), theta
+        return traced_losses(self._dynamics, theta, y, alpha, largest)
 
     def _stationarity(self, theta: np.ndarray) -> Stationarity:
         return Stationarity(spectral_radius(self._dynamics.lag_matrices(theta)))
 
-    def _problem(self, counts: Counts) -> Problem:
-        data = Data.whole(counts.values[None])
-        return Problem(self, self._dynamics, self.param_names, counts, data)
+    def _with_covariates(
+        self, covariates: Covariates, index: pd.Index, has_offset: bool
+    ) -> tuple[Dynamics, tuple[str, ...]]:
+        """The core and the parameters' names, after checking that the covariates suit."""
+        if covariates.names or has_offset:
+            raise InputError(f"{type(self).__name__} takes no exog or offset; INGARCH models do.")
+        return self._dynamics, self.param_names
 
-    def _member(self, batch: Batch, row: int) -> Problem:
-        return self._problem(batch.counts(row))
+    def _setting(self, exog: Any, offset: Any, index: pd.Index) -> Setting:
+        covariates = as_covariates(exog, index)
+        exposure = as_offset(offset, index, self._dynamics.series)
+        return Setting(
+            self,
+            *self._with_covariates(covariates, index, exposure is not None),
+            covariates.names,
+            covariates.values[None] if covariates.names else None,
+            None if exposure is None else exposure[None],
+        )
+
+    def _problem(self, y: Any, exog: Any, offset: Any) -> Problem:
+        counts = as_counts(y, self._dynamics.series)
+        return self._setting(exog, offset, counts.index).problem(counts)

@@ -10,12 +10,12 @@ from jax import Array
 from jaxcount.errors import InputError
 from jaxcount.estimation import divergence
 from jaxcount.models.base import Dynamics
-from jaxcount.models.sample import Sample
+from jaxcount.models.sample import Data, Sample
 
 _losses = jax.jit(divergence.losses, static_argnums=0)
 
 
-def traced_losses(model: Dynamics, theta: Any, y: Any, alpha: Any) -> Array:
+def traced_losses(model: Dynamics, theta: Any, y: Any, alpha: Any, largest: Any) -> Array:
     """`Model.losses`."""
     names = [parameter.name for parameter in model.parameters]
     if hasattr(theta, "keys") and (absent := [name for name in names if name not in theta]):
@@ -31,5 +31,15 @@ def traced_losses(model: Dynamics, theta: Any, y: Any, alpha: Any) -> Array:
     values = jnp.asarray(y, theta.dtype).reshape(len(y), -1).T
     observed, no_exog = ~jnp.isnan(values), jnp.zeros((0, len(y)), theta.dtype)
     counts, length = jnp.where(observed, values, 0), jnp.asarray(len(y))
-    sample = Sample(counts, observed, length, no_exog, gaps=bool(gaps))
+    extent = _extent(model, None if traced else y.reshape(1, len(y), -1), largest)
+    sample = Sample(counts, observed, length, no_exog, gaps=bool(gaps), extent=extent)
     return _losses(model, theta, sample, jnp.asarray(alpha, theta.dtype))[model.conditioned :]
+
+
+def _extent(model: Dynamics, values: np.ndarray | None, largest: Any) -> Any:
+    if values is not None:
+        return model.extent(Data.whole(values))
+    extent = model.extent(Data.whole(np.full((1, 1, model.series), float(largest or 0))))
+    if extent is not None and largest is None:
+        raise InputError("With traced counts this model needs largest=, a bound on the counts.")
+    return extent

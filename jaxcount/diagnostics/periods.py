@@ -22,7 +22,8 @@ class Periods:
 
     counts: Any  # (d, n), 0 where missing
     used: Any  # (d, n): observed, in a period that adds a term
-    counted: Any  # (n,)
+    predicted: Any  # (n,): the model gives the period a law
+    counted: Any  # (n,): and it adds a term
     mean: Any  # (d, n)
     variance: Any  # (d, n)
     log_pmf: Any  # (n,), of what is observed
@@ -58,6 +59,7 @@ def _describe(model: Dynamics, theta: Array, sample: Sample) -> Periods:
     return Periods(
         sample.counts,
         sample.observed & counted,
+        model.predicted(sample),
         counted,
         law.mean,
         law.variance,

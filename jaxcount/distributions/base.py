@@ -5,9 +5,9 @@ on their first axis: shape (d, ...).
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -103,8 +103,19 @@ class Law:
         raise NotImplementedError
 
     def pgf(self, points: Array) -> Array:
-        """E prod u_i ** Y_i at real or complex points u of shape (d, ...)."""
+        """E prod u_i ** Y_i at real points u (d, ...) that broadcast with the batch."""
+        return jnp.exp(self.log_pgf(list(points)))
+
+    def log_pgf(self, points: Sequence[Any]) -> Any:
+        """At one point per series: a JAX array, a `Planar`, or a real or complex NumPy array.
+
+        Beyond the radius of convergence it is NaN at real points.
+        """
         raise NotImplementedError
+
+    def to_second_order(self) -> "Law":
+        """A stand-in whose value and first two derivatives are this law's, but quicker to take."""
+        return self
 
     def marginal(self, series: int) -> "Law":
         """The law of one series."""
@@ -129,6 +140,10 @@ class Family(Law):
     marginal_family: ClassVar[type["Family"]]
     # Whether the covariance is a polynomial of degree two at most in the means.
     quadratic_covariance: ClassVar[bool] = True
+    # Whether the upper tail falls more slowly than a Poisson law's.
+    heavy_tailed: ClassVar[bool] = False
+    # The work of `power_sum_jet`, roughly, as a multiple of the multiplicative law's.
+    cost: ClassVar[int] = 1
 
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_pytree_node(
@@ -144,6 +159,15 @@ class Family(Law):
     @property
     def mean(self) -> Array:
         return self.coordinates[: self.series]
+
+    @property
+    def rates(self) -> Array | None:
+        """If the log pgf is linear in u - 1, v - 1 and their product, its coefficients."""
+        return None
+
+    def components(self) -> list[tuple[Any, "Family"]]:
+        """The weights and the unimodal laws that this one mixes."""
+        return [(1.0, self)]
 
     @classmethod
     def marginal_rows(cls, series: int) -> tuple[int, ...]:

@@ -5,7 +5,8 @@ later ones are a polynomial in r = phi / ((mean1 - phi) (mean2 - phi)) and the e
 polynomial in 1 / r, so derivatives stay exact at both ends of the range of phi.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -40,13 +41,14 @@ class CommonShockPoisson(PoissonPair):
         Constraint(f"phi < the least mean that series {i} can reach", "phi") for i in (1, 2)
     )
     uniforms_per_draw = 3
+    cost = 128
 
     @property
     def phi(self) -> Array:
         return self.coordinates[2]
 
     @property
-    def rates(self) -> list[Array]:
+    def component_rates(self) -> list[Array]:
         """The means of X1, X2 and S."""
         return [self.mean[0] - self.phi, self.mean[1] - self.phi, self.phi]
 
@@ -68,12 +70,12 @@ class CommonShockPoisson(PoissonPair):
         return jnp.floor(self.mean - self.phi) + jnp.floor(self.phi)
 
     def log_pmf(self, counts: Array) -> Array:
-        peak = _find_peak(counts, self.rates)
+        peak = _find_peak(counts, self.component_rates)
         (total,) = _relative_sum(peak, _STEPS, order=0)
         return peak.log_term + log(total[0] + total[1])
 
     def log_pmf_jet(self, counts: Array) -> Jet:
-        peak = _find_peak(counts, self.rates)
+        peak = _find_peak(counts, self.component_rates)
         first, second, shock = peak.parts
         reach = jnp.minimum(jnp.maximum(jnp.minimum(first, second), shock), 6.5 * peak.spread + 11)
         steps = jnp.max(jnp.where(peak.spread <= _WIDE, reach, 0)).astype(int)
@@ -85,9 +87,13 @@ class CommonShockPoisson(PoissonPair):
     def power_sum_jet(self, power: Array) -> Jet:
         return common_shock_sums.power_sum_jet(self.coordinates, power)
 
-    def pgf(self, points: Array) -> Array:
-        first, second = points[0] - 1, points[1] - 1
-        return jnp.exp(self.mean[0] * first + self.mean[1] * second + self.phi * first * second)
+    def log_pgf(self, points: Sequence[Any]) -> Any:
+        u, v = points[0] - 1, points[1] - 1
+        return u * self.mean[0] + v * self.mean[1] + u * v * self.coordinates[2]
+
+    @property
+    def rates(self) -> Array:
+        return self.coordinates
 
     def draw(self, uniforms: Array) -> Array:
         # A path started from zero passes through means at which phi may be too large.

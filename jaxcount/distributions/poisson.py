@@ -1,6 +1,7 @@
 """The Poisson law."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -46,8 +47,12 @@ class Poisson(Family):
         )
         return Jet(value[0], slope, curvature[None])
 
-    def pgf(self, points: Array) -> Array:
-        return jnp.exp(self.mean[0] * (points[0] - 1))
+    def log_pgf(self, points: Sequence[Any]) -> Any:
+        return (points[0] - 1) * self.mean[0]
+
+    @property
+    def rates(self) -> Array:
+        return self.mean
 
     def margin(self) -> PoissonMargin:
         return PoissonMargin(self.mean[0])

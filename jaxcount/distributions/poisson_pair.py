@@ -1,5 +1,8 @@
 """Two independent Poisson counts, and what all laws with Poisson margins share."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -49,8 +52,12 @@ class IndependentPoisson(PoissonPair):
         hessian = jnp.array([[own[0], cross], [cross, own[1]]])
         return Jet(value[0] * value[1], slope * value[::-1], hessian)
 
-    def pgf(self, points: Array) -> Array:
-        return jnp.exp(self.mean[0] * (points[0] - 1) + self.mean[1] * (points[1] - 1))
+    def log_pgf(self, points: Sequence[Any]) -> Any:
+        return (points[0] - 1) * self.mean[0] + (points[1] - 1) * self.mean[1]
+
+    @property
+    def rates(self) -> Array:
+        return jnp.concatenate([self.mean, self.cross_covariance[None]])
 
     def draw(self, uniforms: Array) -> Array:
         return jnp.stack([draw_poisson(uniforms[i], self.mean[i]) for i in range(2)])

@@ -72,7 +72,10 @@ def observed_part(sample: Sample, joint: Any, of_margin: Callable[[int, Array], 
 def evaluate(
     model: Dynamics, sample: Sample, alpha: Array, theta: Array, skip: bool = True
 ) -> Evaluation:
-    """The mean term with its derivatives. Without `skip` they are smooth through alpha = 0."""
+    """The mean term with its derivatives.
+
+    Without `skip` it takes no shortcut, so they have derivatives too, even at alpha = 0.
+    """
     counted = model.counted(sample)
     count = jnp.maximum(jnp.sum(counted), 1)
     path = model.linearize(theta, sample)
@@ -123,7 +126,8 @@ def _by_autodiff(
     """The terms, their gradients (p, n), and the Hessian of their sum."""
 
     def total(at: Array) -> tuple[Array, Terms]:
-        terms = plain_terms(model.conditional(at, sample), sample, alpha, skip)
+        law = model.conditional(at, sample)
+        terms = plain_terms(law.to_second_order() if skip else law, sample, alpha, skip)
         terms = terms._replace(loss=jnp.where(model.counted(sample), terms.loss, 0))
         return jnp.sum(terms.loss), terms
 
@@ -179,7 +183,7 @@ def _chain(path: Linearization, local: Jet, size: int) -> tuple[Array, Array]:
 def _guide(law: Family, local: Jet, used: Array, scale: Array) -> Guide:
     """Curvatures follow the precision, as a term's own may be negative."""
     own = np.arange(law.series)
-    variance = jnp.stack([law.covariance[i, i] for i in own])
+    variance = law.variance
     curvature = jnp.stack([local.hessian[i, i] for i in own])
     level = jnp.sum(curvature * variance, axis=1) / jnp.maximum(jnp.sum(used, axis=1), 1)
     level = jnp.maximum(level / scale, 0.05)[:, None]

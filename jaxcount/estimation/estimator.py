@@ -42,7 +42,12 @@ class Estimator:
     def _of_alike(self, data: Data) -> Estimate:
         samples = self.model.samples(data)
         return run_rows(
-            estimate, (self.model,), (samples,), (self.request,), periods=samples.periods
+            estimate,
+            (self.model,),
+            (samples,),
+            (self.request,),
+            periods=samples.periods,
+            cost=self.model.cost,
         )
 
 

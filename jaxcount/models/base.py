@@ -79,6 +79,23 @@ class StationaryMoments(NamedTuple):
     exact: bool
 
 
+class PmfTable(NamedTuple):
+    """A joint pmf: `mass[i, j]` is the probability of the counts `first` + (i, j).
+
+    `lost` bounds the probability outside the table. `paths` is 0 unless the table is simulated.
+    """
+
+    first: tuple[int, ...]
+    mass: np.ndarray
+    lost: float
+    paths: int = 0
+
+
+def lagged_name(name: str, lag: int) -> str:
+    """A coefficient's name at a lag."""
+    return name if lag == 1 else f"{name}_lag{lag}"
+
+
 class Dynamics:
     """The law of Y_t given the past. Subclasses are frozen dataclasses; methods are pure JAX
     unless they take NumPy arrays."""
@@ -99,6 +116,11 @@ class Dynamics:
     def conditioned(self) -> int:
         """How many first periods are taken as given, and add no term."""
         raise NotImplementedError
+
+    @property
+    def cost(self) -> int:
+        """A fit's work per period, roughly, as a multiple of a Poisson INGARCH fit's."""
+        return 1
 
     @property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
@@ -134,9 +156,13 @@ class Dynamics:
         """The law of each period given those before it."""
         raise NotImplementedError
 
+    def predicted(self, sample: Sample) -> Array:
+        """The periods (n,) for which `conditional` is the true law given what is observed."""
+        return jnp.arange(sample.periods) >= self.conditioned
+
     def counted(self, sample: Sample) -> Array:
         """The periods (n,) that add a term to an objective."""
-        return sample.observed.any(0) & (jnp.arange(sample.periods) >= self.conditioned)
+        return sample.observed.any(0) & self.predicted(sample)
 
     def linearize(self, theta: Array, sample: Sample) -> Linearization | None:
         """An optional fast path to the derivatives, for laws that are a `Family`."""
@@ -175,3 +201,15 @@ class Dynamics:
     def moments(self, theta: np.ndarray, lags: int) -> StationaryMoments:
         """At parameters that have a stationary mean."""
         raise NotImplementedError
+
+    def stationary_pmf(self, theta: np.ndarray) -> PmfTable | None:
+        """The exact stationary law, if the model has one to offer."""
+        return None
+
+    def forecast(self, theta: np.ndarray, data: Data, future: Data) -> list[PmfTable]:
+        """The law of each period of `future`, whose counts are NaN, given the series in `data`."""
+        raise NotImplementedError
+
+    def notes(self, theta: np.ndarray) -> list[str]:
+        """What else a summary should say of these parameters."""
+        return []

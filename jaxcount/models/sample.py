@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxcount.distributions.special import log
+
 
 def bucket(length: int) -> int:
     """The padded length: a power of two up to 1,024, then in ever finer steps."""
@@ -44,6 +46,19 @@ class Sample:
         """The mean (d,) of `values` (d, n) where the counts are observed."""
         total = jnp.sum(jnp.where(self.observed, values, 0), axis=-1)
         return total / jnp.maximum(jnp.sum(self.observed, axis=-1), 1).astype(total.dtype)
+
+    def variance(self, values: Array) -> Array:
+        """As `average`, the variance."""
+        return self.average((values - self.average(values)[:, None]) ** 2)
+
+    def tamed(self) -> Array:
+        """The counts with extreme ones pulled in: first on the log scale, where no spike rules."""
+
+        def ceiling(values: Array) -> Array:
+            return (self.average(values) + 2.5 * jnp.sqrt(self.variance(values)))[:, None]
+
+        counts = jnp.minimum(self.counts, jnp.exp(ceiling(log(1 + self.counts))))
+        return jnp.minimum(counts, ceiling(counts) + 1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,10 +5,11 @@ from dataclasses import fields, replace
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from jaxcount.api import fitting
 from jaxcount.api.catalogue import description_of, model_from
-from jaxcount.api.model import Model
+from jaxcount.api.setting import Setting
 from jaxcount.diagnostics.catalogue import STATISTICS
 from jaxcount.errors import InputError
 from jaxcount.io import options
@@ -17,7 +18,7 @@ from jaxcount.montecarlo.design import Estimation, Testing
 
 Computation = TypeVar("Computation", Estimation, Testing)
 
-_FITTING = ("model", "alpha", "fixed", "start")
+_FITTING = ("model", "alpha", *fitting.How.__annotations__)
 _TESTING = ("name", "label", "level", "bootstrap")
 
 
@@ -30,7 +31,7 @@ def tables(name: str, given: Any) -> list[dict[str, Any]]:
 
 
 def parse(
-    scenario: dict[str, Any], truth: Model, periods: int
+    scenario: dict[str, Any], truth: Setting, periods: int
 ) -> tuple[tuple[Estimation, ...], tuple[Testing, ...]]:
     """What to compute. With nothing named, it is the true model's likelihood fit."""
     tests = tables("test", scenario.get("test", []))
@@ -40,7 +41,7 @@ def parse(
     return _distinct(estimations, "estimators"), _distinct(testings, "tests")
 
 
-def _estimations(table: dict[str, Any], truth: Model, periods: int) -> Iterator[Estimation]:
+def _estimations(table: dict[str, Any], truth: Setting, periods: int) -> Iterator[Estimation]:
     options.table("estimator", table, (*_FITTING, "label"))
     for point, varied in grid.points({k: v for k, v in table.items() if k != "label"}):
         estimation = _estimation(point, truth, periods)
@@ -48,29 +49,40 @@ def _estimations(table: dict[str, Any], truth: Model, periods: int) -> Iterator[
         yield replace(estimation, label=_label(table.get("label", estimation.label), shown))
 
 
-def _estimation(point: dict[str, Any], truth: Model, periods: int) -> Estimation:
-    model = model_from(point.get("model", truth), "the fitted model")
-    if model._dynamics.series != truth._dynamics.series:
-        raise InputError(f"{model!r} cannot be fitted to paths of {truth!r}: the series differ.")
+def _estimation(point: dict[str, Any], truth: Setting, periods: int) -> Estimation:
+    model = model_from(point.get("model", truth.model), "the fitted model")
+    if model._dynamics.series != truth.dynamics.series:
+        raise InputError(
+            f"{model!r} cannot be fitted to paths of {truth.model!r}: the series differ."
+        )
     given = {key: point[key] for key in _FITTING[1:] if key in point}
-    estimator = fitting.estimator_for(model._dynamics, model.param_names, **given)
+    setting = truth if model == truth.model else _other_setting(model, truth, periods)
+    how = {key: value for key, value in given.items() if key != "alpha"}
+    estimator = fitting.estimator_for(setting.dynamics, setting.names, given.get("alpha", 0), how)
     needed = fitting.periods_needed(estimator) + estimator.model.conditioned
     if periods < needed:
         raise InputError(f"n = {periods} is too short to fit {model!r}: it needs {needed}.")
     meaning = {**given, "model": description_of(model), "alpha": estimator.alpha}
-    shown = {key: value for key, value in given.items() if key != "alpha"}
-    if model != truth:
-        shown = {**meaning["model"], **shown}
-    return Estimation(_label(shown.pop("name", ""), shown), meaning, estimator, model.param_names)
+    shown = how if model == truth.model else {**meaning["model"], **how}
+    return Estimation(_label(shown.pop("name", ""), shown), meaning, estimator, setting.names)
 
 
-def _testings(table: dict[str, Any], truth: Model, periods: int) -> Iterator[Testing]:
+def _other_setting(model: Any, truth: Setting, periods: int) -> Setting:
+    """Another model gets the true one's covariates if it can take any."""
+    index = pd.RangeIndex(periods)
+    if not model._takes_covariates:
+        return model._setting(None, None, index)
+    exog = None if truth.exog is None else pd.DataFrame(truth.exog[0], columns=truth.covariates)
+    return model._setting(exog, None if truth.offset is None else truth.offset[0], index)
+
+
+def _testings(table: dict[str, Any], truth: Setting, periods: int) -> Iterator[Testing]:
     name = options.choice("The name of a test", table.get("name"), STATISTICS)
     kind = STATISTICS[name]
     own = [field.name for field in fields(kind)]  # type: ignore[arg-type]
     options.table(f"the {name} test", table, (*_TESTING, *own, *_FITTING))
-    if truth._dynamics.series not in kind.series:
-        raise InputError(f"The {name} test does not apply to {truth._dynamics.series} series.")
+    if truth.dynamics.series not in kind.series:
+        raise InputError(f"The {name} test does not apply to {truth.dynamics.series} series.")
     levels = tuple(map(options.level, np.atleast_1d(table.get("level", 0.05)).tolist()))
     for point, varied in grid.points(
         {k: v for k, v in table.items() if k not in ("level", "label")}

@@ -4,19 +4,23 @@ import os
 import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, replace
+from itertools import cycle, islice
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from jaxcount.api.catalogue import description_of, model_from
 from jaxcount.api.damage import Missing, Outliers
 from jaxcount.api.model import Model
+from jaxcount.api.setting import simulator_for
 from jaxcount.errors import InputError
 from jaxcount.io import options
 from jaxcount.montecarlo import computations, grid
 from jaxcount.montecarlo.design import Design, Scenario, fingerprint
 
 _PROCESS = ("model", "params", "n", "outliers", "missing", "start")
-_SCENARIO = (*_PROCESS, "estimator", "test", "label")
+_SCENARIO = (*_PROCESS, "exog", "offset", "estimator", "test", "label")
 _STUDY = ("title", "replications", "seed", "level", "scenario")
 MOST_REPLICATIONS = 10**9
 
@@ -62,15 +66,38 @@ def _scenarios(table: dict[str, Any], seed: int) -> Iterator[Scenario]:
         model = model_from(point["model"])
         outliers, missing = _damage(point)
         start = point.get("start", "stationary")
-        simulator, theta = model._simulator(point["params"], point["n"], outliers, missing, start)
-        truth = dict(zip(model.param_names, theta.tolist(), strict=True))
+        periods = options.whole("n", point["n"], 1)
+        known = _known(table, periods)
+        setting = model._setting(known.get("exog"), known.get("offset"), pd.RangeIndex(periods))
+        simulator, theta = simulator_for(
+            setting, point["params"], periods, outliers, missing, start
+        )
+        truth = dict(zip(setting.names, theta.tolist(), strict=True))
         meaning = {"model": description_of(model), "params": truth, "n": simulator.periods}
         meaning |= {"start": start, **simulator.damage._asdict()}
-        estimations, testings = computations.parse(table, model, simulator.periods)
+        meaning |= {key: table[key] for key in known}
+        estimations, testings = computations.parse(table, setting, periods)
         label = {"scenario": str(table["label"])} if "label" in table else {}
         columns = {**label, "n": simulator.periods, **varied}
         simulator = replace(simulator, seed=(seed, fingerprint(meaning)))
         yield Scenario(columns, meaning, simulator, truth, estimations, testings)
+
+
+def _known(table: dict[str, Any], periods: int) -> dict[str, Any]:
+    """The covariates and the offset, each list repeated or cut to this many periods."""
+
+    def cycled(name: str, values: Any) -> list:
+        if not isinstance(values, list) or not values:
+            raise InputError(f"{name} must be a list of numbers, which is repeated to length n.")
+        return list(islice(cycle(values), periods))
+
+    known: dict[str, Any] = {}
+    if "exog" in table:
+        (columns,) = computations.tables("exog", [table["exog"]])
+        known["exog"] = {name: cycled(f"exog.{name}", each) for name, each in columns.items()}
+    if "offset" in table:
+        known["offset"] = cycled("offset", table["offset"])
+    return known
 
 
 def _damage(point: dict[str, Any]) -> tuple[Any, Any]:
@@ -96,6 +123,8 @@ def _plain(value: Any) -> Any:
         return description_of(value)
     if isinstance(value, Outliers | Missing):
         value = asdict(value)
+    if isinstance(value, pd.Series) and not all(isinstance(key, str) for key in value.index):
+        value = value.tolist()
     if hasattr(value, "items"):
         return {str(key): _plain(item) for key, item in value.items() if item is not None}
     if hasattr(value, "tolist"):

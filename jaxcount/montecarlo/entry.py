@@ -28,6 +28,8 @@ def monte_carlo(
     *,
     missing: Any = None,
     start: str = "stationary",
+    exog: Any = None,
+    offset: Any = None,
     estimators: Sequence[Mapping[str, Any]] = (),
     tests: Sequence[Mapping[str, Any]] = (),
     level: float = 0.95,
@@ -52,6 +54,7 @@ def monte_carlo(
         tables = [{"alpha": alpha, **table} for table in tables or [{}]]
     config = {"model": model, "params": params, "n": n, "start": start, "seed": seed}
     config |= {"outliers": outliers, "missing": missing, "estimator": tables, "test": tests}
+    config |= {"exog": exog, "offset": offset}
     return run_study(
         {**config, "level": level}, out, replications, chunk=chunk, client=client, progress=progress
     )

@@ -80,6 +80,12 @@ class Fit(Shown):
         return int(self._estimate.terms)
 
     @property
+    def dropped(self) -> int:
+        """How many observed periods add no term because a count that they depend on is missing."""
+        later = self._problem.counts.values[self._problem.dynamics.conditioned :]
+        return int((~np.isnan(later)).any(1).sum()) - self.nobs
+
+    @property
     def loglik(self) -> float:
         """The log-likelihood at `params`, factorial constants included."""
         if self.alpha == 0:
@@ -129,8 +135,7 @@ class Fit(Shown):
     @property
     def fitted(self) -> pd.Series | pd.DataFrame:
         """Each period's mean given those before it; NaN for periods that are taken as given."""
-        given = np.arange(len(self._problem.counts.index)) < self._problem.dynamics.conditioned
-        return self._by_period(np.where(given, np.nan, self._periods.mean))
+        return self._by_period(np.where(self._periods.predicted, self._periods.mean, np.nan))
 
     @property
     def weights(self) -> pd.Series:

@@ -10,10 +10,12 @@ from jaxcount.models.sample import Data
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`model` is the public object and `dynamics` its core; `names` name the parameters."""
+    """`model` is the public object and `dynamics` its core; `names` name the parameters,
+    and `covariates` the columns of `data.exog`."""
 
     model: Any
     dynamics: Dynamics
     names: tuple[str, ...]
     counts: Counts
     data: Data
+    covariates: tuple[str, ...] = ()

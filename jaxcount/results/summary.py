@@ -17,6 +17,8 @@ _OUTLIERS_SHOWN = 10
 def summarize(fit: "Fit", beside: "Fit | None") -> str:
     """The heading, the estimates, the outliers of a robust fit, and any warnings."""
     sections = [_heading(fit), _estimates(fit, beside)]
+    if notes := fit._problem.dynamics.notes(fit._estimate.theta):
+        sections.append("\n".join(wrapped("Note: ", text) for text in notes))
     if fit.alpha > 0:
         sections.append(_outliers(fit))
     if fit.warnings:
@@ -32,6 +34,7 @@ def _heading(fit: "Fit") -> str:
     data = (
         f"{', '.join(names if len(names) > 1 else counts.columns)}; {len(counts.index)} periods, "
         f"{first} to {last}; {fit.nobs} terms{f'; {missing} counts missing' * (missing > 0)}"
+        f"{f'; {fit.dropped} terms dropped for a missing lag' * (fit.dropped > 0)}"
     )
     radius = doubts.persistence(fit._problem.dynamics, fit._estimate)
     lines = {

@@ -86,13 +86,22 @@ def in_parallel(
 
 
 def run_rows(
-    function: Callable[..., Any], static: tuple, rows: tuple, shared: tuple = (), *, periods: int
+    function: Callable[..., Any],
+    static: tuple,
+    rows: tuple,
+    shared: tuple = (),
+    *,
+    periods: int,
+    cost: int = 1,
 ) -> Any:
-    """`function(*static, *row, *shared)` for each row along the leading axis of `rows`, stacked."""
+    """`function(*static, *row, *shared)` for each row along the leading axis of `rows`, stacked.
+
+    `cost` is the work per period, roughly, as a multiple of an INGARCH fit's.
+    """
     total, size = len(jax.tree.leaves(rows)[0]), chunk_rows(periods)
     on_cpu = _on_cpu()
     of_job = getattr(_worker, "hot", None)
-    hot = worth_optimising(total * periods) if of_job is None else of_job
+    hot = bool(of_job) or worth_optimising((total if of_job is None else 1) * periods * cost)
     # A short batch is still spread over the cores; the CPU skips the rows that pad a chunk.
     step = min(size, -(-total // worker_count())) if on_cpu and of_job is None else size
 

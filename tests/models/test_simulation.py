@@ -80,8 +80,7 @@ def test_a_path_depends_on_its_seed_and_number_alone():
         assert not (MODEL.simulate(KIM, N, 70, seed=seed)[:, None] == paths).all(axis=(2, 3)).any()
 
 
-# The burn-in depends on the padded length, so stationary paths agree only within a bucket.
-@pytest.mark.parametrize(("start", "length"), [("zero", 50), ("stationary", 513)])
+@pytest.mark.parametrize(("start", "length"), [("zero", 50), ("stationary", 50)])
 def test_a_longer_path_extends_a_shorter_one(start, length):
     options = {"outliers": jc.Outliers(0.1, 10), "missing": 0.1, "start": start}
     short, long = (MODEL.simulate(KIM, n, 20, **options) for n in (length, N))

@@ -25,24 +25,15 @@ def config(config):
     return config | {"replications": REPLICATIONS}
 
 
-@pytest.fixture(scope="module")
-def start(tmp_path_factory):
-    """Start Python processes that share their compilations, and kill them afterwards."""
-    cache = {
-        "JAX_COMPILATION_CACHE_DIR": str(tmp_path_factory.mktemp("cache")),
-        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
-    }
-
-    @contextmanager
-    def started(*arguments, **environment):
-        command = [sys.executable, *map(str, arguments)]
-        with subprocess.Popen(command, env=cache | os.environ | environment) as process:
-            try:
-                yield process
-            finally:
-                process.kill()
-
-    return started
+@contextmanager
+def start(*arguments, **environment):
+    """A Python process, which is killed afterwards."""
+    command = [sys.executable, *map(str, arguments)]
+    with subprocess.Popen(command, env=os.environ | environment) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
 
 
 def until(condition):
@@ -61,7 +52,7 @@ def assert_undisturbed(folder, config):
     pd.testing.assert_frame_equal(pd.read_csv(folder / "summary.csv"), expected, rtol=1e-9)
 
 
-def test_a_study_resumes_after_sigkill(config, start, tmp_path):
+def test_a_study_resumes_after_sigkill(config, tmp_path):
     with start("-c", RUN, json.dumps(config), tmp_path):
         until(lambda: done(tmp_path) >= 5)
     assert done(tmp_path) < REPLICATIONS
@@ -69,7 +60,7 @@ def test_a_study_resumes_after_sigkill(config, start, tmp_path):
     assert_undisturbed(tmp_path, config)
 
 
-def test_two_devices_share_the_work(config, start, tmp_path):
+def test_two_devices_share_the_work(config, tmp_path):
     used = "from jaxcount.runtime.compiling import _executables as e; print(len({k[4] for k in e}))"
     script = f"{RUN}; sys.stdout = open(sys.argv[2] + '/devices', 'w'); {used}"
     with start("-c", script, json.dumps(config), tmp_path, JAX_NUM_CPU_DEVICES="2") as process:
@@ -78,7 +69,7 @@ def test_two_devices_share_the_work(config, start, tmp_path):
     assert_undisturbed(tmp_path, config)
 
 
-def test_a_cluster_outlives_a_worker(config, start, tmp_path):
+def test_a_cluster_outlives_a_worker(config, tmp_path):
     file, out = tmp_path / "scheduler.json", tmp_path / "out"
     common = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
     common += ("--scheduler-file", file)

@@ -28,6 +28,10 @@ class Ingarch(Structure):
         return self.link.constraints(self.series) + self.family.constraints * self._floors
 
     @property
+    def cost(self) -> int:
+        return self.family.cost
+
+    @property
     def _floors(self) -> int:
         # A recursion that starts at the sample mean may start below its own floor.
         return 1 if self.conditioned or self.marginal_init else 2

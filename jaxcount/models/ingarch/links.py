@@ -8,33 +8,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcount.distributions.base import Constraint
+from jaxcount.models import stability
 from jaxcount.models.base import MARGIN
-
-
-def eliminate(matrix: Array, right: Array) -> tuple[Array, Array]:
-    """The pivots of a tiny matrix and its solution for `right`, with no call to LAPACK."""
-    rows = [jnp.append(row, entry) for row, entry in zip(matrix, right, strict=True)]
-    pivots = []
-    for i in range(len(rows)):
-        pivots.append(rows[i][i])
-        lead = rows[i] / jnp.where(pivots[i] == 0, 1e-300, pivots[i])
-        rows = [lead if j == i else row - row[i] * lead for j, row in enumerate(rows)]
-    return jnp.stack(pivots), jnp.stack([row[-1] for row in rows])
-
-
-def leading_minors(matrix: Array) -> Array:
-    """The leading principal minors, by Laplace expansion so that they are smooth everywhere."""
-
-    def minor(row: int, columns: tuple[int, ...]) -> Array:
-        if len(columns) == 1:
-            return matrix[row, columns[0]]
-        terms = [
-            (-1) ** i * matrix[row, c] * minor(row + 1, columns[:i] + columns[i + 1 :])
-            for i, c in enumerate(columns)
-        ]
-        return sum(terms[1:], terms[0])
-
-    return jnp.stack([minor(0, tuple(range(size + 1))) for size in range(len(matrix))])
 
 
 @dataclass(frozen=True)
@@ -86,17 +61,13 @@ class Identity(Link):
         return self.predictor(counts, offset)
 
     def constraints(self, series: int) -> tuple[Constraint, ...]:
-        text = "a + b sums to less than 1" if series == 1 else "A + B has spectral radius below 1"
-        return (Constraint(text, stationarity=True),) * (1 if series == 1 else 2 * series - 1)
+        return stability.constraints(series, "a + b")
 
     def slack(self, feedback: Array, persistence: Array) -> Array:
-        # A non-negative M has spectral radius below 1 iff the leading minors of I - M are positive.
-        # The diagonal is implied, but guards the corner at which a product of two would vanish.
-        gap = (1 - MARGIN) * jnp.eye(len(persistence), dtype=persistence.dtype) - persistence
-        return jnp.concatenate([leading_minors(gap), jnp.diag(gap)[1:]])
+        return stability.slack(persistence)
 
     def floor(self, omega: Array, feedback: Array) -> Array:
-        return eliminate(jnp.eye(len(omega), dtype=omega.dtype) - feedback, omega)[1]
+        return stability.eliminate(jnp.eye(len(omega), dtype=omega.dtype) - feedback, omega)[1]
 
 
 LINKS: dict[str, Link] = {"identity": Identity()}

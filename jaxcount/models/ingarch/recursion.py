@@ -7,9 +7,9 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcount.models.base import MARGIN, Period
-from jaxcount.models.ingarch.links import eliminate
 from jaxcount.models.ingarch.structure import Coefficients, Structure
 from jaxcount.models.sample import Sample
+from jaxcount.models.stability import eliminate
 
 
 class Past(NamedTuple):

@@ -9,7 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcount.distributions.special import log
 from jaxcount.models.base import Guide, Proposal, Search
 from jaxcount.models.ingarch.derivatives import (
     known_places,
@@ -24,7 +23,7 @@ from jaxcount.models.sample import Sample
 
 _LEVELS = np.array([0.0, 0.25, 0.5, 0.7, 0.85, 0.93, 0.975, 0.995])
 # A rival basin is tried unless it looks worse than the best by this much log-likelihood.
-_ALLOWANCE, _ROUGH_ALLOWANCE = 0.5, 3.5
+_ALLOWANCE, _ROUGH_ALLOWANCE = 1.5, 3.5
 
 
 def levels(model: Structure) -> np.ndarray:
@@ -75,17 +74,9 @@ def _opening(sample: Sample, search: Search) -> tuple[Array, Array, Array, Array
     so then it also tries them as they are. Or they may be errors that past means would carry on for
     many periods, so it also tries without those.
     """
-
-    def variance(values: Array) -> Array:
-        return sample.average((values - sample.average(values)[:, None]) ** 2)
-
-    def ceiling(values: Array) -> Array:
-        return (sample.average(values) + 2.5 * jnp.sqrt(variance(values)))[:, None]
-
     raw = sample.counts
-    tamed = jnp.minimum(raw, jnp.exp(ceiling(log(1 + raw))))
-    tamed = jnp.where(search.robust, jnp.minimum(tamed, ceiling(tamed) + 1), raw)
-    wild = search.robust & jnp.any(variance(raw) > 10 * sample.average(raw))
+    tamed = jnp.where(search.robust, sample.tamed(), raw)
+    wild = search.robust & jnp.any(sample.variance(raw) > 10 * sample.average(raw))
     cleaned = jnp.any(tamed < raw) * jnp.where(wild, 2, search.rough)
     attempt = search.attempts
     targets = jnp.where(attempt <= cleaned, tamed, raw)

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxcount.distributions.base import Family, Parameter
-from jaxcount.models.base import MARGIN, Dynamics
+from jaxcount.models.base import MARGIN, Dynamics, lagged_name
 from jaxcount.models.ingarch.links import Link
 
 
@@ -72,7 +72,7 @@ class Structure(Dynamics):
         labels = [str(i + 1) if d > 1 else "" for i in range(d)]
 
         def add(name: str, bounds: tuple[float, float], lag: int = 1) -> int:
-            parameters.append(Parameter(name + (f"_lag{lag}" if lag > 1 else ""), *bounds))
+            parameters.append(Parameter(lagged_name(name, lag), *bounds))
             return len(parameters) - 1
 
         omega = np.zeros(d, int)

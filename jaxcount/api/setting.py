@@ -1,0 +1,49 @@
+"""A model together with what is known of the periods beforehand."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxcount.api import parameters
+from jaxcount.api.damage import damage
+from jaxcount.io import options
+from jaxcount.io.counts import Counts
+from jaxcount.models.base import Dynamics
+from jaxcount.models.sample import Data
+from jaxcount.models.simulation import Simulator
+from jaxcount.results.problem import Problem
+
+
+class Setting(NamedTuple):
+    """`exog` (1, n, k) and `offset` (1, n, d) are as in `Data`; `names` name the parameters."""
+
+    model: Any
+    dynamics: Dynamics
+    names: tuple[str, ...]
+    covariates: tuple[str, ...]
+    exog: np.ndarray | None
+    offset: np.ndarray | None
+
+    def data(self, values: np.ndarray, lengths: np.ndarray) -> Data:
+        """Series (R, n, d) in this setting."""
+        return Data(values, lengths, self.exog, self.offset)
+
+    def problem(self, counts: Counts) -> Problem:
+        """One series in this setting."""
+        n = len(counts.values)
+        exog, offset = (None if x is None else x[:, :n] for x in (self.exog, self.offset))
+        data = Data(counts.values[None], np.array([n]), exog, offset)
+        return Problem(self.model, self.dynamics, self.names, counts, data, self.covariates)
+
+
+def simulator_for(
+    setting: Setting, params: Any, periods: int, outliers: Any, missing: Any, start: Any
+) -> tuple[Simulator, np.ndarray]:
+    """A simulator that still lacks its seed, and the parameters to call it with."""
+    model = setting.dynamics
+    theta = parameters.valid(params, model, setting.names)
+    from_zero = options.choice("start", start, ("stationary", "zero")) == "zero"
+    if not from_zero:
+        parameters.require_stationary(model, theta, ' To simulate anyway, pass start="zero".')
+    harm = damage(outliers, missing)
+    return Simulator(model, periods, (), harm, from_zero, setting.exog, setting.offset), theta

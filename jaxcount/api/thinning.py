@@ -1,0 +1,74 @@
+"""The INAR and BINAR models."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from jaxcount.api.model import Model
+from jaxcount.distributions.base import Family
+from jaxcount.distributions.common_shock import CommonShockPoisson
+from jaxcount.distributions.poisson import Poisson
+from jaxcount.distributions.poisson_pair import IndependentPoisson
+from jaxcount.io import options
+from jaxcount.models.thinning.dynamics import Thinning
+
+# Each lag has parameters of its own, unless the lags decay.
+HIGHEST_ORDER, LONGEST_DECAY = 60, 5000
+_UNIVARIATE: dict[str, type[Family]] = {"poisson": Poisson}
+_BIVARIATE: dict[str, type[Family]] = {
+    "common-shock": CommonShockPoisson,
+    "independent": IndependentPoisson,
+}
+
+
+@dataclass(frozen=True)
+class INAR(Model):
+    """Y_t = a o Y_(t-1) + ... + e_t: each past count survives with probability a.
+
+    The thinnings at different lags are independent. `lambda` is the innovation's mean.
+
+    >>> INAR(order=2).param_names
+    ('a', 'a_lag2', 'lambda')
+    """
+
+    order: int = 1
+    innovation: str = "poisson"
+
+    @cached_property
+    def _dynamics(self) -> Thinning:
+        innovation = _UNIVARIATE[options.choice("innovation", self.innovation, _UNIVARIATE)]
+        return Thinning(innovation, options.whole("order", self.order, 1, HIGHEST_ORDER))
+
+
+@dataclass(frozen=True)
+class BINAR(Model):
+    """Two thinned series, after Darolles, Le Fol, Lu and Sun (2019).
+
+    Each count of series j has an offspring in series i with probability a_ij. `thinning` is
+    "diagonal", "full", or "dependent", where q_j is the probability of one in both. With
+    `decay="hyperbolic"`, lag i has the probabilities of lag 1 times i^-d, up to lag `order`.
+
+    >>> BINAR(thinning="dependent").param_names
+    ('a11', 'a12', 'a21', 'a22', 'q1', 'q2', 'lambda1', 'lambda2', 'phi')
+    """
+
+    order: int = 1
+    thinning: str = "diagonal"
+    innovation: str = "common-shock"
+    decay: str | None = None
+
+    @cached_property
+    def _dynamics(self) -> Thinning:
+        decays = self.decay is not None and bool(
+            options.choice("decay", self.decay, ["hyperbolic"])
+        )
+        name, orders = (
+            ("order, where a decay is cut,", (2, LONGEST_DECAY))
+            if decays
+            else ("order", (1, HIGHEST_ORDER))
+        )
+        return Thinning(
+            _BIVARIATE[options.choice("innovation", self.innovation, _BIVARIATE)],
+            options.whole(name, self.order, *orders),
+            options.choice("thinning", self.thinning, ("diagonal", "full", "dependent")),
+            decays,
+        )

@@ -1,0 +1,107 @@
+"""Complex arrays as pairs of real ones, with a logarithm and an exponential that vectorise.
+
+XLA's own complex functions are scalar library calls on the CPU, about ten times slower.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcount.distributions import special
+from jaxcount.distributions.special import polynomial
+
+_EIGHTH = math.tan(math.pi / 8)
+_ARCTAN = (
+    np.polynomial.Chebyshev.interpolate(lambda z: np.arctan(z**0.5) / z**0.5, 10, [0, _EIGHTH**2])
+    .convert(kind=np.polynomial.Polynomial)
+    .coef.tolist()
+)
+_COS, _SIN = ([(-1) ** k / math.factorial(2 * k + odd) for k in range(11)] for odd in (0, 1))
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Planar:
+    """real + i imag. It adds and multiplies with its own kind and with real arrays."""
+
+    real: Any
+    imag: Any
+
+    __array_ufunc__ = None
+
+    def __add__(self, other: Any) -> "Planar":
+        if isinstance(other, Planar):
+            return Planar(self.real + other.real, self.imag + other.imag)
+        return Planar(self.real + other, self.imag)
+
+    def __mul__(self, other: Any) -> "Planar":
+        if isinstance(other, Planar):
+            real = self.real * other.real - self.imag * other.imag
+            return Planar(real, self.real * other.imag + self.imag * other.real)
+        return Planar(self.real * other, self.imag * other)
+
+    def __neg__(self) -> "Planar":
+        return self * -1
+
+    def __sub__(self, other: Any) -> "Planar":
+        return self + -other
+
+    def __rsub__(self, other: Any) -> "Planar":
+        return -self + other
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def reciprocal(self) -> "Planar":
+        return Planar(self.real, -self.imag) * (1 / (self.real**2 + self.imag**2))
+
+
+def log(z: Any) -> Any:
+    """The principal logarithm of a `Planar`, or of any NumPy or JAX array."""
+    if isinstance(z, Planar):
+        return Planar(*_log(*jnp.broadcast_arrays(z.real, z.imag)))
+    return special.log(z) if isinstance(z, Array) else np.log(z)
+
+
+def exp(z: Any) -> Any:
+    """The exponential of a `Planar`, or of any NumPy or JAX array."""
+    if isinstance(z, Planar):
+        return Planar(*_exp(*jnp.broadcast_arrays(z.real, z.imag)))
+    return jnp.exp(z) if isinstance(z, Array) else np.exp(z)
+
+
+@jax.custom_jvp
+def _log(x: Array, y: Array) -> tuple[Array, Array]:
+    small, large = jnp.minimum(abs(x), abs(y)), jnp.maximum(abs(x), abs(y))
+    turned = small > _EIGHTH * large
+    ratio = jnp.where(turned, small - large, small) / jnp.where(turned, small + large, large)
+    angle = ratio * polynomial(_ARCTAN, ratio * ratio)
+    angle = jnp.where(turned, angle + math.pi / 4, angle)
+    angle = jnp.where(abs(y) > abs(x), math.pi / 2 - angle, angle)
+    angle = jnp.where(x < 0, math.pi - angle, angle)
+    return special.log(x * x + y * y) / 2, jnp.where(y < 0, -angle, angle)
+
+
+@_log.defjvp
+def _log_jvp(primals: tuple, tangents: tuple) -> tuple:
+    change = Planar(*tangents) * Planar(*primals).reciprocal()
+    return _log(*primals), (change.real, change.imag)
+
+
+@jax.custom_jvp
+def _exp(x: Array, y: Array) -> tuple[Array, Array]:
+    half_turns = jnp.floor(y * (1 / math.pi) + 0.5)
+    rest = y - half_turns * math.pi
+    size = jnp.exp(x) * (1 - 2 * (half_turns - 2 * jnp.floor(half_turns / 2)))
+    return size * polynomial(_COS, rest * rest), size * rest * polynomial(_SIN, rest * rest)
+
+
+@_exp.defjvp
+def _exp_jvp(primals: tuple, tangents: tuple) -> tuple:
+    value = _exp(*primals)
+    change = Planar(*tangents) * Planar(*value)
+    return value, (change.real, change.imag)

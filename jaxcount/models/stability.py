@@ -1,0 +1,48 @@
+"""Stationarity of a non-negative autoregression as smooth inequalities, for tiny matrices."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcount.distributions.base import Constraint
+from jaxcount.models.base import MARGIN
+
+
+def constraints(series: int, symbol: str) -> tuple[Constraint, ...]:
+    """What `slack` measures, for the sum over lags that `symbol` names."""
+    text = f"{symbol}, summed over lags, {'' if series == 1 else 'to have spectral radius '}below 1"
+    return (Constraint(text, stationarity=True),) * (2 * series - 1)
+
+
+def slack(persistence: Array) -> Array:
+    """A non-negative M has spectral radius below 1 iff the leading minors of I - M are positive.
+
+    The diagonal is implied, but guards the corner at which a product of two would vanish.
+    """
+    gap = (1 - MARGIN) * jnp.eye(len(persistence), dtype=persistence.dtype) - persistence
+    return jnp.concatenate([leading_minors(gap), jnp.diag(gap)[1:]])
+
+
+def eliminate(matrix: Array, right: Array) -> tuple[Array, Array]:
+    """The pivots of a tiny matrix and its solution for `right`, with no call to LAPACK."""
+    rows = [jnp.append(row, entry) for row, entry in zip(matrix, right, strict=True)]
+    pivots = []
+    for i in range(len(rows)):
+        pivots.append(rows[i][i])
+        lead = rows[i] / jnp.where(pivots[i] == 0, 1e-300, pivots[i])
+        rows = [lead if j == i else row - row[i] * lead for j, row in enumerate(rows)]
+    return jnp.stack(pivots), jnp.stack([row[-1] for row in rows])
+
+
+def leading_minors(matrix: Array) -> Array:
+    """The leading principal minors, by Laplace expansion so that they are smooth everywhere."""
+
+    def minor(row: int, columns: tuple[int, ...]) -> Array:
+        if len(columns) == 1:
+            return matrix[row, columns[0]]
+        terms = [
+            (-1) ** i * matrix[row, c] * minor(row + 1, columns[:i] + columns[i + 1 :])
+            for i, c in enumerate(columns)
+        ]
+        return sum(terms[1:], terms[0])
+
+    return jnp.stack([minor(0, tuple(range(size + 1))) for size in range(len(matrix))])

@@ -1,0 +1,131 @@
+"""A thinning model as the estimators and the simulator see it."""
+
+import math
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcount.distributions.base import Constraint, Law
+from jaxcount.distributions.contour import Grid
+from jaxcount.distributions.long_memory import NEAR_LAGS, LongThinned
+from jaxcount.distributions.thinned import Thinned, offspring_covariance
+from jaxcount.errors import InputError
+from jaxcount.models import stability
+from jaxcount.models.base import MARGIN, Period, Proposal, Search, StationaryMoments
+from jaxcount.models.moments import autocovariances
+from jaxcount.models.sample import Data, Sample
+from jaxcount.models.thinning import sampling, starts
+from jaxcount.models.thinning.structure import Structure
+from jaxcount.runtime.compiling import run
+
+# The largest count, by number of series and by whether the innovations have heavy tails.
+LARGEST_COUNT = {(1, False): 2**21, (1, True): 2**14, (2, False): 2**11, (2, True): 2**8}
+
+
+class Thinning(Structure):
+    """Given the past, Y_t is a sum of independent thinnings and an innovation."""
+
+    @property
+    def constraints(self) -> tuple[Constraint, ...]:
+        names = [parameter.name for parameter in self.parameters]
+        frechet = tuple(
+            Constraint(f"max(0, {a} + {b} - 1) <= {q} <= min({a}, {b})", q)
+            for q, a, b in ([names[i] for i in row] for row in self._dependent_places)
+            for _ in range(3)
+        )
+        return stability.constraints(self.series, "a") + frechet + self.innovation.constraints
+
+    @property
+    def cost(self) -> int:
+        return 2 if self.series == 1 else 200
+
+    @property
+    def _dependent_places(self) -> np.ndarray:
+        """For each q, its place and those of the two chances that it joins."""
+        at = self.places
+        rows = np.concatenate([at.q[..., None], at.a.mT], axis=-1).reshape(-1, self.series + 1)
+        return rows[rows[:, 0] >= 0]
+
+    def slack(self, theta: Array, sample: Sample | None = None) -> Array:
+        stable = stability.slack(self.lag_matrices(theta).sum(0))
+        frechet = [
+            jnp.stack([a - q, b - q, 1 - MARGIN + q - a - b])
+            for q, a, b in (theta[row] for row in self._dependent_places)
+        ]
+        return jnp.concatenate([stable, *frechet, self.innovation_slack(theta)])
+
+    def innovation_slack(self, theta: Array) -> Array:
+        """The slack of the last constraints, which keep the innovations' law valid."""
+        return self.innovation.slack(theta[self.places.shape], theta[self.places.means])
+
+    def widths(self, theta: Array) -> Array:
+        of_shape = self.innovation.shape_widths(theta[self.places.means])
+        return super().widths(theta).at[self.places.shape].set(of_shape)
+
+    def extent(self, data: Data) -> Grid:
+        largest, heavy = float(np.nanmax(data.values, initial=0)), self.innovation.heavy_tailed
+        if largest >= (limit := LARGEST_COUNT[self.series, heavy]):
+            raise InputError(
+                f"The largest count is {largest:,.0f}, but this thinning model takes counts below "
+                f"{limit:,}. Use an INGARCH model, or mark the count as missing if it is an error."
+            )
+        ceiling = 2 ** math.ceil(math.log2(max(largest + 1, 16))) - 1
+        return Grid(23 if 15 < largest <= 23 and not heavy else ceiling, heavy)
+
+    def conditional(self, theta: Array, sample: Sample) -> Law:
+        return self.given_parents(theta, self.lagged(sample.counts), sample.exog, sample.extent)
+
+    def lagged(self, values: Array) -> Array:
+        """`values` (d, n) at lags 1 to `order`: (order, d, n), with zeros before the start."""
+        periods = values.shape[-1]
+        places = self.order + jnp.arange(periods)[None] - jnp.arange(1, self.order + 1)[:, None]
+        return jnp.pad(values, ((0, 0), (self.order, 0)))[:, places].swapaxes(0, 1)
+
+    def given_parents(self, theta: Array, parents: Array, exog: Array, grid: Grid) -> Thinned:
+        """The laws of periods whose past counts are `parents` (order, d, n)."""
+        chances, innovation = self.chances(theta), self.innovation_law(theta, exog)
+        near = NEAR_LAGS if self.hyperbolic else self.order
+        sources = (x[:near].reshape(-1, x.shape[-1]) for x in (chances, parents))
+        fields = (*sources, innovation, grid)
+        if self.order <= near:
+            return Thinned(*fields)  # type: ignore[arg-type]
+        return LongThinned(*fields, self.scales(theta)[near:], parents[near:].swapaxes(0, 1))  # type: ignore[arg-type,call-arg]
+
+    def predicted(self, sample: Sample) -> Array:
+        whole_past = self.lagged(sample.observed).all((0, 1)) if sample.gaps else True
+        return super().predicted(sample) & whole_past
+
+    def propose(self, sample: Sample, search: Search) -> Proposal:
+        return starts.propose(self, sample, search)
+
+    @property
+    def uniforms_per_period(self) -> int:
+        per_source = 2 * self.series - 1
+        return self.innovation.uniforms_per_draw + self.order * self.series * per_source
+
+    def initial_state(self, theta: Array, at_zero: Array) -> Array:
+        """The past counts (order, d), the latest first."""
+        gap = jnp.eye(self.series) - self.lag_matrices(theta).sum(0)
+        mean = stability.eliminate(gap, theta[self.places.means])[1]
+        return jnp.tile(jnp.where(at_zero, 0, jnp.round(mean)), (self.order, 1))
+
+    def step(
+        self, theta: Array, state: Array, uniforms: Array, period: Period
+    ) -> tuple[Array, Array]:
+        own, chances = self.innovation.uniforms_per_draw, self.chances(theta)
+        by_source = (x.reshape(state.size, -1) for x in (uniforms[own:], chances))
+        counts = self.innovation_law(theta, period.exog).draw(uniforms[:own])
+        counts += sampling.draw_offspring(next(by_source), state.ravel(), next(by_source))
+        return jnp.concatenate([counts[None], state[:-1]]), counts
+
+    def moments(self, theta: np.ndarray, lags: int) -> StationaryMoments:
+        matrices, innovation = self.lag_matrices(theta), self.innovation_law(theta, np.zeros(0))
+        mean = np.linalg.solve(np.eye(self.series) - matrices.sum(0), innovation.mean)
+        noise = np.einsum("lsij,s->ij", offspring_covariance(self.chances(theta)), mean)
+        noise += run(_covariance, (), innovation)
+        return StationaryMoments(mean, autocovariances(matrices, matrices, noise, lags), True)
+
+
+def _covariance(law: Law) -> Array:
+    return law.covariance
