@@ -22,6 +22,7 @@ _HOMES = {
     "AlphaChoice": "results.alpha_choice",
     "Fit": "results.fit",
     "Fits": "results.fits",
+    "TestResult": "results.test_result",
     "Moments": "results.properties",
     "Stationarity": "results.properties",
     "read_counts": "io.reading",
@@ -50,6 +51,7 @@ if TYPE_CHECKING:
     from jaxcount.results.fits import Fits as Fits
     from jaxcount.results.properties import Moments as Moments
     from jaxcount.results.properties import Stationarity as Stationarity
+    from jaxcount.results.test_result import TestResult as TestResult
 
 
 def __getattr__(name: str) -> Any:

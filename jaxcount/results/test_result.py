@@ -1,0 +1,63 @@
+"""The outcome of a hypothesis test."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar
+
+from jaxcount.results.plain import plain
+from jaxcount.results.text import Shown, cell_text, printable, wrapped
+
+
+@dataclass(frozen=True, repr=False)
+class TestResult(Shown):
+    """What every test returns. `null` is the hypothesis in words.
+
+    `critical_values` are the (lower, upper) limits of the statistic at `level`, infinite on a side
+    that is not tested. `details` holds further figures, and `notes` any caveats.
+    """
+
+    __test__: ClassVar[bool] = False
+
+    name: str
+    null: str
+    statistic: float
+    pvalue: float
+    critical_values: tuple[float, float]
+    level: float
+    details: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def reject(self) -> bool:
+        """Whether the p-value is at most `level`."""
+        return bool(self.pvalue <= self.level)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Values that `json.dumps` takes, with None for an infinite critical value."""
+        return plain(
+            {f.name: getattr(self, f.name) for f in fields(self)} | {"reject": self.reject}
+        )
+
+    def __str__(self) -> str:
+        sides = zip(("below", "above"), self.critical_values, strict=True)
+        region = " or ".join(f"{side} {limit:.4g}" for side, limit in sides if math.isfinite(limit))
+        verdict = "rejected" if self.reject else "not rejected"
+        lines = [
+            ("Null", self.null),
+            ("Statistic", f"{self.statistic:.4g}" + f" (rejects {region})" * bool(region)),
+            ("p-value", f"{self.pvalue:.4g}"),
+            ("Details", "; ".join(f"{k} {_short(v)}" for k, v in plain(self.details).items())),
+            ("Verdict", f"The null hypothesis is {verdict} at the {100 * self.level:g}% level."),
+            *(("Note", note) for note in self.notes),
+        ]
+        body = (wrapped(f"{label:11}", text) for label, text in lines if text)
+        return "\n".join([printable(self.name), *body])
+
+
+def _short(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"({', '.join(f'{key} {_short(item)}' for key, item in value.items())})"
+    if isinstance(value, list):
+        return f"({len(value)} values)" if len(value) > 6 else f"({', '.join(map(_short, value))})"
+    return cell_text(value)
