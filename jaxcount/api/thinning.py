@@ -6,17 +6,29 @@ from functools import cached_property
 from jaxcount.api.model import Model
 from jaxcount.distributions.base import Family
 from jaxcount.distributions.common_shock import CommonShockPoisson
+from jaxcount.distributions.dunn import DunnNegativeBinomial
+from jaxcount.distributions.hermite import Hermite
+from jaxcount.distributions.negative_binomial import NegativeBinomial
 from jaxcount.distributions.poisson import Poisson
 from jaxcount.distributions.poisson_pair import IndependentPoisson
+from jaxcount.distributions.zero_inflated_negative_binomial import ZeroInflatedNegativeBinomial
+from jaxcount.distributions.zero_inflated_poisson import ZeroInflatedPoisson
 from jaxcount.io import options
 from jaxcount.models.thinning.dynamics import Thinning
 
 # Each lag has parameters of its own, unless the lags decay.
 HIGHEST_ORDER, LONGEST_DECAY = 60, 5000
-_UNIVARIATE: dict[str, type[Family]] = {"poisson": Poisson}
+_UNIVARIATE: dict[str, type[Family]] = {
+    "poisson": Poisson,
+    "negbin": NegativeBinomial,
+    "zero-inflated-poisson": ZeroInflatedPoisson,
+    "zero-inflated-negbin": ZeroInflatedNegativeBinomial,
+}
 _BIVARIATE: dict[str, type[Family]] = {
     "common-shock": CommonShockPoisson,
     "independent": IndependentPoisson,
+    "negbin": DunnNegativeBinomial,
+    "hermite": Hermite,
 }
 
 

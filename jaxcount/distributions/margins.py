@@ -46,6 +46,42 @@ class PoissonMargin(Margin):
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
+class NegativeBinomialMargin(Margin):
+    mean: Any
+    size: Any
+
+    def below(self, counts: np.ndarray) -> np.ndarray:
+        return _beta_below(self.size, counts + 1, self.size, self.mean)
+
+    def above(self, counts: np.ndarray) -> np.ndarray:
+        return _beta_below(counts + 1, self.size, self.mean, self.size)
+
+
+def _beta_below(a: Any, b: Any, part: Any, rest: Any) -> np.ndarray:
+    """The beta cdf at part / (part + rest), or from the other end where that is nearly 1."""
+    a, b, part, rest = np.broadcast_arrays(a, b, part, rest)
+    result, high = np.array(special.betainc(a, b, part / (part + rest))), part > 100 * rest
+    result[high] = special.betaincc(b[high], a[high], (rest / (part + rest))[high])
+    return result
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class ZeroInflatedMargin(Margin):
+    """0 with probability `zero`, and otherwise a count from `parent`."""
+
+    parent: Margin
+    zero: Any
+
+    def below(self, counts: np.ndarray) -> np.ndarray:
+        return self.zero + (1 - self.zero) * self.parent.below(counts)
+
+    def above(self, counts: np.ndarray) -> np.ndarray:
+        return (1 - self.zero) * self.parent.above(counts)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
 class TableMargin(Margin):
     """`pmf` (m, n) holds the probabilities of the counts from `first` (n,) on."""
 
