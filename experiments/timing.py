@@ -1,6 +1,9 @@
 """What the benchmarks share."""
 
+import os
 import platform
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
@@ -33,6 +36,15 @@ def warm(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
     """`timed`, after a run that pays for compilation."""
     work()
     return timed(work, repeats)
+
+
+def fresh(*arguments: str) -> tuple[float, float]:
+    """The seconds and peak megabytes of a new Python process that has no compilation cache."""
+    environment = {**os.environ, "JAX_ENABLE_COMPILATION_CACHE": "false"}
+    process = subprocess.Popen([sys.executable, *arguments], env=environment, stdout=sys.stderr)
+    seconds, (_, status, usage) = timed(lambda: os.wait4(process.pid, 0))
+    require(status == 0, f"{' '.join(arguments)} succeeds")
+    return seconds, usage.ru_maxrss / 1024
 
 
 def require(holds: bool, claim: str) -> None:

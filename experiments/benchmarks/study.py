@@ -3,14 +3,12 @@
 It runs in a fresh process with no compilation cache, so that its time includes compiling.
 """
 
-import os
-import subprocess
 import sys
 import tempfile
 
 from experiments.benchmarks.yardstick import baseline_seconds_per_fit
 from experiments.kim2021_tables import config
-from experiments.timing import Row, timed
+from experiments.timing import Row, fresh
 
 _SIMULATE = "from experiments.benchmarks.study import simulate_all; simulate_all()"
 
@@ -25,17 +23,11 @@ def simulate_all() -> None:
         design.scenarios[0].paths(np.arange(design.replications))
 
 
-def _fresh(*arguments: str) -> float:
-    environment = {**os.environ, "JAX_ENABLE_COMPILATION_CACHE": "false"}
-    command = [sys.executable, *arguments]
-    return timed(lambda: subprocess.run(command, env=environment, check=True, stdout=sys.stderr))[0]
-
-
 def run() -> list[Row]:
     folder = tempfile.mkdtemp(prefix="kim2021_")
-    whole = _fresh("-m", "experiments.kim2021_tables", folder)
+    whole = fresh("-m", "experiments.kim2021_tables", folder)[0]
     print(f"The study's results are in {folder}", file=sys.stderr)
-    simulation = _fresh("-c", _SIMULATE)
+    simulation = fresh("-c", _SIMULATE)[0]
     # The baseline's cost is linear in n, and half the tables have a fifth of the periods.
     baseline = baseline_seconds_per_fit()[0] * 80_000 * (1 + 0.2) / 2
     return [
