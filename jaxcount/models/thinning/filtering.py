@@ -1,0 +1,141 @@
+"""The law of the missing counts on which a forecast depends, given those observed. NumPy only.
+
+From the last stretch without gaps, each period's table is cut at the observed counts, and the
+alternatives branch over the missing ones. Alternatives that differ only in their oldest counts
+share a table, so a first-order model needs one for each period. A table is accurate to an absolute
+1e-16, so it is first tilted towards the observed counts, which may be outliers.
+"""
+
+from collections.abc import Callable
+from itertools import product
+
+import numpy as np
+
+from jaxcount.errors import InputError
+from jaxcount.models.pmf_tables import from_log_pgf, in_blocks
+from jaxcount.models.thinning.branching import Branching, Pasts
+
+# The periods from `start` to before `stop`, given the pasts at `start`.
+Stretch = Callable[[Pasts, int, int], Branching]
+
+_MOST_ALTERNATIVES = 50_000
+# In tables times (order + 10): some ten seconds.
+_MOST_WORK = 100_000
+_ROUNDING, _FAINT, _MOST_DOUBT = 1e-16, 1e-12, 1e-4
+
+
+def last_pasts(values: np.ndarray, order: int, stretch: Stretch) -> tuple[Pasts, int, float]:
+    """The pasts after the last observed count of `values` (n, d), the period that follows that
+    count, and an estimate of the probability that the pasts misplace."""
+    if len(values) >= order and not np.isnan(values[-order:]).any():
+        return Pasts(values[: -order - 1 : -1][None]), len(values), 0.0
+    start = _after_last_whole_stretch(values, order)
+    pasts, doubts, work = Pasts(values[start - order : start][None, ::-1]), np.zeros(1), 0
+    seen = start + np.flatnonzero(~np.isnan(values[start:]).all(1))
+    if not len(seen):
+        return pasts, start, 0.0
+    # A first-order model steps over periods in which nothing was observed.
+    for period in seen.tolist() if order == 1 else range(start, seen[-1] + 1):
+        groups = _sharing_later_counts(pasts)
+        work += len(groups) * (order + 10) * (order > 1)
+        ahead = len(groups) * (order + 10) * min(seen[-1] - period, order - 1)
+        _require(work + ahead <= _MOST_WORK, order)
+        pasts, doubts = _advance(stretch(pasts, start, period + 1), groups, doubts, values[period])
+        start = period + 1
+    return pasts, start, float(np.exp(pasts.log_weights) @ doubts)  # type: ignore[arg-type]
+
+
+def _after_last_whole_stretch(values: np.ndarray, order: int) -> int:
+    gaps = np.append(0, np.isnan(values).any(1).cumsum())
+    starts = np.flatnonzero(gaps[order:] == gaps[:-order])
+    if not len(starts):
+        stretch = "a period" if order == 1 else f"{order} periods in a row"
+        raise InputError(f"A forecast needs {stretch} with no missing count, and there is none.")
+    return int(starts[-1]) + order
+
+
+def _require(feasible: bool, order: int) -> None:
+    if not feasible:
+        raise InputError(
+            f"The forecast depends on missing counts since the last {order} complete period(s) in "
+            "a row, and they have too many possible values to sum over. Fill them in, end the "
+            "series before them, or use a lower order."
+        )
+
+
+def _sharing_later_counts(pasts: Pasts) -> list[list[int]]:
+    groups: dict[bytes, list[int]] = {}
+    for row, counts in enumerate(pasts.counts):
+        groups.setdefault(counts[:-1].tobytes(), []).append(row)
+    return list(groups.values())
+
+
+def _advance(
+    stretch: Branching, groups: list[list[int]], doubts: np.ndarray, observed: np.ndarray
+) -> tuple[Pasts, np.ndarray]:
+    """The pasts after the last period of `stretch`, and the share of each weight in doubt."""
+    assert stretch.pasts is not None
+    (counts, log_weights), branches, total = stretch.pasts, [], 0
+    for rows in groups:
+        pasts = Pasts(counts[rows], None if log_weights is None else log_weights[rows])
+        latest, *rest = _branches(stretch._replace(pasts=pasts), doubts[rows], observed)
+        total += len(latest)
+        _require(total <= _MOST_ALTERNATIVES, len(stretch.chances))
+        kept = np.repeat(pasts.counts[:1, :-1], len(latest), axis=0)
+        branches.append((np.hstack([latest[:, None], kept]), *rest))
+    counts, log_weights, doubts = map(np.concatenate, zip(*branches, strict=True))
+    log_weights -= np.logaddexp.reduce(log_weights)
+    weights = np.exp(log_weights)
+    # Faint alternatives border on those left out. If they come to matter, so may the others.
+    doubts = np.where(weights < _FAINT, 1, np.minimum(doubts, 1))
+    if not total or weights @ doubts > _MOST_DOUBT:
+        raise InputError(
+            f"The counts {observed.tolist()}, near the end of the series, are too improbable to "
+            "infer the missing counts around them. Mark them as missing too, or fill in the gaps."
+        )
+    keep = weights > _ROUNDING
+    return Pasts(counts[keep], log_weights[keep]), doubts[keep]
+
+
+def _branches(
+    stretch: Branching, doubts: np.ndarray, observed: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The counts (M, d) that agree with `observed`, their log weights and their doubts."""
+    assert stretch.pasts is not None
+    seen, known = ~np.isnan(observed), np.nan_to_num(observed)
+    tilt = _tilt(stretch, seen, known)
+    radii = np.exp(tilt)[:, None]
+    scale = stretch.log_pgf(radii).item()
+    (table,) = from_log_pgf(lambda at: stretch.log_pgf(at * radii) - scale, len(seen), stretch.load)
+    axes = [first + np.arange(n) for first, n in zip(table.first, table.mass.shape, strict=True)]
+    agree = [~is_seen | (axis == y) for axis, is_seen, y in zip(axes, seen, known, strict=True)]
+    cut = table.mass[np.ix_(*agree)]
+    places = np.nonzero(cut > _ROUNDING)
+    counts = np.column_stack([a[ok][at] for a, ok, at in zip(axes, agree, places, strict=True)])
+    *_, (_, of_parents) = stretch.steps(radii)
+    shares = stretch.pasts.log_pgfs(of_parents)[:, 0]
+    inherited = np.exp(shares - np.logaddexp.reduce(shares)) @ doubts
+    mass = cut[places]
+    return counts.astype(float), np.log(mass) + scale - tilt @ known, inherited + _ROUNDING / mass
+
+
+def _tilt(stretch: Branching, seen: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Log radii (d,) under which the observed counts are not improbable."""
+
+    def excess(tilts: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            values = in_blocks(stretch.log_pgf, np.exp(tilts), stretch.load)[0] - known @ tilts
+        return np.where(np.isfinite(values), values, np.inf)
+
+    ticks = np.linspace(-1, 1, 13)
+    offsets = np.array(list(product(*(ticks if is_seen else [0] for is_seen in seen)))).T.copy()
+    best = np.zeros(len(seen))
+    for span in 12 / 3.0 ** np.arange(12):
+        values = excess(best[:, None] + span * offsets)
+        best = best + span * offsets[:, values.argmin()]
+        if np.median(values) < values.min() + 1:
+            break
+    # Stop short of the saddle point, near which a heavy tail needs a far wider table.
+    shorter = np.outer(best, np.linspace(0, 1, 33))
+    values = excess(shorter)
+    return shorter[:, np.argmax(values <= values.min() + 2)]
