@@ -13,6 +13,9 @@ _HOMES = {
     "BINGARCH": "api.ingarch",
     "BINAR": "api.thinning",
     "INAR": "api.thinning",
+    "CuBINAR": "api.circumstance",
+    "BinomialAR": "api.bounded",
+    "BetaBinomialAR": "api.bounded",
     "Missing": "api.damage",
     "Outliers": "api.damage",
     "monte_carlo": "montecarlo.entry",
@@ -22,7 +25,11 @@ _HOMES = {
     "AlphaChoice": "results.alpha_choice",
     "Fit": "results.fit",
     "Fits": "results.fits",
+    "Forecast": "results.forecast",
+    "NetFlow": "results.net_flow",
     "TestResult": "results.test_result",
+    "wald_test": "results.hypotheses",
+    "likelihood_ratio_test": "results.hypotheses",
     "Moments": "results.properties",
     "Stationarity": "results.properties",
     "read_counts": "io.reading",
@@ -33,6 +40,9 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
+    from jaxcount.api.bounded import BetaBinomialAR as BetaBinomialAR
+    from jaxcount.api.bounded import BinomialAR as BinomialAR
+    from jaxcount.api.circumstance import CuBINAR as CuBINAR
     from jaxcount.api.damage import Missing as Missing
     from jaxcount.api.damage import Outliers as Outliers
     from jaxcount.api.ingarch import BINGARCH as BINGARCH
@@ -49,6 +59,10 @@ if TYPE_CHECKING:
     from jaxcount.results.alpha_choice import AlphaChoice as AlphaChoice
     from jaxcount.results.fit import Fit as Fit
     from jaxcount.results.fits import Fits as Fits
+    from jaxcount.results.hypotheses import likelihood_ratio_test as likelihood_ratio_test
+    from jaxcount.results.hypotheses import wald_test as wald_test
+    from jaxcount.results.forecast import Forecast as Forecast
+    from jaxcount.results.net_flow import NetFlow as NetFlow
     from jaxcount.results.properties import Moments as Moments
     from jaxcount.results.properties import Stationarity as Stationarity
     from jaxcount.results.test_result import TestResult as TestResult

@@ -8,9 +8,11 @@ from typing import Any, TypedDict
 import numpy as np
 
 from jaxcount.api import parameters
+from jaxcount.api.ceiling import require_all_within
 from jaxcount.api.setting import Setting
 from jaxcount.errors import InputError, warn
 from jaxcount.estimation.estimator import Estimator
+from jaxcount.estimation.methods import DEFAULT, METHODS
 from jaxcount.estimation.search import Estimate
 from jaxcount.estimation.status import Status
 from jaxcount.estimation.tuning import GRID, Criterion
@@ -30,6 +32,7 @@ class How(TypedDict, total=False):
 
     start: Any
     fixed: Any
+    method: str
 
 
 def estimator_for(
@@ -41,7 +44,15 @@ def estimator_for(
         None if how.get(what) is None else parameters.vector(what, how[what], model, names, False)
         for what in ("fixed", "start")
     )
-    return Estimator(model, options.alpha(alpha), held, first)
+    method = options.choice("method", how.get("method", DEFAULT), METHODS)
+    estimator = Estimator(model, options.alpha(alpha), held, first, method=method)
+    if estimator.alpha and method != DEFAULT:
+        raise InputError(
+            f"alpha tunes the density power divergence, so it must be 0 with method={method!r}. "
+            "Leave out one of the two."
+        )
+    METHODS[method].check(model, names, np.isnan(estimator.request.fixed))
+    return estimator
 
 
 def fit(problem: Problem, estimator: Estimator) -> Fit:
@@ -52,6 +63,7 @@ def fit(problem: Problem, estimator: Estimator) -> Fit:
 
 def fit_batch(setting: Setting, batch: Batch, estimator: Estimator) -> Fits:
     """Many series' fits, with one warning if any failed."""
+    require_all_within(setting.dynamics, batch)
     problem = partial(_member, setting, batch)
     shortest = int(np.argmin(usable_periods(problem(0), batch.values)))
     require_length(problem(shortest), estimator, f"series {shortest + 1} of the batch: ")

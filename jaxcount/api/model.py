@@ -18,6 +18,7 @@ from jaxcount.io.counts import as_batch, as_counts
 from jaxcount.io.covariates import Covariates, as_covariates, as_offset
 from jaxcount.models.base import Dynamics
 from jaxcount.models.moments import spectral_radius
+from jaxcount.models.pmf_tables import from_zero
 from jaxcount.results.alpha_choice import AlphaChoice
 from jaxcount.results.fit import Fit
 from jaxcount.results.fits import Fits
@@ -61,7 +62,8 @@ class Model:
 
         `alpha` is 0 for maximum likelihood, larger for more robustness, or "auto" to choose it by
         gradient. `start=` is tried besides the model's own starting values. `fixed=` holds some
-        parameters at given values.
+        parameters at given values. `method=` is "dpd", or with alpha 0, "cls" for conditional least
+        squares or "gmm" for the method of moments on the conditional pgf.
         """
         problem = self._problem(y, exog, offset)
         if isinstance(alpha, str):
@@ -150,6 +152,14 @@ class Model:
         parameters.require_stationary(self._dynamics, theta)
         return public_moments(self._dynamics.moments(theta, options.whole("lags", lags, 0, 10**5)))
 
+    def stationary_pmf(self, params: Any) -> np.ndarray:
+        """The stationary probabilities, indexed by the counts: `[y1, y2]` for two series."""
+        theta = parameters.valid(params, self._dynamics, self.param_names)
+        parameters.require_stationary(self._dynamics, theta)
+        if (table := self._dynamics.stationary_pmf(theta)) is None:
+            raise InputError(f"{type(self).__name__} has no exact stationary pmf. Use simulate.")
+        return from_zero(table)
+
     def stationarity(self, params: Any) -> Stationarity:
         """The conditions for a stationary process, at these parameters."""
         theta = parameters.vector("params", params, self._dynamics, self.param_names, True)
@@ -175,6 +185,9 @@ class Model:
         if covariates.names or has_offset:
             raise InputError(f"{type(self).__name__} takes no exog or offset; INGARCH models do.")
         return self._dynamics, self.param_names
+
+    def _check_values(self, covariates: Covariates, index: pd.Index) -> None:
+        """Raise if a period's covariates are not values that the model takes, past or future."""
 
     def _setting(self, exog: Any, offset: Any, index: pd.Index) -> Setting:
         covariates = as_covariates(exog, index)

@@ -13,9 +13,11 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcount.distributions.base import Family, Jet, Law
+from jaxcount.estimation.derivatives import by_autodiff, by_chain_rule
 from jaxcount.estimation.solver import Evaluation, zeros_like_result
-from jaxcount.models.base import Dynamics, Guide, Linearization
+from jaxcount.models.base import Dynamics, Guide
 from jaxcount.models.sample import Sample
+from jaxcount.runtime.sweeps import by_forward_mode
 
 # Below this the terms are shifted by 1 / alpha, which would otherwise swamp their digits.
 _SMALL_ALPHA = 0.01
@@ -43,7 +45,7 @@ def shift(alpha: Array) -> Array:
 
 def losses(model: Dynamics, theta: Array, sample: Sample, alpha: Array) -> Array:
     """h for each period; 0 where a period adds no term."""
-    terms = plain_terms(model.conditional(theta, sample), sample, alpha, skip=True)
+    terms = _model_terms(model, theta, sample, alpha, skip=True, quick=False)
     return jnp.where(model.counted(sample), terms.loss - shift(alpha), 0)
 
 
@@ -90,13 +92,27 @@ def evaluate(
         terms = _local_terms(path.law, sample, alpha, skip)
         local = Jet(*(jnp.where(counted, part, 0) for part in terms.loss))
         terms = terms._replace(loss=local.value)
-        scores, hessian = _chain(path, local, len(theta))
+        scores, hessian = by_chain_rule(path, local, len(theta))
         scale = total(terms.power_sum) / count
         guide = _guide(path.law, local, sample.observed & counted, scale)
     extras = Extras(scores @ scores.T / count, guide)
     return Evaluation(
         total(terms.loss) / count, scores.sum(1) / count, hessian / count, scale, extras
     )
+
+
+def _model_terms(
+    model: Dynamics, theta: Array, sample: Sample, alpha: Array, skip: bool, quick: bool
+) -> Terms:
+    """`plain_terms` of the model's laws. If `quick`, only two derivatives are right."""
+
+    def terms(theta: Array, alpha: Array, sample: Sample) -> Terms:
+        law = model.conditional(theta, sample)
+        return plain_terms(law.to_second_order() if quick else law, sample, alpha, skip)
+
+    if model.loops(sample):
+        return by_forward_mode(terms, (theta, alpha), sample)
+    return terms(theta, alpha, sample)
 
 
 def _loss(log_pmf: Array, power_sum: Array, alpha: Array) -> Array:
@@ -125,17 +141,12 @@ def _by_autodiff(
 ) -> tuple[Terms, Array, Array]:
     """The terms, their gradients (p, n), and the Hessian of their sum."""
 
-    def total(at: Array) -> tuple[Array, Terms]:
-        law = model.conditional(at, sample)
-        terms = plain_terms(law.to_second_order() if skip else law, sample, alpha, skip)
+    def at_point(at: Array) -> tuple[Array, Terms]:
+        terms = _model_terms(model, at, sample, alpha, skip, quick=skip)
         terms = terms._replace(loss=jnp.where(model.counted(sample), terms.loss, 0))
-        return jnp.sum(terms.loss), terms
+        return terms.loss, terms
 
-    def along(direction: Array) -> tuple[Terms, Array, Array]:
-        (_, terms), (row, change) = jax.jvp(jax.grad(total, has_aux=True), (theta,), (direction,))
-        return terms, change.loss, row
-
-    return jax.vmap(along, out_axes=(None, 0, 0))(jnp.eye(len(theta)))
+    return by_autodiff(at_point, theta)
 
 
 def _local_terms(law: Family, sample: Sample, alpha: Array, skip: bool) -> Terms:
@@ -163,21 +174,6 @@ def _local_terms(law: Family, sample: Sample, alpha: Array, skip: bool) -> Terms
         return terms._replace(loss=terms.loss.embedded(rows, len(law.coordinates)))
 
     return observed_part(sample, of(law, sample.counts), of_margin)
-
-
-def _chain(path: Linearization, local: Jet, size: int) -> tuple[Array, Array]:
-    """The gradients (p, n) of the terms and the Hessian of their sum."""
-    owners, jacobian = path.owners, path.jacobian
-    blocks = [jacobian[owners == i] for i in range(len(local.gradient))]
-    rows = [
-        block @ jnp.concatenate([b * local.hessian[i, j] for j, b in enumerate(blocks)]).T
-        for i, block in enumerate(blocks)
-    ]
-    scores = jnp.concatenate([b * local.gradient[j] for j, b in enumerate(blocks)])
-    gather: Any = np.eye(size)[:, path.targets]
-    if not np.array_equal(gather, np.eye(size)):
-        scores = gather @ scores
-    return scores, gather @ jnp.concatenate(rows) @ gather.T + path.curvature(local.gradient)
 
 
 def _guide(law: Family, local: Jet, used: Array, scale: Array) -> Guide:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import jax
 import numpy as np
 
-from jaxcount.estimation.search import ITERATION_LIMIT, Estimate, Request, estimate
+from jaxcount.estimation.methods import DEFAULT, METHODS
+from jaxcount.estimation.search import ITERATION_LIMIT, Estimate, Request
 from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Data, bucket
 from jaxcount.runtime.batching import run_rows
@@ -21,6 +22,12 @@ class Estimator:
     fixed: np.ndarray | None = None
     start: np.ndarray | None = None
     given: bool = False
+    method: str = DEFAULT
+
+    @property
+    def by_likelihood(self) -> bool:
+        """Whether the objective is the negative log-likelihood."""
+        return self.method == DEFAULT and self.alpha == 0
 
     @property
     def request(self) -> Request:
@@ -40,14 +47,15 @@ class Estimator:
         return row_of(self(data), 0)
 
     def _of_alike(self, data: Data) -> Estimate:
-        samples = self.model.samples(data)
+        method, model = METHODS[self.method], self.model
+        samples = model.samples(data) if method.cost is None else model.moment_samples(data)
         return run_rows(
-            estimate,
-            (self.model,),
+            method.estimate,
+            (model,),
             (samples,),
             (self.request,),
             periods=samples.periods,
-            cost=self.model.cost,
+            cost=method.cost or model.cost,
         )
 
 

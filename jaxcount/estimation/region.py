@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxcount.models.base import Dynamics
@@ -30,6 +31,12 @@ class Region(NamedTuple):
     @property
     def fixed(self) -> Array:
         return self.lower == self.upper
+
+    def holding(self, places: np.ndarray, theta: Array) -> "Region":
+        """With the parameters at `places` fixed as near to those of `theta` as the bounds allow."""
+        values = jnp.clip(theta, self.lower, self.upper)[places]
+        lower, upper = (bound.at[places].set(values) for bound in (self.lower, self.upper))
+        return Region(lower, upper, self.slack)
 
     def on_bound(self, theta: Array) -> Array:
         return (theta <= self.lower) | (theta >= self.upper)

@@ -54,6 +54,16 @@ def vaguer_than(widths: Array, hessian: Array, outer: Array, terms: Array) -> Ar
     return ~(spread < jnp.abs(jnp.diag(hessian)) * widths)
 
 
+def _at_bound(model: Dynamics, region: Region, theta: Array) -> Array:
+    pinned = jnp.any(model.pinned_by & (region.slack(theta) < BINDING)[None], axis=1)
+    return region.on_bound(theta) | pinned
+
+
+def estimable(model: Dynamics, region: Region, theta: Array) -> Array:
+    """The parameters that are free to move, and have an effect."""
+    return ~_at_bound(model, region, theta) & ~model.inert(theta)
+
+
 def covariance(
     model: Dynamics, region: Region, theta: Array, hessian: Array, outer: Array, terms: Array
 ) -> tuple[Array, Array]:
@@ -62,12 +72,8 @@ def covariance(
     Parameters that are fixed, on a bound or unidentified are treated as known, so that they do
     not spoil the others; their own rows are NaN.
     """
-    at_bound = region.on_bound(theta)
-    names = [parameter.name for parameter in model.parameters]
-    for constraint, slack in zip(model.constraints, region.slack(theta), strict=True):
-        at_bound |= jnp.array([name == constraint.pins for name in names]) & (slack < BINDING)
-    inert = model.inert(theta)
-    inverse, kept = partial_inverse(hessian, ~at_bound & ~inert)
+    at_bound, inert = _at_bound(model, region, theta), model.inert(theta)
+    inverse, kept = partial_inverse(hessian, estimable(model, region, theta))
     matrix = sandwich(inverse, outer, terms)
     half = model.widths(theta) / 2
     vague = (jnp.sqrt(jnp.diag(matrix)) > half) | vaguer_than(half, hessian, outer, terms)

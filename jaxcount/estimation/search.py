@@ -67,16 +67,23 @@ def estimate(model: Dynamics, sample: Sample, request: Request) -> Estimate:
     evaluate = jax.jit(partial(divergence.evaluate, model, sample, request.alpha))
     solution = search(model, sample, evaluate, region, request)
     found, terms = solution.evaluation, jnp.sum(model.counted(sample))
-    outer = found.extras.outer
+    result = conclude(model, region, solution, found.hessian, found.extras.outer, terms)
+    return result._replace(objective=found.value - divergence.shift(request.alpha))
+
+
+def conclude(
+    model: Dynamics, region: Region, solution: Solution, hessian: Array, outer: Array, terms: Array
+) -> Estimate:
+    """`solution` with its sandwich, from the Jacobian and the covariance of its equations."""
     return Estimate(
         solution.theta,
-        *covariance(model, region, solution.theta, found.hessian, outer, terms),
+        *covariance(model, region, solution.theta, hessian, outer, terms),
         binding=region.slack(solution.theta) < BINDING,
-        objective=found.value - divergence.shift(request.alpha),
+        objective=solution.evaluation.value,
         terms=terms,
         status=solution.status,
         iterations=solution.iterations,
-        hessian=found.hessian,
+        hessian=hessian,
         outer=outer,
         multipliers=solution.multipliers,
     )
@@ -88,9 +95,18 @@ def search(
     evaluate: Callable[[Array], Evaluation],
     region: Region,
     request: Request,
+    held: np.ndarray | None = None,
 ) -> Solution:
-    """The best optimum over the model's starts and the user's; `iterations` is their total."""
-    solve = jax.jit(lambda start: minimize(evaluate, region, start, request.limit))
+    """The best optimum over the model's starts and the user's; `iterations` is their total.
+
+    The parameters at the places `held` stay where they start.
+    """
+
+    @jax.jit
+    def solve(start: Array) -> Solution:
+        within = region if held is None else region.holding(held, start)
+        return minimize(evaluate, within, start, request.limit)
+
     rough = (sample.length < 500) | (request.alpha > 0.5)
     # The user's start comes first, as attempt -1, completed by the model's first proposal.
     first = -jnp.any(~jnp.isnan(request.start)).astype(int)

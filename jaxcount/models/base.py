@@ -91,6 +91,22 @@ class PmfTable(NamedTuple):
     paths: int = 0
 
 
+class Spread(NamedTuple):
+    """The places of the parameters that the conditional mean does not involve.
+
+    `shapes` are those of a count law. `slopes` are those that multiply past counts in the
+    conditional covariance. `heavy_tailed` is as in `Family`.
+    """
+
+    shapes: tuple[int, ...] = ()
+    slopes: tuple[int, ...] = ()
+    heavy_tailed: bool = False
+
+    @property
+    def places(self) -> np.ndarray:
+        return np.array(sorted(self.shapes + self.slopes), np.int32)
+
+
 def lagged_name(name: str, lag: int) -> str:
     """A coefficient's name at a lag."""
     return name if lag == 1 else f"{name}_lag{lag}"
@@ -118,6 +134,11 @@ class Dynamics:
         raise NotImplementedError
 
     @property
+    def ceiling(self) -> float:
+        """The largest count that the model allows."""
+        return np.inf
+
+    @property
     def cost(self) -> int:
         """A fit's work per period, roughly, as a multiple of a Poisson INGARCH fit's."""
         return 1
@@ -127,6 +148,17 @@ class Dynamics:
         lower, upper = np.array([(p.lower, p.upper) for p in self.parameters]).T
         return lower, upper
 
+    @property
+    def pinned_by(self) -> np.ndarray:
+        """(p, constraints): whether a parameter is on its bound when a constraint binds."""
+        return np.array(
+            [[c.pins == p.name for c in self.constraints] for p in self.parameters], bool
+        )
+
+    @property
+    def spread(self) -> Spread:
+        return Spread()
+
     def extent(self, data: Data) -> Any:
         """A hashable, coarse summary of the data, for models whose array shapes need one."""
         return None
@@ -134,6 +166,10 @@ class Dynamics:
     def samples(self, data: Data) -> Sample:
         """`data` as this model's kernels take them."""
         return data.samples(self.extent(data))
+
+    def moment_samples(self, data: Data) -> Sample:
+        """`samples`, for kernels that ask the laws for moments and pgfs but no probabilities."""
+        return self.samples(data)
 
     def sample(self, data: Data) -> Sample:
         """The only series of `data`, without the leading axis."""
@@ -156,6 +192,10 @@ class Dynamics:
         """The law of each period given those before it."""
         raise NotImplementedError
 
+    def loops(self, sample: Sample) -> bool:
+        """Whether the laws run loops of unknown length, and so have forward derivatives only."""
+        return False
+
     def predicted(self, sample: Sample) -> Array:
         """The periods (n,) for which `conditional` is the true law given what is observed."""
         return jnp.arange(sample.periods) >= self.conditioned
@@ -163,6 +203,11 @@ class Dynamics:
     def counted(self, sample: Sample) -> Array:
         """The periods (n,) that add a term to an objective."""
         return sample.observed.any(0) & self.predicted(sample)
+
+    def error_products(self, theta: Array, sample: Sample, mean: Array) -> Array:
+        """Statistics (d, d, n) that estimate the conditional covariances, given the means."""
+        errors = sample.counts - mean
+        return errors[:, None] * errors[None]
 
     def linearize(self, theta: Array, sample: Sample) -> Linearization | None:
         """An optional fast path to the derivatives, for laws that are a `Family`."""

@@ -15,6 +15,7 @@ from jaxcount.estimation.search import Estimate
 from jaxcount.estimation.status import Status
 from jaxcount.io import options
 from jaxcount.results import doubts
+from jaxcount.results.forecast import Forecast, future_data
 from jaxcount.results.plain import fit_as_dict
 from jaxcount.results.problem import Problem
 from jaxcount.results.summary import summarize
@@ -49,6 +50,11 @@ class Fit(Shown):
         return self._estimator.alpha
 
     @property
+    def method(self) -> str:
+        """dpd, which includes maximum likelihood, cls or gmm."""
+        return self._estimator.method
+
+    @property
     def params(self) -> pd.Series:
         """The estimates, by name."""
         return pd.Series(self._estimate.theta, self._names, name="estimate", copy=True)
@@ -71,7 +77,8 @@ class Fit(Shown):
 
     @property
     def objective(self) -> float:
-        """The mean of the terms h_t; -loglik / nobs at alpha = 0."""
+        """The mean of the terms h_t; -loglik / nobs at alpha = 0. For cls, the mean of the squared
+        errors, summed over the series; for gmm, the weighted square of the moment conditions."""
         return float(self._estimate.objective)
 
     @property
@@ -88,7 +95,7 @@ class Fit(Shown):
     @property
     def loglik(self) -> float:
         """The log-likelihood at `params`, factorial constants included."""
-        if self.alpha == 0:
+        if self._estimator.by_likelihood:
             return -self.objective * self.nobs
         return float(self._periods.log_pmf[self._periods.counted].sum())
 
@@ -159,6 +166,16 @@ class Fit(Shown):
         expected = [f"expected_{name}" for name in counts.columns]
         columns = [*counts.columns, *expected, "tail_probability", "weight"]
         return pd.DataFrame(table[rows], counts.index[rows], columns)
+
+    def forecast(self, horizon: int = 1, *, exog: Any = None, offset: Any = None) -> Forecast:
+        """The law of each of the next `horizon` periods, 1,000 at most, at these parameters.
+
+        A fit with `exog` or `offset` needs their values for those periods.
+        """
+        problem = self._problem
+        future = future_data(problem, horizon, exog, offset)
+        tables = problem.dynamics.forecast(self._estimate.theta, problem.data, future)
+        return Forecast(problem, tables)
 
     def summary(self, beside: "Fit | None" = None) -> Text:
         """A table of the fit as text, with another fit's estimates `beside` its own if given."""

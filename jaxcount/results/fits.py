@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcount.estimation.estimator import Estimator, row_of
+from jaxcount.estimation.methods import DEFAULT
 from jaxcount.estimation.search import Estimate
 from jaxcount.estimation.status import Status
 from jaxcount.results.fit import Fit
@@ -38,7 +39,8 @@ class Fits(Shown):
         return (self[row] for row in range(len(self)))
 
     def __str__(self) -> str:
-        heading = f"{self._problem(0).model!r}, alpha = {self.alpha:g}"
+        how = f"alpha = {self.alpha:g}" if self.method == DEFAULT else f"method = {self.method}"
+        heading = f"{self._problem(0).model!r}, {how}"
         count = f"{len(self)} series, of which {self.converged.sum()} converged"
         return f"{heading}\n{count}\n\n{self.params.round(4)}"
 
@@ -46,6 +48,11 @@ class Fits(Shown):
     def alpha(self) -> float:
         """The DPD tuning constant."""
         return self._estimator.alpha
+
+    @property
+    def method(self) -> str:
+        """As `Fit.method`."""
+        return self._estimator.method
 
     @property
     def params(self) -> pd.DataFrame:

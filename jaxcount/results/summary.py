@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxcount.errors import InputError
+from jaxcount.estimation.methods import DEFAULT, METHODS
 from jaxcount.results import doubts
 from jaxcount.results.text import aligned, figure, labels, wrapped
 
@@ -52,6 +53,8 @@ def _heading(fit: "Fit") -> str:
 def _method(fit: "Fit") -> str:
     if fit._estimator.given:
         return f"parameters given, objective at alpha = {fit.alpha:.4g}"
+    if fit.method != DEFAULT:
+        return f"{METHODS[fit.method].description}; sandwich standard errors"
     chosen = f", chosen by {fit._chosen_by} to minimise the AMSE" if fit._chosen_by else ""
     if fit.alpha == 0:
         return f"maximum likelihood (alpha = 0{chosen}); sandwich standard errors"
@@ -59,6 +62,8 @@ def _method(fit: "Fit") -> str:
 
 
 def _title(fit: "Fit") -> str:
+    if fit.method != DEFAULT:
+        return fit.method.upper()
     return "given" if fit._estimator.given else "robust" if fit.alpha > 0 else "likelihood"
 
 

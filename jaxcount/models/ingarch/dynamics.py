@@ -7,7 +7,15 @@ import numpy as np
 from jax import Array
 
 from jaxcount.distributions.base import Constraint, Family
-from jaxcount.models.base import MARGIN, Linearization, Period, Proposal, Search, StationaryMoments
+from jaxcount.models.base import (
+    MARGIN,
+    Linearization,
+    Period,
+    Proposal,
+    Search,
+    Spread,
+    StationaryMoments,
+)
 from jaxcount.models.ingarch import derivatives, starts, stationary
 from jaxcount.models.ingarch.recursion import (
     Past,
@@ -30,6 +38,10 @@ class Ingarch(Structure):
     @property
     def cost(self) -> int:
         return self.family.cost
+
+    @property
+    def spread(self) -> Spread:
+        return Spread(tuple(self.places.shape.tolist()), heavy_tailed=self.family.heavy_tailed)
 
     @property
     def _floors(self) -> int:

@@ -1,22 +1,33 @@
 """A thinning model as the estimators and the simulator see it."""
 
 import math
+from dataclasses import replace
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcount.distributions.base import Constraint, Law
+from jaxcount.distributions.base import Constraint, Family, Law
 from jaxcount.distributions.contour import Grid
 from jaxcount.distributions.long_memory import NEAR_LAGS, LongThinned
 from jaxcount.distributions.thinned import Thinned, offspring_covariance
 from jaxcount.errors import InputError
 from jaxcount.models import stability
-from jaxcount.models.base import MARGIN, Period, Proposal, Search, StationaryMoments
+from jaxcount.models.base import (
+    MARGIN,
+    Period,
+    PmfTable,
+    Proposal,
+    Search,
+    Spread,
+    StationaryMoments,
+)
 from jaxcount.models.moments import autocovariances
 from jaxcount.models.sample import Data, Sample
-from jaxcount.models.thinning import sampling, starts
+from jaxcount.models.thinning import forecasting, gaps, sampling, starts
+from jaxcount.models.thinning.covariance import cross_products
 from jaxcount.models.thinning.structure import Structure
+from jaxcount.models.thinning.tail import neglected_tail
 from jaxcount.runtime.compiling import run
 
 # The largest count, by number of series and by whether the innovations have heavy tails.
@@ -63,6 +74,21 @@ class Thinning(Structure):
         of_shape = self.innovation.shape_widths(theta[self.places.means])
         return super().widths(theta).at[self.places.shape].set(of_shape)
 
+    @property
+    def spread(self) -> Spread:
+        shapes, joint = self.places.shape.tolist(), self._dependent_places[:, 0].tolist()
+        return Spread(tuple(shapes), tuple(joint), self.innovation.heavy_tailed)
+
+    def moment_samples(self, data: Data) -> Sample:
+        return replace(self.samples(data), extent=None)
+
+    def error_products(self, theta: Array, sample: Sample, mean: Array) -> Array:
+        products = super().error_products(theta, sample, mean)
+        if (self.series, self.order) != (2, 1) or self.spread.slopes or len(sample.exog):
+            return products
+        cross = cross_products(self.lag_matrices(theta)[0], sample, self.counted(sample))
+        return jnp.where(np.eye(2, dtype=bool)[..., None], products, cross)
+
     def extent(self, data: Data) -> Grid:
         largest, heavy = float(np.nanmax(data.values, initial=0)), self.innovation.heavy_tailed
         if largest >= (limit := LARGEST_COUNT[self.series, heavy]):
@@ -71,10 +97,14 @@ class Thinning(Structure):
                 f"{limit:,}. Use an INGARCH model, or mark the count as missing if it is an error."
             )
         ceiling = 2 ** math.ceil(math.log2(max(largest + 1, 16))) - 1
-        return Grid(23 if 15 < largest <= 23 and not heavy else ceiling, heavy)
+        return gaps.Extent.of(data, 23 if 15 < largest <= 23 and not heavy else ceiling, heavy)
 
     def conditional(self, theta: Array, sample: Sample) -> Law:
-        return self.given_parents(theta, self.lagged(sample.counts), sample.exog, sample.extent)
+        law = self.given_parents(theta, self.lagged(sample.counts), sample.exog, sample.extent)
+        return gaps.patched(self, theta, sample, law) if self.loops(sample) else law
+
+    def loops(self, sample: Sample) -> bool:
+        return gaps.are_bridged(self, sample)
 
     def lagged(self, values: Array) -> Array:
         """`values` (d, n) at lags 1 to `order`: (order, d, n), with zeros before the start."""
@@ -93,6 +123,8 @@ class Thinning(Structure):
         return LongThinned(*fields, self.scales(theta)[near:], parents[near:].swapaxes(0, 1))  # type: ignore[arg-type,call-arg]
 
     def predicted(self, sample: Sample) -> Array:
+        if gaps.are_bridged(self, sample):
+            return sample.after_complete
         whole_past = self.lagged(sample.observed).all((0, 1)) if sample.gaps else True
         return super().predicted(sample) & whole_past
 
@@ -101,8 +133,8 @@ class Thinning(Structure):
 
     @property
     def uniforms_per_period(self) -> int:
-        per_source = 2 * self.series - 1
-        return self.innovation.uniforms_per_draw + self.order * self.series * per_source
+        per_series = 4 if self.hyperbolic else self.order * (2 * self.series - 1)
+        return self.innovation.uniforms_per_draw + self.series * per_series
 
     def initial_state(self, theta: Array, at_zero: Array) -> Array:
         """The past counts (order, d), the latest first."""
@@ -113,11 +145,24 @@ class Thinning(Structure):
     def step(
         self, theta: Array, state: Array, uniforms: Array, period: Period
     ) -> tuple[Array, Array]:
+        return self.advance(theta, state, uniforms, self.innovation_law(theta, period.exog))
+
+    def advance(
+        self, theta: Array, state: Array, uniforms: Array, arrivals: Family
+    ) -> tuple[Array, Array]:
+        """`step`, given the law of the period's innovation."""
         own, chances = self.innovation.uniforms_per_draw, self.chances(theta)
-        by_source = (x.reshape(state.size, -1) for x in (uniforms[own:], chances))
-        counts = self.innovation_law(theta, period.exog).draw(uniforms[:own])
-        counts += sampling.draw_offspring(next(by_source), state.ravel(), next(by_source))
+        counts = arrivals.draw(uniforms[:own])
+        if self.hyperbolic:
+            decay = theta[self.places.decay]
+            counts += sampling.draw_decaying(uniforms[own:], state, chances[0], decay)
+        else:
+            by_source = (x.reshape(state.size, -1) for x in (uniforms[own:], chances))
+            counts += sampling.draw_offspring(next(by_source), state.ravel(), next(by_source))
         return jnp.concatenate([counts[None], state[:-1]]), counts
+
+    def notes(self, theta: np.ndarray) -> list[str]:
+        return [str(neglected_tail(self, theta))] if self.hyperbolic else []
 
     def moments(self, theta: np.ndarray, lags: int) -> StationaryMoments:
         matrices, innovation = self.lag_matrices(theta), self.innovation_law(theta, np.zeros(0))
@@ -125,6 +170,12 @@ class Thinning(Structure):
         noise = np.einsum("lsij,s->ij", offspring_covariance(self.chances(theta)), mean)
         noise += run(_covariance, (), innovation)
         return StationaryMoments(mean, autocovariances(matrices, matrices, noise, lags), True)
+
+    def stationary_pmf(self, theta: np.ndarray) -> PmfTable | None:
+        return forecasting.stationary_pmf(self, theta)
+
+    def forecast(self, theta: np.ndarray, data: Data, future: Data) -> list[PmfTable]:
+        return forecasting.forecast(self, theta, data, future)
 
 
 def _covariance(law: Law) -> Array:

@@ -1,0 +1,120 @@
+"""The generalised method of moments on the conditional pgf.
+
+Each point u of a grid gives the condition E (u^Y - pgf(u)) / sqrt(pgf(u^2) - pgf(u)^2) = 0:
+appendix A.7 of Darolles, Le Fol, Lu and Sun (2019). The denominators and the optimal weighting
+matrix are taken at the least-squares estimate, from which the solver then starts.
+"""
+
+from collections.abc import Sequence
+from itertools import product
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcount.distributions.base import Law
+from jaxcount.errors import InputError
+from jaxcount.estimation import least_squares
+from jaxcount.estimation.region import Region
+from jaxcount.estimation.search import Estimate, Request, conclude
+from jaxcount.estimation.solver import Evaluation, minimize
+from jaxcount.models.base import Dynamics
+from jaxcount.models.sample import Sample
+
+# The conditions have unit variance and are all but collinear, so their covariance needs a ridge.
+RIDGE = 1e-6
+
+
+class Conditions(NamedTuple):
+    """The points (d, k, 1), and at each the powers u^Y and the instruments (k, n).
+
+    `whitening` (k, k) is a square root of the weighting matrix.
+    """
+
+    points: Array
+    powers: Array
+    instruments: Array
+    whitening: Array
+
+
+def grid(model: Dynamics) -> np.ndarray:
+    """The paper's points (d, k). Above 1, the pgf of a law with a heavy tail may be infinite."""
+    axis = 0.11 * np.arange(1, 10 if model.spread.heavy_tailed else 11)
+    return np.array(list(product(axis, repeat=model.series))).T
+
+
+def points(model: Dynamics, sample: Sample) -> Array:
+    """The grid, drawn towards 1 for a series whose mean is above 5.
+
+    Otherwise u^Y would be ruled by low counts that never occur, and in the end would underflow.
+    """
+    mean = sample.average(sample.counts)
+    shrinkage = jnp.maximum(jnp.sqrt(jnp.maximum(mean / 5, 1)), mean / 50)
+    return 1 + (grid(model) - 1) / shrinkage[:, None]
+
+
+def check(model: Dynamics, names: Sequence[str], free: np.ndarray) -> None:
+    """Raise if there are fewer conditions than parameters."""
+    if free.sum() > (conditions := grid(model).shape[1]):
+        raise InputError(
+            f"GMM has {conditions} moment conditions for this model, too few for its {free.sum()} "
+            "parameters. Choose a smaller model, or another method."
+        )
+
+
+def estimate(model: Dynamics, sample: Sample, request: Request) -> Estimate:
+    """The estimate, with the covariance (G'WG)^-1 G'W Omega WG (G'WG)^-1 / n."""
+    region = Region.of(model, sample, request.fixed)
+    pilot = least_squares.estimate(model, sample, request)
+    conditions = _conditions(model, sample, model.conditional(pilot.theta, sample))
+    objective = jax.jit(lambda theta: evaluate(model, sample, conditions, theta))
+    solution = minimize(objective, region, pilot.theta, request.limit)
+    terms = jnp.sum(_complete(model, sample))
+    return conclude(model, region, solution, *solution.evaluation.extras, terms)
+
+
+def evaluate(model: Dynamics, sample: Sample, conditions: Conditions, theta: Array) -> Evaluation:
+    """The weighted square of the sample conditions, with G'WG and G'W Omega WG as extras."""
+    at, powers, instruments, whitening = conditions
+    count = jnp.maximum(jnp.sum(_complete(model, sample)), 1)
+
+    def objective(theta: Array) -> tuple[Array, tuple[Array, Array]]:
+        terms = instruments * (powers - model.conditional(theta, sample).pgf(at))
+        white = whitening @ terms.sum(1) / count
+        return white @ white, (white, terms)
+
+    def along(direction: Array) -> tuple:
+        (gradient, parts), (row, change) = jax.jvp(
+            jax.grad(objective, has_aux=True), (theta,), (direction,)
+        )
+        return gradient, parts, row, change[0]
+
+    every = jax.vmap(along, out_axes=(None, None, 0, 0))
+    gradient, (white, terms), hessian, slopes = every(jnp.eye(len(theta)))
+    scores = slopes @ whitening @ terms
+    extras = (slopes @ slopes.T, scores @ scores.T / count)
+    return Evaluation(white @ white, gradient, hessian, 1 + white @ white, extras)
+
+
+def _conditions(model: Dynamics, sample: Sample, law: Law) -> Conditions:
+    """The weights invert the covariance that `law` implies. The sample's own would move with the
+    errors, and bias the estimate."""
+    complete, at = _complete(model, sample), points(model, sample)[..., None]
+    powers = jnp.exp(jnp.sum(jnp.log(at) * sample.counts[:, None], axis=0))
+    expected = law.pgf(at)
+    variance = law.pgf(at**2) - expected**2
+    instruments = jnp.where(complete & (variance > 0), lax.rsqrt(variance), 0)
+
+    def covariance_with(k: Array) -> Array:
+        products = law.pgf(at * at[:, k, None]) - expected * expected[k][None]
+        return (products * instruments) @ instruments[k] / jnp.maximum(jnp.sum(complete), 1)
+
+    values, vectors = jnp.linalg.eigh(lax.map(covariance_with, jnp.arange(len(powers))))
+    whitening = (vectors * lax.rsqrt(jnp.abs(values) + RIDGE)[None]).T
+    return Conditions(at, powers, instruments, whitening)
+
+
+def _complete(model: Dynamics, sample: Sample) -> Array:
+    return model.counted(sample) & sample.observed.all(0)

@@ -1,0 +1,165 @@
+"""Conditional least squares, with moment estimates of what the mean does not involve.
+
+The first stage fits the conditional mean to the counts. The second, holding the mean, fits the
+conditional covariance to the products of the errors. Neither takes a probability.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcount.distributions.base import Jet
+from jaxcount.errors import InputError
+from jaxcount.estimation.derivatives import by_autodiff, by_chain_rule
+from jaxcount.estimation.region import Region
+from jaxcount.estimation.sandwich import estimable, partial_inverse
+from jaxcount.estimation.search import Estimate, Request, conclude, search
+from jaxcount.estimation.solver import Evaluation, Solution, minimize
+from jaxcount.models.base import Dynamics, Guide
+from jaxcount.models.sample import Sample
+
+
+class Extras(NamedTuple):
+    """By-products of an evaluation: the gradients (p, n) of the terms, and a guide."""
+
+    scores: Array
+    guide: Guide
+
+
+def check(model: Dynamics, names: Sequence[str], free: np.ndarray) -> None:
+    """Raise if the law has more free shapes than its covariance has entries."""
+    shapes = [names[place] for place in model.spread.shapes if free[place]]
+    if (excess := len(shapes) - model.series * (model.series + 1) // 2) > 0:
+        raise InputError(
+            f"Least squares uses means and covariances only, which cannot tell {', '.join(shapes)} "
+            f"apart. Hold {excess} of them with fixed=, or fit by likelihood."
+        )
+
+
+def estimate(model: Dynamics, sample: Sample, request: Request) -> Estimate:
+    """The estimate, with the covariance of both stages' estimating equations."""
+    region, later = Region.of(model, sample, request.fixed), model.spread.places
+    of_mean = jax.jit(partial(evaluate, model, sample))
+    solution = search(model, sample, of_mean, _relaxed(model, region), request, held=later)
+    hessian, scores = solution.evaluation.hessian, solution.evaluation.extras.scores
+    if len(later):
+        solution = _with_moments(model, sample, region, solution, request.limit)
+        hessian, scores = _stacked(model, sample, region, solution)
+    terms = jnp.sum(model.counted(sample))
+    return conclude(model, region, solution, hessian, scores @ scores.T / terms, terms)
+
+
+def evaluate(model: Dynamics, sample: Sample, theta: Array) -> Evaluation:
+    """The mean over the periods of the squared errors, with its derivatives."""
+    counted = model.counted(sample)
+    used, count = sample.observed & counted, jnp.maximum(jnp.sum(counted), 1)
+
+    def squares(at: Array) -> tuple[Array, Array]:
+        mean = model.conditional(at, sample).mean
+        return jnp.sum(jnp.where(used, sample.counts - mean, 0) ** 2, axis=0), mean
+
+    if (path := model.linearize(theta, sample)) is None:
+        mean, scores, hessian = by_autodiff(squares, theta)
+    else:
+        mean, rows = path.law.mean, tuple(range(model.series))
+        slope = 2 * jnp.where(used, mean - sample.counts, 0)
+        local = Jet(slope[0], slope, 2 * np.eye(model.series)[..., None] * used[None])
+        local = local.embedded(rows, len(path.law.coordinates))
+        scores, hessian = by_chain_rule(path, local, len(theta))
+    value = jnp.sum(jnp.where(used, sample.counts - mean, 0) ** 2) / count
+    extras = Extras(scores, _guide(sample, mean, used))
+    return Evaluation(value, scores.sum(1) / count, hessian / count, value + 1e-4, extras)
+
+
+def _relaxed(model: Dynamics, region: Region) -> Region:
+    """The first stage's region: wherever the second can go on to find valid values.
+
+    A free shape asks least of the means at 0, and a free slope suits any means.
+    """
+    shapes, slopes = (np.array(places, np.int32) for places in model.spread[:2])
+    waived = jnp.any(model.pinned_by[slopes] & ~region.fixed[slopes, None], axis=0)
+    mildest = jnp.clip(0, region.lower, region.upper)[shapes]
+    return region._replace(
+        slack=lambda theta: jnp.where(waived, 1, region.slack(theta.at[shapes].set(mildest)))
+    )
+
+
+def _guide(sample: Sample, mean: Array, used: Array) -> Guide:
+    """The Gaussian log-likelihood with one variance for each series."""
+    precision = jnp.where(used, 1 / _mean_square(sample, mean, used)[:, None], 0)
+    return Guide(mean, (mean - sample.counts) * precision, precision)
+
+
+def _mean_square(sample: Sample, mean: Array, used: Array) -> Array:
+    squares = jnp.where(used, sample.counts - mean, 0) ** 2
+    return squares.sum(1) / jnp.maximum(used.sum(1), 1) + 1e-6
+
+
+def _misfit(model: Dynamics, sample: Sample, first: Solution) -> Callable[[Array], Array]:
+    """A map from theta to the products of errors less their expectations, (pairs, n).
+
+    They are in units of the first stage's errors, so that the larger series does not rule.
+    """
+    i, j = np.triu_indices(model.series)
+    weight = jnp.sqrt(first.evaluation.extras.guide.curvature)
+
+    def misfit(theta: Array) -> Array:
+        law = model.conditional(theta, sample)
+        excess = model.error_products(theta, sample, law.mean) - law.covariance
+        return jnp.stack([excess[a, b] * weight[a] * weight[b] for a, b in zip(i, j, strict=True)])
+
+    return misfit
+
+
+def _with_moments(
+    model: Dynamics, sample: Sample, region: Region, first: Solution, limit: Array
+) -> Solution:
+    """`first`, with the second stage's parameters filled in."""
+    later, misfit = model.spread.places, _misfit(model, sample, first)
+    count = jnp.maximum(jnp.sum(model.counted(sample)), 1)
+    binding = np.flatnonzero(model.pinned_by[later].any(0))
+
+    def whole(part: Array) -> Array:
+        return first.theta.at[later].set(part)
+
+    def squares(part: Array) -> tuple[Array, Array]:
+        terms = jnp.sum(misfit(whole(part)) ** 2, axis=0) / count
+        return terms, jnp.sum(terms)
+
+    @jax.jit
+    def of_spread(part: Array) -> Evaluation:
+        value, scores, hessian = by_autodiff(squares, part)
+        return Evaluation(value, scores.sum(1), hessian, 1 + value, None)
+
+    own = Region(
+        region.lower[later], region.upper[later], lambda x: region.slack(whole(x))[binding]
+    )
+    second = minimize(of_spread, own, first.theta[later], limit)
+    return first._replace(
+        theta=whole(second.theta),
+        status=jnp.maximum(first.status, second.status),
+        iterations=first.iterations + second.iterations,
+    )
+
+
+def _stacked(
+    model: Dynamics, sample: Sample, region: Region, solution: Solution
+) -> tuple[Array, Array]:
+    """The Jacobian and the terms (p, n) of both stages' equations, in block diagonal form.
+
+    The Jacobian is block triangular. Taking from the second stage's terms what the first stage's
+    error explains of them leaves the sandwich as it is, and makes its bread symmetric.
+    """
+    theta, first, later = solution.theta, solution.evaluation, model.spread.places
+    count, misfit = jnp.maximum(jnp.sum(model.counted(sample)), 1), _misfit(model, sample, solution)
+    slopes, errors = jax.jacfwd(lambda at: (misfit(at),) * 2, has_aux=True)(theta)
+    rows = jnp.einsum("mnk,mnp->kp", slopes[..., later], slopes) / count
+    inverse = partial_inverse(first.hessian, estimable(model, region, theta))[0]
+    scores = first.extras.scores
+    own = jnp.sum(slopes[..., later] * errors[..., None], axis=0).T - rows @ inverse @ scores
+    return first.hessian.at[np.ix_(later, later)].set(rows[:, later]), scores.at[later].set(own)

@@ -1,0 +1,167 @@
+"""The binomial AR(1) of McKenzie (1985), and its beta-binomial extension."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcount.distributions.base import Constraint, Law, Parameter
+from jaxcount.distributions.bounded import Switched, Tabulated, log_beta_binomial, log_sum_exp
+from jaxcount.errors import InputError
+from jaxcount.models.base import MARGIN, Dynamics, Period, PmfTable, Spread, StationaryMoments
+from jaxcount.models.sample import Data, Sample, delayed
+from jaxcount.runtime.compiling import run
+from jaxcount.runtime.sweeps import by_forward_mode, sweep
+
+
+@dataclass(frozen=True)
+class Bounded(Dynamics):
+    """Y_t = alpha o Y_(t-1) + beta o (N - Y_(t-1)), with beta = pi (1 - rho), alpha = beta + rho.
+
+    If `dispersed`, each thinning draws its chance from a beta law, so that any two of its units
+    have correlation phi.
+    """
+
+    units: int
+    dispersed: bool = False
+
+    @property
+    def series(self) -> int:
+        return 1
+
+    @property
+    def conditioned(self) -> int:
+        return 1
+
+    @property
+    def ceiling(self) -> int:
+        return self.units
+
+    @property
+    def cost(self) -> int:
+        return 1 + self.units**2 // 64
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        lowest = {"pi": MARGIN, "rho": MARGIN - 1} | ({"phi": 0.0} if self.dispersed else {})
+        return tuple(Parameter(name, lower, 1 - MARGIN) for name, lower in lowest.items())
+
+    @property
+    def constraints(self) -> tuple[Constraint, ...]:
+        return Constraint("rho > -pi / (1 - pi)", "rho"), Constraint("rho > -(1 - pi) / pi", "rho")
+
+    @property
+    def spread(self) -> Spread:
+        return Spread(shapes=(2,) * self.dispersed)
+
+    def slack(self, theta: Array, sample: Sample | None = None) -> Array:
+        (alpha, _), (_, not_beta) = _chances(theta)
+        return jnp.stack([alpha, not_beta]) - MARGIN / 2
+
+    def loops(self, sample: Sample) -> bool:
+        return True
+
+    def conditional(self, theta: Array, sample: Sample) -> Law:
+        if sample.gaps:
+            return Tabulated(by_forward_mode(self._across_gaps, (theta,), sample))
+        return self._after(theta, delayed(sample.counts[0], 1))
+
+    def predicted(self, sample: Sample) -> Array:
+        return sample.after_complete if sample.gaps else super().predicted(sample)
+
+    def starts(self, sample: Sample) -> Array:
+        """Moment estimates, and the same with stronger dependence, which outliers would hide."""
+        mean, variance = sample.average(sample.counts), sample.variance(sample.counts)
+        centred = jnp.where(sample.observed, sample.counts - mean[:, None], 0)
+        rho = (sample.average(centred * delayed(centred, 1)) / (variance + 1e-9))[0]
+        pi = jnp.clip(mean[0] / self.units, 1e-3, 1 - 1e-3)
+        rho = jnp.clip(rho, -0.9 * jnp.minimum(pi / (1 - pi), (1 - pi) / pi), 0.95)
+        excess = variance[0] / (self.units * pi * (1 - pi)) - 1
+        phi = jnp.clip(excess / self.units, 0, 0.8)
+        starts = jnp.array([[pi, rho, phi], [pi, (2 + rho) / 3, phi / 4]])
+        return starts[:, : len(self.parameters)]
+
+    @property
+    def uniforms_per_period(self) -> int:
+        return 2
+
+    def initial_state(self, theta: Array, at_zero: Array) -> tuple[Array, Array]:
+        """The last count, and the distribution functions (2, trials, count) of the thinnings."""
+        count = jnp.where(at_zero, 0, jnp.round(self.units * theta[0])).astype(int)
+        return count, jnp.cumsum(jnp.exp(jnp.stack(self._thinnings(theta))), axis=1).mT
+
+    def step(self, theta: Array, state: Any, uniforms: Array, period: Period) -> tuple[Any, Array]:
+        previous, cdfs = state
+        count = sum(
+            jnp.minimum(jnp.sum(cdfs[i, trials] < uniforms[i]), trials)
+            for i, trials in enumerate((previous, self.units - previous))
+        )
+        return (count, cdfs), jnp.asarray(count, theta.dtype)[None]
+
+    def lag_matrices(self, theta: np.ndarray) -> np.ndarray:
+        return theta[1].reshape(1, 1, 1)
+
+    def moments(self, theta: np.ndarray, lags: int) -> StationaryMoments:
+        rho, phi = theta[1], theta[2:].sum()
+        trials = self.units * np.array([theta[0], 1 - theta[0]])
+        spreads = np.prod(_chances(theta), axis=1)
+        variance = spreads @ (trials * (1 + phi * (trials - 1)))
+        variance /= 1 - rho**2 - phi * spreads.sum()
+        lagged = variance * rho ** np.arange(lags + 1)
+        return StationaryMoments(trials[:1], lagged[:, None, None], True)
+
+    def transition(self, theta: np.ndarray) -> np.ndarray:
+        """Entry (i, j) is the probability of a count of j after one of i."""
+        return np.exp(run(Bounded._log_transition, (self,), theta)).T
+
+    def stationary_pmf(self, theta: np.ndarray) -> PmfTable:
+        # Squaring subtracts nothing, so unlike a linear solve it keeps the tails.
+        matrix = self.transition(theta)
+        for _ in range(40):
+            matrix = matrix @ matrix
+            matrix /= matrix.sum(1, keepdims=True)
+        return PmfTable((0,), matrix[0], 0.0)
+
+    def forecast(self, theta: np.ndarray, data: Data, future: Data) -> list[PmfTable]:
+        counts = data.values[0, : data.lengths[0], 0]
+        if np.isnan(counts).all():
+            raise InputError("A forecast needs at least one observed count.")
+        last, matrix = np.flatnonzero(~np.isnan(counts))[-1], self.transition(theta)
+        pmf, tables = np.linalg.matrix_power(matrix, len(counts) - 1 - last)[int(counts[last])], []
+        for _ in range(future.lengths[0]):
+            pmf = pmf @ matrix
+            tables.append(PmfTable((0,), pmf, 0.0))
+        return tables
+
+    def _thinnings(self, theta: Array) -> list[Array]:
+        # The floor matters only outside the constraints, where a solver may look.
+        chances, phi = jnp.maximum(jnp.array(_chances(theta)), 1e-15), theta[2:].sum()
+        return [log_beta_binomial(self.units, pair[0], pair[1], phi) for pair in chances]
+
+    def _after(self, theta: Array, previous: Array) -> Switched:
+        stay, switch = self._thinnings(theta)
+        return Switched(stay, switch, previous.astype(int))
+
+    def _log_transition(self, theta: Array) -> Array:
+        return self._after(theta, jnp.zeros(0)).table
+
+    def _across_gaps(self, theta: Array, sample: Sample) -> Array:
+        """Each period's log pmf (N + 1, n): after a missing count, one more step of the chain."""
+        matrix = self._log_transition(theta)
+        table = jnp.take(matrix, delayed(sample.counts[0], 1).astype(int), axis=1)
+        bridged = sample.after_incomplete
+
+        def advance(last: Array, at: Array) -> tuple[Array, Array]:
+            before = jnp.where(bridged[at - 1], last, table[:, at - 1])
+            law = log_sum_exp(before + matrix.T)[:, None]
+            return law, law
+
+        return sweep(advance, bridged, table[:, :1], table)
+
+
+def _chances(theta: Any) -> tuple[tuple[Any, Any], tuple[Any, Any]]:
+    """alpha and beta, each with its complement in a form that does not cancel."""
+    pi, rho = theta[0], theta[1]
+    return (pi + rho * (1 - pi), (1 - pi) * (1 - rho)), (pi * (1 - rho), 1 - pi + pi * rho)
