@@ -7,23 +7,42 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import ndtri
 
-from jaxcount.distributions.special import log, stirling_error
+from jaxcount.distributions.special import log, polynomial, stirling_error
 
 UNIFORMS_PER_GAMMA = 3
 # Stirling's series is good to 3e-15 from here on.
 _SHIFT = 12
 
 
+@jax.custom_jvp
 def gamma_remainder(x: Array) -> Array:
     """log Gamma(x) less Stirling's formula, for any x > 0."""
-    is_small = x < _SHIFT
-    small = jnp.where(is_small, x, 1)
-    # x (x + 1) ... (x + 11), with the factors paired from both ends.
-    ends, inverse = small * (small + _SHIFT - 1), 1 / (small + _SHIFT)
-    pairs = [ends + k * (_SHIFT - 1 - k) for k in range(_SHIFT // 2)]
+    small, large, pairs = _shifted(x)
+    inverse = 1 / (small + _SHIFT)
     rising = math.prod(pairs[1:], start=pairs[0]) * inverse**_SHIFT
-    shifted = (0.5 - small) * log(small * inverse) - _SHIFT - log(rising)
-    return stirling_error(jnp.where(is_small, x + _SHIFT, x)) + jnp.where(is_small, shifted, 0)
+    change = (0.5 - small) * log(small * inverse) - _SHIFT - log(rising)
+    return stirling_error(large) + jnp.where(x < _SHIFT, change, 0)
+
+
+def gamma_remainder_slope(x: Array) -> Array:
+    """The derivative of `gamma_remainder`."""
+    small, large, pairs = _shifted(x)
+    ratio, square = _SHIFT / small, 1 / large**2
+    harmonic = (2 * small + _SHIFT - 1) * sum(1 / pair for pair in pairs)
+    change = log(1 + ratio) + ratio / (2 * large) - harmonic
+    series = square * polynomial([-1 / 12, 1 / 120, -1 / 252, 1 / 240, -1 / 132], square)
+    return series + jnp.where(x < _SHIFT, change, 0)
+
+
+gamma_remainder.defjvps(lambda tangent, _, x: tangent * gamma_remainder_slope(x))
+
+
+def _shifted(x: Array) -> tuple[Array, Array, list[Array]]:
+    """x if it is small, where the series is taken, and x (x + 1) ... (x + 11) in pairs."""
+    small = jnp.where(x < _SHIFT, x, 1)
+    ends = small * (small + _SHIFT - 1)
+    pairs = [ends + k * (_SHIFT - 1 - k) for k in range(_SHIFT // 2)]
+    return small, jnp.where(x < _SHIFT, x + _SHIFT, x), pairs
 
 
 def draw_unit_gamma(uniforms: Array, shape: Array) -> Array:

@@ -14,10 +14,14 @@ from jaxcount.distributions.special import log, polynomial
 _NEAR = 0.25
 
 
+@jax.custom_jvp
 def log1p_excess(x: Array, one_more: Array) -> Array:
     """log(1 + x) - x. The caller gives 1 + x too, as x has lost its digits when near -1."""
     near = jnp.abs(x) < _NEAR
     return jnp.where(near, _excess_series(jnp.where(near, x, 0)), log(one_more) - x)
+
+
+log1p_excess.defjvps(lambda tangent, _, x, one_more: tangent * (-x / one_more), None)
 
 
 def log1p(z: Any) -> Any:

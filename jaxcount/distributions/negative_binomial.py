@@ -8,7 +8,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcount.distributions.base import Family, Jet, Parameter
-from jaxcount.distributions.gamma import UNIFORMS_PER_GAMMA, draw_unit_gamma, gamma_remainder
+from jaxcount.distributions.gamma import (
+    UNIFORMS_PER_GAMMA,
+    draw_unit_gamma,
+    gamma_remainder,
+    gamma_remainder_slope,
+)
 from jaxcount.distributions.margins import NegativeBinomialMargin
 from jaxcount.distributions.near_one import log1p, log1p_excess
 from jaxcount.distributions.negative_binomial_sums import Rule
@@ -42,7 +47,7 @@ def log_negative_binomial_jet(count: Array, mean: Array, size: Array) -> Jet:
     widening = count * over_total / (2 * size)
     by_mean = size * gap * over_mean
     by_size = log1p_excess(gap, (count + size) * over_sum) + widening + (slope - own_slope)
-    mean_twice = -share * over_mean * (count * over_mean + gap)
+    mean_twice = share * over_sum * over_mean * (mean - 2 * count - count * size * over_mean)
     size_twice = gap**2 * over_total - widening * (1 / size + over_total)
     size_twice += curvature - own_curvature
     cross = gap * over_sum
@@ -54,8 +59,7 @@ def log_negative_binomial_jet(count: Array, mean: Array, size: Array) -> Jet:
 
 
 def _remainder_slopes(x: Array) -> tuple[Array, Array]:
-    one = jnp.ones_like(x)
-    return jax.jvp(lambda at: jax.jvp(gamma_remainder, (at,), (one,))[1], (x,), (one,))
+    return jax.jvp(gamma_remainder_slope, (x,), (jnp.ones_like(x),))
 
 
 class GammaMixedPoisson(Family):

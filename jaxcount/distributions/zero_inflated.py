@@ -110,7 +110,7 @@ def _log_mixture(zero: Any, exponent: Any) -> Any:
     traced = isinstance(exponent.real, Array)
     xp: Any = jnp if traced else np
     with np.errstate(divide="ignore"):
-        top = xp.maximum(exponent.real, (log if traced else np.log)(zero))
+        top = xp.maximum(exponent.real, (log if traced else np.log)(abs(zero)))
     top = lax.stop_gradient(top) if traced else top
     cap = math.log(xp.finfo(top.dtype).max) / 3.5
     extra = zero * xp.exp(xp.minimum(-top, cap))
