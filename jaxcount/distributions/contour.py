@@ -18,12 +18,11 @@ from jax import Array, lax
 from jaxcount.distributions import planar
 from jaxcount.distributions.base import Law, elementwise_jet
 from jaxcount.distributions.margins import TableMargin
-from jaxcount.distributions.planar import Planar
-from jaxcount.distributions.special import log
+from jaxcount.distributions.planar import Planar, log
 
 # Nodes times periods in one block, which then stays in the cache.
 _BLOCK = 2**14
-_NOISE = 1e-15
+NOISE = 1e-15
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class Grid:
     def tilted(self) -> int:
         """For one probability. It is odd, as a thinning's pgf may vanish on the negative axis."""
         light = min(self.largest + 9, 8 * math.sqrt(self.largest) + 10)
-        return int(2.5 * self.largest + 24 if self.heavy else light) | 1
+        return int(3.5 * self.largest + 24 if self.heavy else light) | 1
 
     @property
     def inset(self) -> float:
@@ -45,7 +44,7 @@ class Grid:
 
         With more nodes than counts, only larger counts alias, and a smaller circle damps them.
         """
-        return (28 if self.heavy else 16) / self.tilted if self.tilted > self.largest else 0.0
+        return (26 if self.heavy else 16) / self.tilted if self.tilted > self.largest else 0.0
 
     @property
     def whole(self) -> int:
@@ -118,7 +117,7 @@ class PgfLaw(Law):
             weight * share * jnp.exp(jnp.minimum(scale - top, 100))
             for weight, scale, share in zip(weights, scales, shares, strict=True)
         )
-        return top + log(jnp.maximum(total, _NOISE))
+        return top + log(jnp.maximum(total, NOISE))
 
     def scaled_pmf(self, counts: Array) -> tuple[Array, Array]:
         """The probability as exp(first) * second, of which only the second has derivatives."""
@@ -141,19 +140,14 @@ class PgfLaw(Law):
     def wrapped_pmf(self) -> Array:
         """The pmf (n, size, ...) with counts taken modulo the grid's size, and noise set to 0."""
         mean, size = self.mean, self.grid.whole
-        series, torus = len(mean), Torus.of(len(mean), size)
-        values = planar.exp(self.log_pgf(torus.points(jnp.ones_like(mean))))
-        spectrum = lax.complex(values.real, -values.imag).T
-        spectrum = spectrum.reshape((-1,) + (size,) * (series - 1) + (size // 2 + 1,))
-        pmf = jnp.fft.irfftn(spectrum, (size,) * series, range(1, series + 1))
-        return jnp.where(pmf > 5 * jnp.finfo(pmf.dtype).eps, pmf, 0)
+        points = Torus.of(len(mean), size).points(jnp.ones_like(mean))
+        return denoised(coefficients_of(planar.exp(self.log_pgf(points)), len(mean), size))
 
     def power_sum(self, power: Array) -> Array:
         # A law too wide for the grid overlaps itself. That raises the sum, and so repels a solver.
         def total(law: Self) -> Array:
             pmf = law.wrapped_pmf()
-            powered = jnp.where(pmf > 0, jnp.exp(power * log(jnp.where(pmf > 0, pmf, 1))), 0)
-            return powered.reshape(len(pmf), -1).sum(1)
+            return raised(pmf, power).reshape(len(pmf), -1).sum(1)
 
         return self.by_block(total, self.grid.whole ** len(self.mean) // 2)
 
@@ -177,6 +171,23 @@ class PgfLaw(Law):
             return jnp.moveaxis(blocks, 0, -2).reshape(*blocks.shape[1:-1], -1)[..., :periods]
 
         return jax.tree.map(joined, lax.map(of_block, positions.reshape(-1, width)))
+
+
+def coefficients_of(values: Planar, series: int, size: int) -> Array:
+    """The real series (..., n, size, ...) with these values (..., m, n) on the unit `Torus`."""
+    spectrum = lax.complex(values.real, -values.imag).mT
+    spectrum = spectrum.reshape(*spectrum.shape[:-1], *(size,) * (series - 1), size // 2 + 1)
+    return jnp.fft.irfftn(spectrum, (size,) * series, range(-series, 0))
+
+
+def denoised(pmf: Array) -> Array:
+    """With 0 for what the transform cannot tell from it."""
+    return jnp.where(pmf > 5 * jnp.finfo(pmf.dtype).eps, pmf, 0)
+
+
+def raised(pmf: Array, power: Array) -> Array:
+    """pmf ** power, and 0 with no derivative where the pmf is 0."""
+    return jnp.where(pmf > 0, jnp.exp(power * log(jnp.where(pmf > 0, pmf, 1))), 0)
 
 
 def integrand(log_pgf: Planar, torus: Torus, circle: Circle, counts: Array) -> Planar:

@@ -1,12 +1,14 @@
-"""Thinned counts with hundreds of lags whose chances are those of lag 1, scaled down.
+"""Thinned counts with hundreds of lags, where lag i has the chances of lag 1 times s_i = i^-d.
 
 Far lags have small chances, so sum_i y_i log(1 + s_i w) is a power series in w whose coefficients,
-the sums of y_i s_i^k, do not depend on the node. Where an outlier needs so wide a circle that
-the series converges badly, the lags are summed one by one.
+the sums of y_i s_i^k, do not depend on the node. The lags for which it would converge badly are
+summed one by one: a few, or more where an outlier needs a wide circle.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import jax
@@ -15,85 +17,150 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcount.distributions import planar
-from jaxcount.distributions.base import Law
-from jaxcount.distributions.thinned import Thinned, combination, monomials, offspring_covariance
+from jaxcount.distributions.contour import Circle
+from jaxcount.distributions.planar import Planar
+from jaxcount.distributions.thinned import (
+    Coordinates,
+    Expansion,
+    Thinned,
+    combination,
+    offspring_covariance,
+)
 
-NEAR_LAGS = 5
-_TERMS = 18
-# The first neglected term is then below 3e-12 for each parent at the first far lag.
-_REACH = 0.29
+NEAR_LAGS = 1
+_TERMS = 14
+# The largest |s w| in the series. Its first neglected term is below 3e-14 for each parent.
+_REACH = 0.15
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class LongThinned(Thinned):
-    """The near lags as in `Thinned`, lag 1 first. `far_parents` (d, L, n) have falling `scales`."""
+    """Lag 1 as in `Thinned`. The later lags have `far_parents` (d, L, n) and `scales` i^-d."""
 
     scales: Array
     far_parents: Array
 
     @property
-    def _first(self) -> Array:
-        return self.chances[: len(self.far_parents)]
-
-    def _sums(self, terms: int) -> Array:
-        """(d, terms, n): the sums of y s^k from k = 1."""
-        powers = jnp.exp(
-            np.arange(1, terms + 1, dtype=self.scales.dtype)[:, None] * jnp.log(self.scales)[None]
-        )
-        return jnp.stack([powers @ parents for parents in self.far_parents])
+    def decay(self) -> Array:
+        """The exponent d."""
+        return -jnp.log2(self.scales[0])
 
     @property
     def mean(self) -> Array:
-        return super().mean + self._first[:, : self.innovation.series].T @ self._sums(1)[:, 0]
+        far = self.chances[:, : self.innovation.series].T @ (self.scales @ self.far_parents)
+        return super().mean + far
 
     @property
     def covariance(self) -> Array:
-        far = offspring_covariance(self._first[:, None] * self.scales[None, :, None])
+        far = offspring_covariance(self.chances[:, None] * self.scales[None, :, None])
         return super().covariance + jnp.einsum("slij,sln->ijn", far, self.far_parents)
-
-    def rough_log_pgf(self, points: Sequence[Array]) -> Array:
-        # The far parents act as one group with the same first two power sums.
-        terms = monomials(points)
-        total = self.innovation.log_pgf(points) + super().offspring_log_pgf(terms)
-        for chances, (first, second) in zip(self._first, self._sums(2), strict=True):
-            scale = (second + 1e-30) / (first + 1e-20)
-            total += first / scale * jnp.log1p(scale * combination(chances, terms))
-        return total
-
-    def offspring_log_pgf(self, terms: Sequence[Any]) -> Any:
-        changes = [combination(chances, terms) for chances in self._first]
-        widest = jnp.max(jnp.stack([jnp.max(w.real**2 + w.imag**2) for w in changes]))
-        converges = widest * self.scales[0] ** 2 < _REACH**2
-        far = lax.cond(converges, self._by_series, jax.checkpoint(self._by_lag), changes)
-        return super().offspring_log_pgf(terms) + far
-
-    def _by_series(self, changes: list[Any]) -> Any:
-        signed = (
-            self._sums(_TERMS)
-            * ((-1.0) ** np.arange(_TERMS) / np.arange(1, _TERMS + 1)).astype(self.scales.dtype)[
-                None, :, None
-            ]
-        )
-        parts = []
-        for change, coefficients in zip(changes, signed, strict=True):
-            total = change * coefficients[-1]
-            for coefficient in coefficients[-2::-1]:
-                total = (total + coefficient) * change
-            parts.append(total)
-        return sum(parts[1:], parts[0])
-
-    def _by_lag(self, changes: list[Any]) -> Any:
-        @jax.checkpoint
-        def add(total: Any, lag: tuple[Array, Array]) -> tuple[Any, None]:
-            logs = [planar.log(1 + change * lag[0]) for change in changes]
-            return total + combination(lag[1], logs), None
-
-        zero = changes[0] * jnp.zeros_like(self.parents[0])
-        return lax.scan(add, zero, (self.scales, self.far_parents.swapaxes(0, 1)))[0]
 
     def take(self, positions: Array) -> Self:
         return replace(super().take(positions), far_parents=self.far_parents[..., positions])
 
-    def to_second_order(self) -> Law:
-        return self
+    def circle(self, counts: Array) -> Circle:
+        # To place the circle, lags within a factor of three can act as one, with the same mean.
+        groups = np.floor(np.log(np.arange(2, len(self.scales) + 2) / 1.5) / math.log(3))
+        members = jnp.where(np.unique(groups)[:, None] == groups, self.scales[None], 0)
+        scales = (members @ self.scales + 1e-30) / (members.sum(1) + 1e-15)
+        parents = jnp.einsum("gl,sln->gsn", members / scales[:, None], self.far_parents)
+        chances = scales[:, None, None] * self.chances[None]
+        sources = (
+            jnp.concatenate([near, *far])
+            for near, far in ((self.chances, chances), (self.parents, parents))
+        )
+        return Thinned(next(sources), next(sources), self.innovation, self.grid).circle(counts)
+
+    def offspring_log_pgf(self, terms: Sequence[Any]) -> Any:
+        if isinstance(terms[0], Planar):
+            return _total(_log_pgfs(self._changes(terms), self.decay, self._all_parents))
+        total = super().offspring_log_pgf(terms)
+        for chances, parents in zip(self.chances, self.far_parents, strict=True):
+            logs = planar.log(1 + combination(chances, terms)[..., None] * self.scales)
+            total = total + (logs * parents.T).sum(-1)
+        return total
+
+    @property
+    def coordinates(self) -> Coordinates:
+        values, arguments, monomials = super().coordinates
+        return Coordinates(
+            jnp.append(values, self.decay),
+            np.append(arguments, len(self.chances)),
+            np.append(monomials, -1),
+        )
+
+    def expansion(self, terms: Sequence[Planar]) -> Expansion:
+        changes, last = self._changes(terms), len(self.chances)
+        value, by_w, by_d, by_ww, by_wd, by_dd = _over_lags(
+            changes, self.decay, self._all_parents, 6
+        )
+        return Expansion(
+            _total(value),
+            planar.concatenate([by_w, _total(by_d)[None]]),
+            planar.concatenate([by_ww, by_wd, _total(by_dd)[None]]),
+            [*((s, s) for s in range(last)), *((s, last) for s in range(last + 1))],
+        )
+
+    @property
+    def _all_parents(self) -> Array:
+        return jnp.concatenate([self.parents[:, None], self.far_parents], axis=1)
+
+    def _changes(self, terms: Sequence[Planar]) -> Planar:
+        """w (d, m, n): the pgf of a parent at lag 1, less 1."""
+        changes = planar.stack([combination(chances, terms) for chances in self.chances])
+        return changes * jnp.ones_like(self.parents[:, None])
+
+
+def _total(by_source: Planar) -> Planar:
+    return sum((by_source[s] for s in range(1, len(by_source.real))), by_source[0])
+
+
+@jax.custom_jvp
+def _log_pgfs(changes: Planar, decay: Array, parents: Array) -> Planar:
+    return _over_lags(changes, decay, parents, 1)[0]
+
+
+@_log_pgfs.defjvp
+def _log_pgfs_jvp(primals: tuple, tangents: tuple) -> tuple[Planar, Planar]:
+    # Reverse mode cannot pass through a loop whose length depends on the data.
+    value, by_w, by_d = _over_lags(*primals, 3)
+    return value, by_w * tangents[0] + by_d * tangents[1]
+
+
+@partial(jax.jit, static_argnums=3)
+def _over_lags(changes: Planar, decay: Array, parents: Array, count: int) -> list[Planar]:
+    """The first `count` of F, F_w, F_d, F_ww, F_wd, F_dd for F = sum_i y_i log(1 + i^-d w)."""
+    log_lags = jnp.log(jnp.arange(1, parents.shape[1] + 1, dtype=decay.dtype))
+    scales = jnp.exp(-decay * log_lags)
+    far = scales**2 * jnp.max(changes.real**2 + changes.imag**2) < _REACH**2
+
+    def add(lag: Array, totals: list[Planar]) -> list[Planar]:
+        scale, log_lag, counts = scales[lag], log_lags[lag], parents[:, lag][:, None]
+        pgf = 1 + changes * scale
+        slope = pgf.reciprocal() * scale
+        mixed = slope * pgf.reciprocal() * -log_lag
+        first = [planar.log(pgf), slope, slope * changes * -log_lag]
+        parts = [*first, -slope * slope, mixed, mixed * changes * -log_lag]
+        return [total + part * counts for total, part in zip(totals, parts[:count], strict=True)]
+
+    series = _series(decay, log_lags, far, parents)[:, :count, :, None]
+    of_far = planar.real_polynomial(series, changes[None])
+    return lax.fori_loop(0, jnp.sum(~far), add, [of_far[i] for i in range(count)])
+
+
+def _series(decay: Array, log_lags: Array, far: Array, parents: Array) -> Array:
+    """The coefficients (terms, 6, d, n) in w of F and its derivatives, over the `far` lags."""
+    k = jnp.arange(_TERMS + 1, dtype=decay.dtype)
+    # Each derivative in d brings a factor -k log i to the term in w^k.
+    rates = -k[:, None] * log_lags[None]
+    signed = jnp.where(k > 0, (2 * (k % 2) - 1) / jnp.maximum(k, 1), 0)
+    weights = jnp.where(far[None], jnp.exp(decay * rates) * signed[:, None], 0)
+    plain, by_d, by_dd = jnp.einsum(
+        "jkl,sln->jksn", jnp.stack([weights, weights * rates, weights * rates**2]), parents
+    )
+
+    def by_w(coefficients: Array) -> Array:
+        return jnp.roll(coefficients * k[:, None, None], -1, axis=0)
+
+    return jnp.stack([plain, by_w(plain), by_d, by_w(by_w(plain)), by_w(by_d), by_dd], axis=1)

@@ -4,13 +4,14 @@ XLA's own complex functions are scalar library calls on the CPU, about ten times
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxcount.distributions import special
 from jaxcount.distributions.special import polynomial
@@ -21,6 +22,7 @@ _ARCTAN = (
     .convert(kind=np.polynomial.Polynomial)
     .coef.tolist()
 )
+_LOG1P = [0, 1, -1 / 2, 1 / 3]
 _COS, _SIN = ([(-1) ** k / math.factorial(2 * k + odd) for k in range(11)] for odd in (0, 1))
 
 
@@ -56,15 +58,37 @@ class Planar:
 
     __radd__, __rmul__ = __add__, __mul__
 
+    def __getitem__(self, index: Any) -> "Planar":
+        return Planar(self.real[index], self.imag[index])
+
     def reciprocal(self) -> "Planar":
         return Planar(self.real, -self.imag) * (1 / (self.real**2 + self.imag**2))
+
+
+def stack(parts: Sequence[Planar]) -> Planar:
+    """Along a new first axis."""
+    return jax.tree.map(lambda *arrays: jnp.stack(jnp.broadcast_arrays(*arrays)), *parts)
+
+
+def concatenate(parts: Sequence[Planar]) -> Planar:
+    """Along the first axis."""
+    return jax.tree.map(lambda *arrays: jnp.concatenate(arrays), *parts)
+
+
+def real_polynomial(coefficients: Array, z: Planar) -> Planar:
+    """Constant term first. Dividing by the real quadratic with root z halves Horner's work."""
+    trace, norm = 2 * z.real, z.real**2 + z.imag**2
+    last, before = coefficients[-1], jnp.zeros_like(coefficients[-1])
+    for k in range(len(coefficients) - 2, 0, -1):
+        last, before = coefficients[k] + trace * last - norm * before, last
+    return z * last + (coefficients[0] - norm * before)
 
 
 def log(z: Any) -> Any:
     """The principal logarithm of a `Planar`, or of any NumPy or JAX array."""
     if isinstance(z, Planar):
         return Planar(*_log(*jnp.broadcast_arrays(z.real, z.imag)))
-    return special.log(z) if isinstance(z, Array) else np.log(z)
+    return _real_log(z) if isinstance(z, Array) else np.log(z)
 
 
 def exp(z: Any) -> Any:
@@ -75,15 +99,30 @@ def exp(z: Any) -> Any:
 
 
 @jax.custom_jvp
+def _real_log(x: Array) -> Array:
+    """`special.log`, with three derivatives that are right even without the custom rule.
+
+    After reverse mode through a scan, JAX forgets such rules and differentiates the code itself.
+    """
+    at = lax.stop_gradient(x)
+    step = (x - at) / at
+    return special.log(at) + jnp.where((at > 0) & (at < jnp.inf), polynomial(_LOG1P, step), 0)
+
+
+_real_log.defjvps(lambda tangent, _, x: tangent * (1 / x))
+
+
+@jax.custom_jvp
 def _log(x: Array, y: Array) -> tuple[Array, Array]:
-    small, large = jnp.minimum(abs(x), abs(y)), jnp.maximum(abs(x), abs(y))
+    steep = abs(y) > abs(x)
+    small, large = abs(jnp.where(steep, x, y)), abs(jnp.where(steep, y, x))
     turned = small > _EIGHTH * large
     ratio = jnp.where(turned, small - large, small) / jnp.where(turned, small + large, large)
     angle = ratio * polynomial(_ARCTAN, ratio * ratio)
     angle = jnp.where(turned, angle + math.pi / 4, angle)
-    angle = jnp.where(abs(y) > abs(x), math.pi / 2 - angle, angle)
+    angle = jnp.where(steep, math.pi / 2 - angle, angle)
     angle = jnp.where(x < 0, math.pi - angle, angle)
-    return special.log(x * x + y * y) / 2, jnp.where(y < 0, -angle, angle)
+    return _real_log(x * x + y * y) / 2, jnp.where(y < 0, -angle, angle)
 
 
 @_log.defjvp

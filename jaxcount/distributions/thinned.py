@@ -7,15 +7,50 @@ the chance of an offspring in each series and in both.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
 from jaxcount.distributions import planar
 from jaxcount.distributions.base import Family, Law
 from jaxcount.distributions.contour import Grid, PgfLaw
+from jaxcount.distributions.planar import Planar
+
+# More sources are summed in a loop, as compile time grows with each.
+_UNROLLED = 3
+
+
+class Expansion(NamedTuple):
+    """The offspring's log pgf at nodes (m, n), with two derivatives in a few arguments.
+
+    `slopes` is (arguments, m, n). Row r of `bends` is the second derivative in the pair of
+    arguments `bent[r]`, the lower first. Those of other pairs vanish.
+    """
+
+    value: Planar
+    slopes: Planar
+    bends: Planar
+    bent: list[tuple[int, int]]
+
+
+class Coordinates(NamedTuple):
+    """Numbers (c,) that move the offspring's law.
+
+    Each enters one of the `Expansion`'s `arguments`, times one of the `monomials`, or for -1, alone.
+    """
+
+    values: Array
+    arguments: np.ndarray
+    monomials: np.ndarray
+
+    @classmethod
+    def of_chances(cls, chances: Array) -> "Coordinates":
+        """With the pgf of each source's parents for an argument."""
+        sources, terms = np.indices(chances.shape).reshape(2, -1)
+        return cls(chances.ravel(), sources, terms)
 
 
 def monomials(points: Sequence[Any]) -> list[Any]:
@@ -65,9 +100,29 @@ class Thinned(PgfLaw):
 
     def offspring_log_pgf(self, terms: Sequence[Any]) -> Any:
         """The thinned counts' part of the log pgf, from the `monomials`."""
+
+        def add(total: Any, source: tuple[Array, Array]) -> tuple[Any, None]:
+            return total + planar.log(1 + combination(source[0], terms)) * source[1], None
+
+        total = terms[-1] * (0 * self.parents[0])
+        if len(self.chances) > _UNROLLED and isinstance(total.real, Array):
+            return lax.scan(add, total, (self.chances, self.parents))[0]
         return combination(
             self.parents, [planar.log(1 + combination(c, terms)) for c in self.chances]
         )
+
+    @property
+    def coordinates(self) -> Coordinates:
+        """What `expansion` gives the derivatives for."""
+        return Coordinates.of_chances(self.chances)
+
+    def expansion(self, terms: Sequence[Planar]) -> Expansion:
+        """`offspring_log_pgf` with its derivatives."""
+        pgfs = 1 + combination(self.chances.T[..., None, None], [term[None] for term in terms])
+        inverses = pgfs.reciprocal()
+        slopes = inverses * self.parents[:, None]
+        bent = [(source, source) for source in range(len(self.chances))]
+        return Expansion(self.offspring_log_pgf(terms), slopes, -slopes * inverses, bent)
 
     def take(self, positions: Array) -> Self:
         innovation = type(self.innovation)(self.innovation.coordinates[:, positions])
