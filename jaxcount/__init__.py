@@ -23,6 +23,8 @@ _HOMES = {
     "load_study": "montecarlo.entry",
     "Study": "montecarlo.study",
     "AlphaChoice": "results.alpha_choice",
+    "Bootstrap": "results.resampled",
+    "compare": "results.comparison",
     "Fit": "results.fit",
     "Fits": "results.fits",
     "Forecast": "results.forecast",
@@ -57,14 +59,16 @@ if TYPE_CHECKING:
     from jaxcount.montecarlo.entry import run_study as run_study
     from jaxcount.montecarlo.study import Study as Study
     from jaxcount.results.alpha_choice import AlphaChoice as AlphaChoice
+    from jaxcount.results.comparison import compare as compare
     from jaxcount.results.fit import Fit as Fit
     from jaxcount.results.fits import Fits as Fits
+    from jaxcount.results.forecast import Forecast as Forecast
     from jaxcount.results.hypotheses import likelihood_ratio_test as likelihood_ratio_test
     from jaxcount.results.hypotheses import wald_test as wald_test
-    from jaxcount.results.forecast import Forecast as Forecast
     from jaxcount.results.net_flow import NetFlow as NetFlow
     from jaxcount.results.properties import Moments as Moments
     from jaxcount.results.properties import Stationarity as Stationarity
+    from jaxcount.results.resampled import Bootstrap as Bootstrap
     from jaxcount.results.test_result import TestResult as TestResult
 
 

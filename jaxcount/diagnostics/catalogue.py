@@ -1,6 +1,10 @@
 """Test statistics by the names that study configs use."""
 
 from jaxcount.diagnostics.pearson import Pearson
+from jaxcount.diagnostics.portmanteau import Portmanteau
 from jaxcount.diagnostics.statistic import Statistic
 
-STATISTICS: dict[str, type[Statistic]] = {"pearson": Pearson}
+STATISTICS: dict[str, type[Statistic]] = {
+    "pearson": Pearson,
+    "portmanteau": Portmanteau,
+}

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxcount.diagnostics.statistic import Outcome, Statistic
@@ -21,13 +22,17 @@ class Pearson(Statistic):
 
     def __call__(self, data: Data, fitted: Fitted | None) -> Outcome:
         assert fitted is not None
-        model = fitted.estimator.model
-        samples = model.samples(data)
-        rows = (fitted.estimates.theta, samples)
-        return Outcome(run_rows(_mean_square, (model,), rows, periods=samples.periods))
+        return Outcome(np.nanmean(pearson_residuals(fitted) ** 2, axis=(1, 2)))
 
 
-def _mean_square(model: Dynamics, theta: Array, sample: Sample) -> Array:
+def pearson_residuals(fitted: Fitted) -> np.ndarray:
+    """(R, d, n), NaN where a count is not used."""
+    model = fitted.estimator.model
+    samples = model.samples(fitted.data)
+    rows = (fitted.estimates.theta, samples)
+    return run_rows(_pearson_residuals, (model,), rows, periods=samples.periods)
+
+
+def _pearson_residuals(model: Dynamics, theta: Array, sample: Sample) -> Array:
     law, used = model.conditional(theta, sample), sample.observed & model.counted(sample)
-    squares = (sample.counts - law.mean) ** 2 / law.variance
-    return jnp.sum(jnp.where(used, squares, 0)) / jnp.sum(used)
+    return jnp.where(used, (sample.counts - law.mean) / jnp.sqrt(law.variance), jnp.nan)

@@ -1,13 +1,20 @@
 """The one parametric bootstrap: simulate from estimates, and refit in the same way."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxcount.errors import InputError, warn
 from jaxcount.estimation.estimator import Estimator
 from jaxcount.estimation.search import Estimate
+from jaxcount.io import options
 from jaxcount.models.sample import Data
 from jaxcount.models.simulation import Simulator
+from jaxcount.runtime.batching import as_worker, in_parallel, worker_count, worth_optimising
+from jaxcount.runtime.progress import progress_bar
+
+_CHUNK_PERIODS = 2**15
 
 
 class Fitted(NamedTuple):
@@ -36,3 +43,30 @@ def resample(fitted: Fitted, seed: tuple[int, ...], replications: np.ndarray) ->
     paths = np.where(np.isnan(data.values), np.nan, np.where(np.isinf(paths), 0, paths))
     again = Fitted.of(data.with_values(paths), estimator)
     return again._replace(estimates=again.estimates.failing(exploded))
+
+
+def bootstrap(
+    fitted: Fitted, measure: Callable[[Fitted], np.ndarray], replications: Any, seed: Any
+) -> np.ndarray:
+    """`measure` of each of many resamples of one fit, on all cores; NaN where a refit failed."""
+    total = options.whole("The number of bootstrap replications", replications, 2, 10**7)
+    seeds, periods = (options.whole("seed", seed),), fitted.data.values.shape[1]
+    size = min(max(_CHUNK_PERIODS // periods, 1), -(-total // worker_count()))
+
+    def of_chunk(first: int) -> tuple[int, np.ndarray]:
+        with as_worker(hot=worth_optimising(total * periods)):
+            again = resample(fitted, seeds, np.arange(first, min(first + size, total)))
+            return first, np.where(again.estimates.succeeded, measure(again).T, np.nan).T
+
+    parts = {}
+    with progress_bar("Bootstrap", total, None) as advance:
+        for first, part in in_parallel(of_chunk, range(0, total, size)):
+            parts[first] = part
+            advance(len(part))
+    draws = np.concatenate([parts[first] for first in sorted(parts)])
+    failed = int(np.isnan(draws.reshape(total, -1)).any(1).sum())
+    if failed > total - 2:
+        raise InputError(f"{failed} of {total} bootstrap refits failed: the fit is too doubtful.")
+    if failed > total / 20:
+        warn(f"{failed} of {total} bootstrap refits failed, and are left out.")
+    return draws

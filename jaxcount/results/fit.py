@@ -1,20 +1,19 @@
 """A fitted model."""
 
 import math
-from functools import cached_property
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxcount.diagnostics.periods import Periods, describe
 from jaxcount.estimation.estimator import Estimator
 from jaxcount.estimation.sandwich import Flag
 from jaxcount.estimation.search import Estimate
 from jaxcount.estimation.status import Status
 from jaxcount.io import options
 from jaxcount.results import doubts
+from jaxcount.results.checks import Checks
 from jaxcount.results.forecast import Forecast, future_data
 from jaxcount.results.plain import fit_as_dict
 from jaxcount.results.problem import Problem
@@ -22,7 +21,7 @@ from jaxcount.results.summary import summarize
 from jaxcount.results.text import Shown, Text
 
 
-class Fit(Shown):
+class Fit(Checks, Shown):
     """What `fit` and `fix` return. Results by period keep the data's index and column names."""
 
     def __init__(
@@ -139,34 +138,6 @@ class Fit(Shown):
         """The reasons to doubt this fit."""
         return tuple(doubts.doubts(self._problem, self._estimate))
 
-    @property
-    def fitted(self) -> pd.Series | pd.DataFrame:
-        """Each period's mean given those before it; NaN for periods that are taken as given."""
-        return self._by_period(np.where(self._periods.predicted, self._periods.mean, np.nan))
-
-    @property
-    def weights(self) -> pd.Series:
-        """(f(Y_t) / max f) ** alpha: near 1 for an ordinary period, near 0 for one that the fit
-        all but ignored, NaN for one that adds no term."""
-        return pd.Series(
-            self._periods.weights(self.alpha), self._problem.counts.index, name="weight"
-        )
-
-    def outliers(self, level: float = 0.001) -> pd.DataFrame:
-        """The periods with a count whose tail probability is below `level`, least likely first.
-
-        The columns hold the counts, their expected values, the least tail probability and the
-        weight. A likelihood fit gives them full weight, and its means bend towards them.
-        """
-        periods, counts = self._periods, self._problem.counts
-        tail = periods.tail_probabilities().min(axis=0)
-        rows = np.flatnonzero(tail < options.level(level))
-        rows = rows[np.argsort((periods.log_pmf - periods.log_peak)[rows], kind="stable")]
-        table = np.vstack([counts.values.T, periods.mean, tail, periods.weights(self.alpha)]).T
-        expected = [f"expected_{name}" for name in counts.columns]
-        columns = [*counts.columns, *expected, "tail_probability", "weight"]
-        return pd.DataFrame(table[rows], counts.index[rows], columns)
-
     def forecast(self, horizon: int = 1, *, exog: Any = None, offset: Any = None) -> Forecast:
         """The law of each of the next `horizon` periods, 1,000 at most, at these parameters.
 
@@ -192,12 +163,3 @@ class Fit(Shown):
     @property
     def _free(self) -> int:
         return int(np.isnan(self._estimator.request.fixed).sum())
-
-    @cached_property
-    def _periods(self) -> Periods:
-        return describe(self._problem.dynamics, self._estimate.theta, self._problem.data)
-
-    def _by_period(self, values: np.ndarray) -> pd.Series | pd.DataFrame:
-        counts = self._problem.counts
-        frame = pd.DataFrame(values.T, counts.index, list(counts.columns), copy=True)
-        return frame.iloc[:, 0] if len(values) == 1 else frame

@@ -1,11 +1,9 @@
 """Wald and likelihood-ratio tests of restrictions on the parameters."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtrc, chdtri
 
 from jaxcount.errors import InputError
 from jaxcount.estimation.sandwich import Flag
@@ -15,6 +13,7 @@ from jaxcount.results.fit import Fit
 from jaxcount.results.restrictions import parse
 from jaxcount.results.test_result import TestResult
 from jaxcount.results.text import listing
+from jaxcount.results.verdicts import by_chi_squared
 
 # Twice the difference in log-likelihood that the solver's tolerance can leave, per term.
 _NEGLIGIBLE = 1e-9
@@ -51,7 +50,7 @@ def wald_test(fit: Fit, restrictions: Any, level: float = 0.05) -> TestResult:
     bounded = _named(fit, involved & _on_bound(fit, theta - covariance @ slopes.T @ pull))
     notes = [_conservative(bounded)] if bounded else []
     null = listing([each.words for each in parsed])
-    return _chi_squared("Wald test", null, gap @ pull, len(gap), level, notes + _unconverged(fit))
+    return by_chi_squared("Wald test", null, gap @ pull, len(gap), level, notes + _unconverged(fit))
 
 
 def likelihood_ratio_test(restricted: Fit, full: Fit, level: float = 0.05) -> TestResult:
@@ -86,25 +85,7 @@ def likelihood_ratio_test(restricted: Fit, full: Fit, level: float = 0.05) -> Te
         )
     notes += _unconverged(restricted, full)
     null, degrees = _null_in_words(restricted, full, tested), int(tested.sum())
-    return _chi_squared("Likelihood-ratio test", null, statistic, degrees, level, notes, mixed)
-
-
-def _chi_squared(
-    name: str,
-    null: str,
-    statistic: float,
-    degrees: int,
-    level: float,
-    notes: list[str],
-    mixed: bool = False,
-) -> TestResult:
-    share = 0.5 if mixed else 1.0
-    pvalue = share * chdtrc(degrees, statistic) if statistic > 0 else 1.0
-    limits = (-math.inf, float(chdtri(degrees, min(level / share, 1))))
-    details = {"df": degrees}
-    return TestResult(
-        name, null, float(statistic), float(pvalue), limits, level, details, tuple(notes)
-    )
+    return by_chi_squared("Likelihood-ratio test", null, statistic, degrees, level, notes, mixed)
 
 
 def _jacobian(function: Callable, theta: np.ndarray, se: np.ndarray) -> np.ndarray:

@@ -36,7 +36,11 @@ def test_a_vectorised_study_lowers_and_agrees(request):
     expected = jc.monte_carlo(*arguments, tests=[{"name": "pearson"}])
     modules = request.getfixturevalue("modules")
     found = jc.monte_carlo(*arguments, tests=[{"name": "pearson"}])
-    assert {static[0].__name__ for static in modules} == {"simulate", "estimate", "_mean_square"}
+    assert {static[0].__name__ for static in modules} == {
+        "simulate",
+        "estimate",
+        "_pearson_residuals",
+    }
     for text in modules.values():
         targets = re.findall(r"custom_call @(\w+)", text)
         assert [name for name in targets if not name.startswith("cu") or "callback" in name] == []

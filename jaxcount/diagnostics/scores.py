@@ -1,0 +1,101 @@
+"""Seven scoring rules for each series' one-step predictions. Lower is better."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcount.diagnostics.periods import Periods
+from jaxcount.distributions.margins import Margin
+from jaxcount.models.base import Dynamics
+from jaxcount.models.sample import Data, Sample
+from jaxcount.runtime.compiling import run
+
+RULES = (
+    "logarithmic",
+    "quadratic",
+    "spherical",
+    "ranked_probability",
+    "dawid_sebastiani",
+    "normalized_squared_error",
+    "squared_error",
+)
+_NEGLIGIBLE, _MOST_TERMS, _AT_ONCE = 1e-9, 4096, 2**18
+
+
+def one_step_scores(model: Dynamics, theta: np.ndarray, data: Data, periods: Periods) -> np.ndarray:
+    """(rules, d, n), NaN where a count is not used."""
+    found = run(_marginal_terms, (model,), theta, model.sample(data))
+    log_pmf, square_sum = (part[:, : data.lengths[0]] for part in found)
+    parts = zip(periods.margins, periods.counts, periods.mean, periods.variance, strict=True)
+    table = [
+        scores(*part, *more)
+        for part, more in zip(parts, zip(log_pmf, square_sum, strict=True), strict=True)
+    ]
+    return np.where(periods.used, np.stack(table, axis=1), np.nan)
+
+
+def scores(
+    margin: Margin,
+    counts: np.ndarray,
+    mean: np.ndarray,
+    variance: np.ndarray,
+    log_pmf: np.ndarray,
+    square_sum: np.ndarray,
+) -> np.ndarray:
+    """The `RULES` (rules, n) for one series; `square_sum` is the sum of the squared pmf."""
+    pmf, error = np.exp(log_pmf), (counts - mean) ** 2
+    return np.stack(
+        [
+            -log_pmf,
+            square_sum - 2 * pmf,
+            -pmf / np.sqrt(square_sum),
+            ranked_probability(margin, counts, mean, variance),
+            error / variance + np.log(variance),
+            error / variance,
+            error,
+        ]
+    )
+
+
+def ranked_probability(
+    margin: Margin, counts: np.ndarray, mean: np.ndarray, variance: np.ndarray
+) -> np.ndarray:
+    """The sum over all k of (P(Y <= k) - [count <= k])^2.
+
+    Outside the counts that hold the law's mass, a term is 0 or 1.
+    """
+    reach = np.ceil(6 * np.sqrt(variance)) + 4
+    for _ in range(60):
+        low, high = np.maximum(np.floor(mean) - reach, 0), np.floor(mean) + reach
+        short = np.maximum(margin.cdf(low - 1), margin.sf(high)) * reach > _NEGLIGIBLE
+        if not short.any():
+            break
+        reach = np.where(short, 2 * reach, reach)
+    split = np.clip(counts, low, high)
+    before = _sum_between(lambda k: margin.cdf(k) ** 2, low, split)
+    return before + _sum_between(lambda k: margin.sf(k) ** 2, split, high) + np.abs(counts - split)
+
+
+def _sum_between(
+    term: Callable[[np.ndarray], np.ndarray], first: np.ndarray, stop: np.ndarray
+) -> np.ndarray:
+    """Sums over first <= k < stop. A very long one interpolates between ever sparser counts."""
+    width = stop - first
+    steps = int(min(width.max(), _MOST_TERMS))
+    surplus, total = np.maximum(width - steps, 0), np.zeros(len(first))
+    rows = max(_AT_ONCE // len(first), 1)
+    for row in range(0, steps, rows):
+        places = np.arange(row, min(row + rows, steps) + 1)[:, None]
+        counts = np.minimum(first + places + np.floor(surplus * (places / steps) ** 3), stop)
+        values, gaps = term(counts), np.diff(counts, axis=0)
+        total += (gaps * values[:-1] + np.maximum(gaps - 1, 0) / 2 * np.diff(values, axis=0)).sum(0)
+    return total
+
+
+def _marginal_terms(model: Dynamics, theta: Array, sample: Sample) -> tuple[Array, Array]:
+    law = model.conditional(theta, sample)
+    margins = [law.marginal(i) for i in range(model.series)]
+    log_pmf = [each.log_pmf(y[None]) for each, y in zip(margins, sample.counts, strict=True)]
+    return jnp.stack(log_pmf), jnp.stack([each.power_sum(jnp.asarray(2.0)) for each in margins])

@@ -1,0 +1,132 @@
+"""The diagnostics that every fit offers."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from jaxcount.diagnostics import residuals, scores
+from jaxcount.diagnostics.periods import Periods, describe
+from jaxcount.diagnostics.portmanteau import Portmanteau
+from jaxcount.errors import InputError
+from jaxcount.estimation.bootstrap import Fitted
+from jaxcount.estimation.estimator import Estimator
+from jaxcount.estimation.search import Estimate
+from jaxcount.io import options
+from jaxcount.results.problem import Problem
+from jaxcount.results.resampled import Bootstrap
+from jaxcount.results.test_result import TestResult
+from jaxcount.results.verdicts import by_chi_squared
+
+
+class Checks:
+    """The part of `Fit` that goes period by period. For two series, each is judged by its margin."""
+
+    _problem: Problem
+    _estimator: Estimator
+    _estimate: Estimate
+
+    @property
+    def fitted(self) -> pd.Series | pd.DataFrame:
+        """Each period's mean given those before it; NaN for periods that are taken as given."""
+        return self._by_period(np.where(self._periods.predicted, self._periods.mean, np.nan))
+
+    @property
+    def weights(self) -> pd.Series:
+        """(f(Y_t) / max f) ** alpha: near 1 for an ordinary period, near 0 for one that the fit
+        all but ignored, NaN for one that adds no term."""
+        return pd.Series(
+            self._periods.weights(self._estimator.alpha), self._problem.counts.index, name="weight"
+        )
+
+    def outliers(self, level: float = 0.001) -> pd.DataFrame:
+        """The periods with a count whose tail probability is below `level`, least likely first.
+
+        The columns hold the counts, their expected values, the least tail probability and the
+        weight. A likelihood fit gives them full weight, and its means bend towards them.
+        """
+        periods, counts = self._periods, self._problem.counts
+        tail = periods.tail_probabilities().min(axis=0)
+        rows = np.flatnonzero(tail < options.level(level))
+        rows = rows[np.argsort((periods.log_pmf - periods.log_peak)[rows], kind="stable")]
+        table = np.vstack(
+            [counts.values.T, periods.mean, tail, periods.weights(self._estimator.alpha)]
+        ).T
+        expected = [f"expected_{name}" for name in counts.columns]
+        columns = [*counts.columns, *expected, "tail_probability", "weight"]
+        return pd.DataFrame(table[rows], counts.index[rows], columns)
+
+    def residuals(self, kind: str = "pearson", seed: int = 0) -> pd.Series | pd.DataFrame:
+        """Residuals of `kind` response, pearson or quantile; NaN where a period has none.
+
+        Quantile residuals are randomised by `seed`, and standard normal under the true model.
+        """
+        options.choice("kind", kind, residuals.KINDS)
+        return self._by_period(
+            residuals.residuals(self._periods, kind, options.whole("seed", seed))
+        )
+
+    def pit(self, bins: int = 10) -> pd.Series | pd.DataFrame:
+        """The non-randomised PIT histogram as a density: flat at 1 if the model is calibrated.
+
+        A U shape means that the predictions are too narrow, and a hump that they are too wide.
+        """
+        heights = residuals.pit_heights(self._periods, options.whole("bins", bins, 1, 1000))
+        edges = np.linspace(0, 1, bins + 1).round(12)
+        return self._by_series(heights, pd.IntervalIndex.from_breaks(edges, name="pit"))
+
+    def marginal_calibration(self) -> pd.Series | pd.DataFrame:
+        """By count x, the mean predicted P(Y <= x) less the share observed: near 0 if calibrated."""
+        counts, gaps = residuals.marginal_calibration(self._periods)
+        return self._by_series(gaps, pd.Index(counts, name="count"))
+
+    def scores(self) -> pd.Series | pd.DataFrame:
+        """The mean of seven scoring rules over the one-step predictions. Lower is better."""
+        return self._by_series(
+            np.nanmean(self._scores, axis=2).T, pd.Index(scores.RULES, name="rule")
+        )
+
+    def portmanteau(self, lags: int = 10, level: float = 0.05) -> TestResult:
+        """Test that the Pearson residuals have no auto- or cross-correlation up to `lags`."""
+        test = Portmanteau(lags)
+        freedom = test.degrees_of_freedom(self._estimator)
+        statistic = test.of_residuals(residuals.residuals(self._periods, "pearson")[None])[0]
+        if np.isnan(statistic):
+            raise InputError(
+                "The portmanteau statistic is undefined: the residuals are constant or collinear, "
+                f"or some lag up to {lags} has no pair of observed periods."
+            )
+        null = f"the Pearson residuals are uncorrelated up to lag {lags}"
+        return by_chi_squared("Portmanteau test", null, statistic, freedom, level, ())
+
+    def bootstrap(self, replications: int = 999, seed: int = 0) -> Bootstrap:
+        """Refit series simulated from this fit, for standard errors and percentile intervals."""
+        if self._estimator.given:
+            raise InputError(
+                "These parameters were given, not estimated: there is nothing to refit."
+            )
+        return Bootstrap.of(self._fitted, self._problem.names, replications, seed)
+
+    @property
+    def _fitted(self) -> Fitted:
+        """This fit as a batch of one."""
+        estimates = Estimate(*(np.asarray(leaf)[None] for leaf in self._estimate))
+        return Fitted(self._problem.data, self._estimator, estimates)
+
+    @cached_property
+    def _periods(self) -> Periods:
+        return describe(self._problem.dynamics, self._estimate.theta, self._problem.data)
+
+    @cached_property
+    def _scores(self) -> np.ndarray:
+        problem = self._problem
+        return scores.one_step_scores(
+            problem.dynamics, self._estimate.theta, problem.data, self._periods
+        )
+
+    def _by_period(self, values: np.ndarray) -> pd.Series | pd.DataFrame:
+        return self._by_series(values, self._problem.counts.index)
+
+    def _by_series(self, values: np.ndarray, index: pd.Index) -> pd.Series | pd.DataFrame:
+        frame = pd.DataFrame(values.T, index, list(self._problem.counts.columns), copy=True)
+        return frame.iloc[:, 0] if len(values) == 1 else frame

@@ -1,0 +1,41 @@
+"""Bootstrap estimates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcount.estimation.bootstrap import Fitted, bootstrap
+from jaxcount.io import options
+from jaxcount.results.text import Shown
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bootstrap(Shown):
+    """`params` has a row for each refit that converged; `failed` counts the others."""
+
+    params: pd.DataFrame
+    failed: int
+
+    @classmethod
+    def of(cls, fitted: Fitted, names: Sequence[str], replications: Any, seed: Any) -> "Bootstrap":
+        draws = bootstrap(fitted, lambda again: again.estimates.theta, replications, seed)
+        table = pd.DataFrame(draws, columns=list(names)).dropna()
+        return cls(table, len(draws) - len(table))
+
+    @property
+    def se(self) -> pd.Series:
+        """The standard deviation of each parameter's estimates."""
+        return self.params.std().rename("se")
+
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        """Percentile intervals, which stay within the valid range."""
+        tail = (1 - options.level(level)) / 2
+        ends = np.quantile(self.params, [tail, 1 - tail], axis=0, method="weibull")
+        return pd.DataFrame(ends.T, self.params.columns, ["lower", "upper"])
+
+    def __str__(self) -> str:
+        table = self.conf_int().assign(se=self.se).round(4)
+        return f"{len(self.params)} refits, and {self.failed} that failed; 95% intervals\n{table}"
