@@ -20,7 +20,7 @@ from jaxcount.results.verdicts import by_chi_squared
 
 
 class Checks:
-    """The part of `Fit` that goes period by period. For two series, each is judged by its margin."""
+    """The part of `Fit` that goes period by period. Each series is judged by its margin."""
 
     _problem: Problem
     _estimator: Estimator
@@ -76,7 +76,7 @@ class Checks:
         return self._by_series(heights, pd.IntervalIndex.from_breaks(edges, name="pit"))
 
     def marginal_calibration(self) -> pd.Series | pd.DataFrame:
-        """By count x, the mean predicted P(Y <= x) less the share observed: near 0 if calibrated."""
+        """By count x, the mean predicted P(Y <= x) less the observed share; ideally near 0."""
         counts, gaps = residuals.marginal_calibration(self._periods)
         return self._by_series(gaps, pd.Index(counts, name="count"))
 
@@ -97,7 +97,9 @@ class Checks:
                 f"or some lag up to {lags} has no pair of observed periods."
             )
         null = f"the Pearson residuals are uncorrelated up to lag {lags}"
-        return by_chi_squared("Portmanteau test", null, statistic, freedom, level, ())
+        return by_chi_squared(
+            "Portmanteau test", null, statistic, freedom, options.level(level), []
+        )
 
     def bootstrap(self, replications: int = 999, seed: int = 0) -> Bootstrap:
         """Refit series simulated from this fit, for standard errors and percentile intervals."""

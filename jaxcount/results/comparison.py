@@ -17,8 +17,8 @@ from jaxcount.results.fit import Fit
 def compare(fits: Iterable[Fit] | Mapping[Any, Fit]) -> pd.DataFrame:
     """Criteria and mean scores, a row per fit, over the periods that all the fits cover.
 
-    Lower is better in every column after `loglik`. For two series the scores are averaged over both.
-    A mapping gives the rows their labels.
+    Lower is better in every column after `loglik`. For two series the scores are their
+    average. A mapping gives the rows their labels.
     """
     members = list(
         fits.values() if isinstance(fits, Mapping) else fits if isinstance(fits, Iterable) else []
