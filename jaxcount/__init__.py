@@ -16,6 +16,12 @@ _HOMES = {
     "CuBINAR": "api.circumstance",
     "BinomialAR": "api.bounded",
     "BetaBinomialAR": "api.bounded",
+    "acf": "api.correlograms",
+    "pacf": "api.correlograms",
+    "ccf": "api.correlograms",
+    "dispersion_test": "api.marginal",
+    "skewness_test": "api.marginal",
+    "factorial_moment_test": "api.marginal",
     "Missing": "api.damage",
     "Outliers": "api.damage",
     "monte_carlo": "montecarlo.entry",
@@ -30,6 +36,7 @@ _HOMES = {
     "Forecast": "results.forecast",
     "NetFlow": "results.net_flow",
     "TestResult": "results.test_result",
+    "pgf_test": "api.pgf_test",
     "wald_test": "results.hypotheses",
     "likelihood_ratio_test": "results.hypotheses",
     "Moments": "results.properties",
@@ -45,9 +52,16 @@ if TYPE_CHECKING:
     from jaxcount.api.bounded import BetaBinomialAR as BetaBinomialAR
     from jaxcount.api.bounded import BinomialAR as BinomialAR
     from jaxcount.api.circumstance import CuBINAR as CuBINAR
+    from jaxcount.api.correlograms import acf as acf
+    from jaxcount.api.correlograms import ccf as ccf
+    from jaxcount.api.correlograms import pacf as pacf
     from jaxcount.api.damage import Missing as Missing
     from jaxcount.api.damage import Outliers as Outliers
     from jaxcount.api.ingarch import BINGARCH as BINGARCH
+    from jaxcount.api.marginal import dispersion_test as dispersion_test
+    from jaxcount.api.marginal import factorial_moment_test as factorial_moment_test
+    from jaxcount.api.marginal import skewness_test as skewness_test
+    from jaxcount.api.pgf_test import pgf_test as pgf_test
     from jaxcount.api.thinning import BINAR as BINAR
     from jaxcount.api.thinning import INAR as INAR
     from jaxcount.errors import FitWarning as FitWarning
