@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from jaxcount.api.bounded import BetaBinomialAR, BinomialAR
+from jaxcount.api.circumstance import CuBINAR
 from jaxcount.api.ingarch import BINGARCH
 from jaxcount.api.model import Model
 from jaxcount.api.thinning import BINAR, INAR
@@ -13,6 +15,9 @@ MODELS: dict[str, Any] = {
     "bingarch": BINGARCH,
     "inar": INAR,
     "binar": BINAR,
+    "cubinar": CuBINAR,
+    "binomial-ar": BinomialAR,
+    "beta-binomial-ar": BetaBinomialAR,
 }
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcount.api import parameters
+from jaxcount.api.ceiling import require_within
 from jaxcount.api.damage import damage
 from jaxcount.io import options
 from jaxcount.io.counts import Counts
@@ -30,6 +31,7 @@ class Setting(NamedTuple):
 
     def problem(self, counts: Counts) -> Problem:
         """One series in this setting."""
+        require_within(self.dynamics, counts)
         n = len(counts.values)
         exog, offset = (None if x is None else x[:, :n] for x in (self.exog, self.offset))
         data = Data(counts.values[None], np.array([n]), exog, offset)

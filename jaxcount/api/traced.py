@@ -7,8 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxcount.api.ceiling import require_within
 from jaxcount.errors import InputError
 from jaxcount.estimation import divergence
+from jaxcount.io.counts import as_counts
 from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Data, Sample
 
@@ -27,6 +29,8 @@ def traced_losses(model: Dynamics, theta: Any, y: Any, alpha: Any, largest: Any)
     y = y if traced else np.asarray(y, float)
     if y.shape[1:] != (model.series,) and (y.ndim, model.series) != (1, 1):
         raise InputError(f"y must have shape (n, {model.series}); it has shape {y.shape}.")
+    if not traced and (y > model.ceiling).any():
+        require_within(model, as_counts(y))
     gaps = jnp.issubdtype(y.dtype, jnp.floating) if traced else np.isnan(y).any()
     values = jnp.asarray(y, theta.dtype).reshape(len(y), -1).T
     observed, no_exog = ~jnp.isnan(values), jnp.zeros((0, len(y)), theta.dtype)

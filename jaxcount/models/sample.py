@@ -42,6 +42,17 @@ class Sample:
         """False for the periods that are padding."""
         return jnp.arange(self.periods) < self.length
 
+    @property
+    def after_complete(self) -> Array:
+        """The periods (n,) that follow the first one in which every count is observed."""
+        complete = self.observed.all(0)
+        return jnp.cumsum(complete) > complete
+
+    @property
+    def after_incomplete(self) -> Array:
+        """Those of `after_complete` that directly follow a missing count."""
+        return self.after_complete & self.within & ~jnp.roll(self.observed.all(0), 1)
+
     def average(self, values: Array) -> Array:
         """The mean (d,) of `values` (d, n) where the counts are observed."""
         total = jnp.sum(jnp.where(self.observed, values, 0), axis=-1)

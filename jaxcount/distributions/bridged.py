@@ -1,0 +1,197 @@
+"""The law of a first-order thinning model some periods after its last observed count.
+
+One period's pgf is the innovation's times those of the parents' offspring. For h periods the
+offspring pgfs are composed h times, and each earlier innovation is thinned on the way. The length
+of that loop depends on the data, so these laws have forward derivatives only.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcount.distributions import planar
+from jaxcount.distributions.base import Family, Law
+from jaxcount.distributions.contour import Grid, PgfLaw
+from jaxcount.distributions.margins import TableMargin
+from jaxcount.distributions.planar import Planar
+from jaxcount.distributions.thinned import combination, monomials
+from jaxcount.runtime.sweeps import sweep
+
+# Periods of one series are taken this many at a time; those of two have nodes enough alone.
+_WIDTH = 16
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Origin:
+    """What is known of the last period with an observed count, for each of n later periods.
+
+    If one of its two counts is `latent`, that one is 0 in `counts` and has the pmf `log_weights`.
+    """
+
+    period: Array  # (n,)
+    counts: Array  # (d, n)
+    latent: Array  # (d, n), 1 or 0
+    log_weights: Array | None  # (K, n)
+
+    def log_pgf(self, points: Sequence[Any]) -> Any:
+        logs = [planar.log(point) for point in points]
+        known = combination(self.counts, logs)
+        if self.log_weights is None:
+            return known
+        return known + _log_series(self.log_weights, combination(self.latent, logs))
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Bridged(PgfLaw):
+    """The laws of `periods` (n,), or of their series `only`.
+
+    `innovations` are those of the whole sample, and `latest` those of `periods`. The means
+    `centre` (d, n) are given, as one recursion over the sample finds them all.
+    """
+
+    chances: Array
+    innovations: Family
+    latest: Family
+    periods: Array
+    origin: Origin
+    centre: Array
+    grid: Grid = field(metadata={"static": True})
+    only: int | None = field(default=None, metadata={"static": True})
+
+    @property
+    def mean(self) -> Array:
+        return self.centre if self.only is None else self.centre[self.only][None]
+
+    def log_pgf(self, points: Sequence[Any]) -> Any:
+        if self.only is not None:
+            points = [points[0] if i == self.only else points[0] * 0 + 1 for i in range(2)]
+        steps = self.periods - self.origin.period
+
+        def of_parents(points: Sequence[Any]) -> list[Any]:
+            return [1 + combination(c, monomials(points)) for c in self.chances]
+
+        def go_back(back: Array, state: tuple) -> tuple:
+            total, points = state
+            arrivals = laws_of(self.innovations, self.periods - back).log_pgf(points)
+            further = (total + arrivals, of_parents(points))
+            return jax.tree.map(lambda new, old: jnp.where(back < steps, new, old), further, state)
+
+        leaves, layout = jax.tree.flatten((self.latest.log_pgf(points), of_parents(points)))
+        state = jax.tree.unflatten(layout, jnp.broadcast_arrays(*leaves))
+        total, points = lax.fori_loop(1, jnp.max(steps), go_back, state)
+        return total + self.origin.log_pgf(points)
+
+    def rough_log_pgf(self, points: Sequence[Array]) -> Array:
+        """To second order about `points`, since the search for a saddle uses reverse mode."""
+        centre = lax.stop_gradient(jnp.stack(list(points)))
+
+        def sloped(shift: Array) -> tuple:
+            slope, value = jax.jacfwd(
+                lambda by: (self.log_pgf(list(centre + by[:, None])),) * 2, has_aux=True
+            )(shift)
+            return slope, (value, slope)
+
+        bend, (value, slope) = jax.jacfwd(sloped, has_aux=True)(jnp.zeros_like(centre[:, 0]))
+        step = (jnp.stack(list(points)) - centre).T
+        return value + jnp.sum(step * (slope + jnp.sum(bend * step[:, None], -1) / 2), -1)
+
+    def take(self, positions: Array) -> Self:
+        names = ("latest", "periods", "origin", "centre")
+        own = {name: getattr(self, name) for name in names}
+        return replace(self, **jax.tree.map(lambda leaf: leaf[..., positions], own))
+
+    def components(self) -> list[tuple[Any, PgfLaw]]:
+        return [(weight, replace(self, latest=law)) for weight, law in self.latest.components()]
+
+    def marginal(self, series: int) -> Self:
+        return self if len(self.mean) == 1 else replace(self, only=series)
+
+    def by_block(self, function: Callable[..., Any], nodes: int, *arrays: Any) -> Any:
+        return function(self, *arrays)
+
+
+@dataclass(frozen=True)
+class Patched(Law):
+    """`ordinary`, but `bridged` in the periods `after_gap`.
+
+    There, probabilities and their sums are taken only where the law's counts are `observed` (d, n).
+    """
+
+    ordinary: Law
+    bridged: Bridged
+    after_gap: Array
+    observed: Array
+    covariances: Array
+
+    @property
+    def mean(self) -> Array:
+        return self.bridged.mean
+
+    @property
+    def covariance(self) -> Array:
+        return self.covariances
+
+    def log_pmf(self, counts: Array) -> Array:
+        return self._patch(
+            self.ordinary.log_pmf(counts), lambda law, at: law.log_pmf(counts[:, at])
+        )
+
+    def power_sum(self, power: Array) -> Array:
+        return self._patch(self.ordinary.power_sum(power), lambda law, _: law.power_sum(power))
+
+    def log_pgf(self, points: Sequence[Any]) -> Any:
+        return self.bridged.log_pgf(points)
+
+    def to_second_order(self) -> Law:
+        return replace(self, ordinary=self.ordinary.to_second_order())
+
+    def marginal(self, series: int) -> Law:
+        own = slice(series, series + 1)
+        laws = self.ordinary.marginal(series), self.bridged.marginal(series)
+        return Patched(*laws, self.after_gap, self.observed[own], self.covariances[own, own])
+
+    def margin(self) -> TableMargin:
+        table: Any = self.ordinary.margin()
+        widths = ((0, self.bridged.grid.whole - len(table.pmf)), (0, 0))
+        everywhere = replace(self, observed=jnp.ones_like(self.observed))
+        return everywhere._patch(
+            replace(table, pmf=jnp.pad(table.pmf, widths)), lambda law, _: law.margin()
+        )
+
+    def _patch(self, results: Any, function: Callable[[Bridged, Array], Any]) -> Any:
+        wanted, width = self.after_gap & self.observed.all(0), _WIDTH if len(self.mean) == 1 else 1
+        return sweep(
+            lambda _, at: (None, function(self.bridged.take(at), at)), wanted, None, results, width
+        )
+
+
+def laws_of(laws: Family, periods: Array) -> Family:
+    """The laws of some periods."""
+    return type(laws)(laws.coordinates[:, periods])
+
+
+def _log_series(log_weights: Array, exponent: Any) -> Any:
+    """log sum_k exp(log_weights[k] + k exponent), for weights (K, n) and exponents (..., n).
+
+    The terms are constants, and a Taylor polynomial carries the first four derivatives. Otherwise
+    every derivative would need its own copy of all the terms.
+    """
+    counts = jnp.arange(len(log_weights), dtype=log_weights.dtype)
+    held_weights, held = lax.stop_gradient((log_weights, exponent))
+    logs = jax.tree.map(lambda part: part[..., None] * counts, held) + held_weights.T
+    top = logs.real.max(-1)
+    terms = planar.exp(logs - top[..., None])
+    factors = jnp.stack([counts**order for order in range(5)])[..., None]
+    factors *= jnp.exp(log_weights - held_weights)[None]
+    sums = jax.tree.map(lambda part: jnp.einsum("...nk,jkn->j...n", part, factors), terms)
+    step, total = exponent - held, jax.tree.map(lambda part: part[4], sums)
+    for order in range(4, 0, -1):
+        total = total * step * (1 / order) + jax.tree.map(lambda x, j=order - 1: x[j], sums)
+    # At a complex point the sum may cancel to nothing.
+    return planar.log(total + 1e-30 if isinstance(total, Planar) else total) + top

@@ -1,0 +1,180 @@
+"""The exact laws of a first-order thinning model after missing counts.
+
+Where one of two counts is missing, a forward filter finds its pmf given all that has been
+observed. Any later period's law then follows from the last period with an observed count.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcount.distributions import planar
+from jaxcount.distributions.base import Family, Law
+from jaxcount.distributions.bounded import IMPOSSIBLE, log_sum_exp
+from jaxcount.distributions.bridged import Bridged, Origin, Patched, laws_of
+from jaxcount.distributions.contour import Grid
+from jaxcount.distributions.planar import Planar
+from jaxcount.distributions.special import log
+from jaxcount.distributions.thinned import offspring_covariance
+from jaxcount.models.sample import Data, Sample, delayed
+from jaxcount.models.thinning.structure import Structure
+from jaxcount.runtime.sweeps import sweep
+
+# The filter's work grows with the cube of the counts: their limit, by whether tails are heavy.
+FILTERED_BELOW = {False: 256, True: 64}
+_HEAVY_BELOW = 256
+_NOISE = 1e-15
+
+
+@dataclass(frozen=True)
+class Extent(Grid):
+    """`paired` if there are gaps and each is in all series at once, so that nothing is filtered."""
+
+    paired: bool = False
+
+    @classmethod
+    def of(cls, data: Data, largest: int, heavy: bool) -> "Extent":
+        missing = np.isnan(data.values)
+        if missing.shape[-1] == 1 or not missing.any():
+            return cls(largest, heavy)
+        within = np.arange(missing.shape[1]) < data.lengths[:, None]
+        paired = (missing[..., 0] == missing[..., 1]).all() and missing[within].any()
+        return cls(largest, heavy, bool(paired))
+
+
+def are_bridged(model: Structure, sample: Sample) -> bool:
+    """Whether the periods after missing counts get their exact law, or else add no term."""
+    if not (sample.gaps and model.order == 1 and isinstance(sample.extent, Extent)):
+        return False
+    grid = _grid(model, sample.extent)
+    return not _is_filtered(sample) or sample.extent.largest < FILTERED_BELOW[grid.heavy]
+
+
+def patched(model: Structure, theta: Array, sample: Sample, ordinary: Law) -> Patched:
+    """The `ordinary` laws, with those that follow a missing count replaced."""
+    chances, innovations = model.chances(theta)[0], model.innovation_law(theta, sample.exog)
+    periods, after_gap = jnp.arange(sample.periods), sample.after_incomplete
+    last_seen = delayed(lax.cummax(jnp.where(sample.observed.any(0), periods, 0)), 1, 0)
+    origins = jnp.where(after_gap, last_seen, jnp.maximum(periods - 1, 0))
+    latent = (~sample.observed[:, origins]).astype(theta.dtype)
+
+    def laws(at: Array, log_weights: Array | None, centre: Array) -> Bridged:
+        origin = Origin(origins[at], sample.counts[:, origins[at]], latent[:, at], log_weights)
+        grid = _grid(model, sample.extent)
+        return Bridged(chances, innovations, laws_of(innovations, at), at, origin, centre, grid)
+
+    def update(last: Array, at: Array) -> tuple[Array, Array]:
+        log_weights = jnp.where(latent[:, at].any(), last, _certain(len(last), theta.dtype))
+        law = laws(at, log_weights, sample.counts[:, at])
+        found = _filtered(law, sample.counts[:, at], sample.observed[:, at])
+        return found, found
+
+    weights = None
+    if _is_filtered(sample):
+        certain = _certain(_latent_size(_grid(model, sample.extent)), theta.dtype)
+        alone = (sample.observed.sum(0) == 1) & sample.after_complete
+        weights = sweep(update, alone, certain, jnp.tile(certain, (1, sample.periods)))
+    mean, covariance = _moments(chances, innovations, sample, weights)
+    bridged = laws(periods, None if weights is None else weights[:, origins], mean)
+    return Patched(ordinary, bridged, after_gap, sample.observed, covariance)
+
+
+def _is_filtered(sample: Sample) -> bool:
+    return len(sample.counts) == 2 and not sample.extent.paired
+
+
+def _grid(model: Structure, extent: Grid) -> Grid:
+    """Where a parent can have two offspring, several generations make a heavy tail."""
+    if model.thinning == "diagonal" or extent.heavy:
+        return Grid(extent.largest, extent.heavy)
+    return Grid(extent.largest, True) if extent.largest < _HEAVY_BELOW else Grid(4 * extent.largest)
+
+
+def _latent_size(grid: Grid) -> int:
+    """How many values a missing count may take, which is well beyond the observed ones."""
+    room = 2 * grid.largest + 16 if grid.heavy else 6 * math.sqrt(grid.largest) + 6
+    return int(grid.largest + room) | 1
+
+
+def _certain(size: int, dtype: np.dtype) -> Array:
+    return jnp.full((size, 1), IMPOSSIBLE, dtype).at[0].set(0)
+
+
+def _filtered(law: Bridged, counts: Array, seen: Array) -> Array:
+    """The log pmf (K, 1) of one period's missing count, given the count (2, 1) that is `seen`.
+
+    A later outlier can make its far tail matter, and one circle is accurate only near its saddle.
+    So there are several, and each probability comes from the one that bounds it most tightly.
+    """
+    targets = _ladder(jnp.sum(jnp.where(seen, 0, _rough_mean(law))), law.grid.largest)
+    ladder = law.take(jnp.zeros(len(targets), int))
+    log_radii = ladder.circle(jnp.where(seen, counts, targets[None])).log_radii
+    if not law.grid.heavy:
+        # The missing count has nodes enough not to alias.
+        log_radii += jnp.where(seen, 0, law.grid.inset)
+    scales, shares = lax.map(partial(_on_circle, law, counts.sum(), seen[:, 0]), log_radii.T)
+    best = scales.argmin(0)[None]
+    scale, share = (jnp.take_along_axis(part, best, axis=0)[0] for part in (scales, shares))
+    logs = jnp.where(share > _NOISE, scale + log(jnp.maximum(share, _NOISE)), IMPOSSIBLE)
+    return (logs - log_sum_exp(logs))[:, None]
+
+
+def _rough_mean(law: Bridged) -> Array:
+    law = lax.stop_gradient(law)
+    return jax.jacfwd(lambda at: law.log_pgf(list(at[:, None])))(jnp.ones_like(law.mean[:, 0])).T
+
+
+def _ladder(mean: Array, largest: int) -> Array:
+    """Counts from near 0 through `mean` to `largest`, a few standard deviations apart."""
+    rungs, root = math.ceil(math.sqrt(largest) / 5), jnp.sqrt(mean)
+    shares = jnp.arange(rungs + 1, dtype=mean.dtype) / rungs
+    return jnp.concatenate([root * shares[1:-1], root + (math.sqrt(largest) - root) * shares]) ** 2
+
+
+def _on_circle(law: Bridged, count: Array, seen: Array, log_radii: Array) -> tuple[Array, Array]:
+    """P(seen count, missing count k) as exp(first[k]) * second[k]."""
+    nodes, size = law.grid.tilted, _latent_size(law.grid)
+    steps = np.indices((nodes, size // 2 + 1)).reshape(2, -1, 1)
+    own, other = jnp.asarray(
+        2 * np.pi * steps / np.array([nodes, size])[:, None, None], count.dtype
+    )
+    points = [
+        planar.exp(Planar(log_radii[i], jnp.where(seen[i], own, other))) for i in range(len(seen))
+    ]
+    logs = law.log_pgf(points)
+    height = lax.stop_gradient(logs.real[0, 0])
+    values = planar.exp(logs - Planar(height, own * count))
+    real, imag = (part.reshape(nodes, -1).mean(0) for part in (values.real, values.imag))
+    counts = jnp.where(seen[:, None], count, jnp.arange(size, dtype=count.dtype)[None])
+    return height - log_radii @ counts, jnp.fft.irfft(lax.complex(real, -imag), size)
+
+
+def _moments(
+    chances: Array, innovations: Family, sample: Sample, log_weights: Array | None
+) -> tuple[Array, Array]:
+    """The means (d, n) and covariances (d, d, n) of each period, given those before it."""
+    series = len(sample.counts)
+    matrix, spreads = chances[:, :series].T, offspring_covariance(chances)
+    known, doubt = sample.counts, jnp.zeros_like(sample.counts)
+    if log_weights is not None:
+        pmf, counts = jnp.exp(log_weights), jnp.arange(len(log_weights), dtype=known.dtype)
+        mean = counts @ pmf
+        variance = jnp.sum(pmf * (counts[:, None] - mean[None]) ** 2, axis=0)
+        known = jnp.where(sample.observed, known, mean[None])
+        doubt = jnp.where(sample.observed, 0, variance[None])
+
+    def advance(state: tuple, period: tuple) -> tuple:
+        (mean, covariance), (arrivals, noise, seen, known, doubt) = state, period
+        noise += jnp.tensordot(mean, spreads, 1)
+        ahead = (matrix @ mean + arrivals, matrix @ covariance @ matrix.T + noise)
+        return jax.tree.map(partial(jnp.where, seen), (known, jnp.diag(doubt)), ahead), ahead
+
+    inputs = (innovations.mean, innovations.covariance, sample.observed.any(0), known, doubt)
+    start = (jnp.zeros_like(matrix[0]), jnp.zeros_like(matrix))
+    found = lax.scan(advance, start, tuple(jnp.moveaxis(part, -1, 0) for part in inputs))[1]
+    return jax.tree.map(lambda part: jnp.moveaxis(part, 0, -1), found)
