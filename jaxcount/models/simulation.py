@@ -10,12 +10,10 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcount.distributions.poisson import draw_poisson
-from jaxcount.distributions.uniform import open_uniforms
 from jaxcount.models.base import Dynamics, Period
 from jaxcount.models.moments import spectral_radius
 from jaxcount.models.sample import Data, bucket, padded, repeated
 from jaxcount.runtime.batching import run_rows
-from jaxcount.runtime.loops import as_one_loop
 
 # Paths are drawn in blocks with keys of their own, so a longer path extends a shorter one.
 _BLOCK = 128
@@ -87,14 +85,6 @@ def simulate(
     key = jax.random.fold_in(jax.random.wrap_key_data(seed, impl="threefry2x32"), replication)
     length, d, own = len(periods.exog), model.series, model.uniforms_per_period
 
-    @as_one_loop
-    def run_steps(theta: Array, state: Any, uniforms: Array, inputs: Period) -> tuple[Any, Array]:
-        return lax.scan(
-            lambda state, now: model.step(theta, state, now[0][:own], now[1]),
-            state,
-            (uniforms, inputs),
-        )
-
     def run_block(block: Array, carry: tuple) -> tuple:
         # The burn-in's blocks are negative. They see the covariates of the first period
         # throughout, and the first block that counts overwrites them.
@@ -105,7 +95,9 @@ def simulate(
         )
         block_key = jax.random.fold_in(key, block.astype(jnp.uint32))
         uniforms = open_uniforms(block_key, (_BLOCK, own + 2 * d))
-        state, counts = run_steps(theta, carry[0], uniforms, inputs)
+        state, counts = lax.scan(
+            lambda state, now: model.step(theta, state, *now), carry[0], (uniforms[:, :own], inputs)
+        )
         drawn = jnp.concatenate([counts, uniforms[:, own:]], axis=1)
         return state, lax.dynamic_update_slice_in_dim(carry[1], drawn, first, 0)
 
@@ -117,7 +109,11 @@ def simulate(
     return jnp.where(_observed(damage, uniforms[:, d:]), counts, jnp.nan)
 
 
-@as_one_loop
+def open_uniforms(key: Array, shape: tuple[int, ...]) -> Array:
+    """Uniform draws that are never exactly 0."""
+    return jax.random.uniform(key, shape, jnp.float64, minval=2.0**-54)
+
+
 def _outliers(damage: Damage, uniforms: Array) -> Array:
     def draw(uniform: Array) -> Array:
         # Given that it fell below the probability, the uniform is a fresh one once rescaled.
@@ -130,7 +126,6 @@ def _outliers(damage: Damage, uniforms: Array) -> Array:
     return lax.map(draw, uniforms.ravel()).reshape(uniforms.shape)
 
 
-@as_one_loop
 def _observed(damage: Damage, uniforms: Array) -> Array:
     share, correlation = damage.observed_share, damage.observed_correlation
 
