@@ -11,9 +11,13 @@ import numpy as np
 from scipy import stats
 
 from jaxcount.distributions.common_shock import CommonShockPoisson
+from jaxcount.distributions.dunn import DunnNegativeBinomial
 from jaxcount.distributions.multiplicative import MultiplicativePoisson
+from jaxcount.distributions.negative_binomial import NegativeBinomial
 from jaxcount.distributions.poisson import Poisson
 from jaxcount.distributions.poisson_pair import IndependentPoisson
+from jaxcount.distributions.zero_inflated_negative_binomial import ZeroInflatedNegativeBinomial
+from jaxcount.distributions.zero_inflated_poisson import ZeroInflatedPoisson
 
 DECAY = 1 - np.exp(-1)
 MEANS = (0.01, 0.2, 1.0, 2.5, 6.0, 12.1, 20.0, 27.0, 39.0, 41.0, 130.0, 500.0)
@@ -51,6 +55,35 @@ def common_shock_pmf(point, first, second):
     return rows * stats.poisson.pmf(shocks, phi) @ columns.T
 
 
+def negbin_support(mean, size):
+    return np.arange(int(stats.nbinom.isf(1e-28, size, size / (size + mean))) + 3)
+
+
+def negbin_pmf(point, counts):
+    """By the ratios of successive terms, as SciPy's form loses digits at a large size."""
+    (mean, size), before = np.longdouble(point), np.arange(counts.max())
+    ratios = (size + before) / (before + 1) * mean / (mean + size)
+    pmf = np.exp(-size * np.log1p(mean / size)) * np.cumprod(np.append(1, ratios))
+    return pmf.astype(float)[counts]
+
+
+def dunn_pmf(point, first, second):
+    *means, size = point
+    total = first[:, None] + second
+    split = stats.binom.pmf(first[:, None], total, means[0] / sum(means))
+    return negbin_pmf((sum(means), size), total) * split
+
+
+def parent_point(point):
+    return (point[0] / (1 - point[-1]), *point[1:-1])
+
+
+def inflated(pmf):
+    return lambda point, counts: (
+        point[-1] * (counts == 0) + (1 - point[-1]) * pmf(parent_point(point), counts)
+    )
+
+
 def largest_delta(*means):
     return np.exp(DECAY * min(means))
 
@@ -81,6 +114,10 @@ class Entry:
     shapes: Callable = lambda *means: [()]
     # Coordinates -> the counts of each series that hold its mass; by default as for Poisson.
     support: Callable | None = None
+    # The means at which brute force is affordable.
+    means: tuple = MEANS
+    # Whether its kernels take longer to optimise than to run unoptimised.
+    quick: bool = False
 
     def axes(self, point):
         if self.support:
@@ -95,7 +132,7 @@ class Entry:
 
     def sweep(self):
         """Coordinates (k, points) over all the means and shapes that must work."""
-        means = itertools.product(MEANS, repeat=self.family.series)
+        means = itertools.product(self.means, repeat=self.family.series)
         return np.array([(*mean, *shape) for mean in means for shape in self.shapes(*mean)]).T
 
 
@@ -130,5 +167,41 @@ FAMILIES = [
             (300.0, 280.0, 120.0),
         ],
         shapes=phis,
+    ),
+    Entry(
+        NegativeBinomial,
+        negbin_pmf,
+        regular=[(0.3, 0.4), (2.0, 1.0), (11.0, 30.0)],
+        extreme=[(0.01, 1e6), (1.0, 0.05), (25.0, 1e6), (480.0, 60.0)],
+        shapes=lambda mean: [(0.05,), (0.7,), (2.0,), (200.0,), (1e6,), (30.0,)],
+        support=lambda point: [negbin_support(*point)],
+        quick=True,
+    ),
+    Entry(
+        ZeroInflatedPoisson,
+        inflated(poisson_pmf),
+        regular=[(0.3, 0.2), (1.0, 0.0), (11.0, 0.6)],
+        extreme=[(0.01, 0.99), (6.0, 0.0), (480.0, 0.3)],
+        shapes=lambda mean: [(0.0,), (0.05,), (0.9,)],
+        support=lambda point: [np.arange(poisson_support(*parent_point(point))[-1] + 10)],
+        quick=True,
+    ),
+    Entry(
+        ZeroInflatedNegativeBinomial,
+        inflated(negbin_pmf),
+        regular=[(0.3, 0.4, 0.2), (2.0, 1.0, 0.0), (11.0, 30.0, 0.6)],
+        extreme=[(3.0, 1e6, 0.0), (0.5, 0.05, 0.3), (300.0, 60.0, 0.3)],
+        shapes=lambda mean: [(0.3, 0.0), (1e6, 0.1), (30.0, 0.8)],
+        support=lambda point: [negbin_support(*parent_point(point))],
+        quick=True,
+    ),
+    Entry(
+        DunnNegativeBinomial,
+        dunn_pmf,
+        regular=[(0.3, 0.6, 0.5), (3.0, 5.0, 2.0), (11.0, 8.0, 30.0)],
+        extreme=[(0.1, 0.2, 0.05), (0.01, 25.0, 1e6), (90.0, 2.0, 60.0)],
+        shapes=lambda *means: [(max(means) / 4 + 0.05,), (1e6,), (100.0,)],
+        support=lambda point: [negbin_support(mean, point[2]) for mean in point[:2]],
+        means=(0.01, 1.0, 20.0, 60.0),
     ),
 ]

@@ -23,9 +23,11 @@ CHUNKS = {"log_pmf": 512, "power_sum": 16}
 DRAWS = 40_000
 
 
-@partial(jax.jit, static_argnums=(0, 1))
-def kernel(family, method, coordinates, argument):
+def apply(family, method, coordinates, argument):
     return getattr(family(coordinates), method)(argument)
+
+
+kernel, quick_kernel = (jit(apply, static_argnums=(0, 1)) for jit in (jax.jit, quick_jit))
 
 
 @partial(quick_jit, static_argnums=(0, 1))
@@ -33,8 +35,9 @@ def by_autodiff(family, method, coordinates, argument):
     return elementwise_jet(lambda at: getattr(family(at), method)(argument), coordinates)
 
 
-def call(entry, method, coordinates, argument, using=kernel):
+def call(entry, method, coordinates, argument, using=None):
     """A method at coordinates (k, n) or (k,), with a scalar power or with counts (d, n)."""
+    using = using or (quick_kernel if entry.quick else kernel)
     coordinates = np.reshape(coordinates, (len(coordinates), -1))
     batched = np.ndim(argument) > 0
     size = argument.shape[1] if batched else coordinates.shape[1]
@@ -115,7 +118,8 @@ def test_marginals_and_their_tails_match_the_pmf(entry):
 
 
 def test_draws_follow_the_pmf(entry):
-    draw = jax.jit(lambda point, uniforms: jax.lax.map(entry.family(point).draw, uniforms))
+    jit = quick_jit if entry.quick else jax.jit
+    draw = jit(lambda point, uniforms: jax.lax.map(entry.family(point).draw, uniforms))
     rng = np.random.default_rng(1)
     for point in all_points(entry):
         draws = np.asarray(draw(point, rng.random((DRAWS, entry.family.uniforms_per_draw))))
@@ -145,7 +149,8 @@ def test_power_sum_matches_brute_force(entry, method):
 @settings(max_examples=30)
 @given(data=st.data(), alpha=st.floats(0, 1), share=st.floats(0, 1))
 def test_power_sum_matches_brute_force_anywhere(entry, data, alpha, share):
-    log_means = [data.draw(st.floats(-4.6, 6.2)) for _ in range(entry.family.series)]
+    log_range = np.log([entry.means[0], entry.means[-1]]).tolist()
+    log_means = [data.draw(st.floats(*log_range)) for _ in range(entry.family.series)]
     shapes = np.array(entry.shapes(*np.exp(log_means)))
     point = np.array([*np.exp(log_means), *(shapes[0] + share * (shapes[-1] - shapes[0]))])
     expected = np.sum(entry.grid(point)[1] ** (1 + alpha))
