@@ -9,6 +9,7 @@ import numpy as np
 from jaxcount.api.model import Model
 from jaxcount.distributions.base import Family
 from jaxcount.distributions.common_shock import CommonShockPoisson
+from jaxcount.distributions.dunn import DunnNegativeBinomial
 from jaxcount.distributions.multiplicative import MultiplicativePoisson
 from jaxcount.distributions.poisson_pair import IndependentPoisson
 from jaxcount.errors import InputError
@@ -23,6 +24,7 @@ _BIVARIATE: dict[str, type[Family]] = {
     "multiplicative": MultiplicativePoisson,
     "common-shock": CommonShockPoisson,
     "independent": IndependentPoisson,
+    "negbin": DunnNegativeBinomial,
 }
 
 
