@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
+from jaxcount.api import parameters
 from jaxcount.api.model import Model
 from jaxcount.distributions.base import Family
 from jaxcount.distributions.common_shock import CommonShockPoisson
@@ -13,8 +15,10 @@ from jaxcount.distributions.poisson import Poisson
 from jaxcount.distributions.poisson_pair import IndependentPoisson
 from jaxcount.distributions.zero_inflated_negative_binomial import ZeroInflatedNegativeBinomial
 from jaxcount.distributions.zero_inflated_poisson import ZeroInflatedPoisson
+from jaxcount.errors import InputError
 from jaxcount.io import options
 from jaxcount.models.thinning.dynamics import Thinning
+from jaxcount.models.thinning.tail import NeglectedTail, neglected_tail
 
 # Each lag has parameters of its own, unless the lags decay.
 HIGHEST_ORDER, LONGEST_DECAY = 60, 5000
@@ -67,6 +71,17 @@ class BINAR(Model):
     thinning: str = "diagonal"
     innovation: str = "common-shock"
     decay: str | None = None
+
+    def neglected_tail(self, params: Any) -> NeglectedTail:
+        """What cutting the decay at `order` leaves out.
+
+        The result has the `share` of the sum of i^-d that is lost, the stationary `mean`, and the
+        `uncut_mean` with every lag. The means are infinite where the model is not stationary.
+        """
+        if self.decay is None:
+            raise InputError('Only a BINAR with decay="hyperbolic" has a neglected tail.')
+        theta = parameters.valid(params, self._dynamics, self.param_names)
+        return neglected_tail(self._dynamics, theta)
 
     @cached_property
     def _dynamics(self) -> Thinning:

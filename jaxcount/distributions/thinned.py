@@ -39,7 +39,7 @@ class Expansion(NamedTuple):
 class Coordinates(NamedTuple):
     """Numbers (c,) that move the offspring's law.
 
-    Each enters one of the `Expansion`'s `arguments`, times one of the `monomials`, or for -1, alone.
+    Each enters one of an expansion's `arguments` times one of the `monomials`, or for -1, alone.
     """
 
     values: Array
