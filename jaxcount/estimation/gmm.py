@@ -72,7 +72,8 @@ def estimate(model: Dynamics, sample: Sample, request: Request) -> Estimate:
     objective = jax.jit(lambda theta: evaluate(model, sample, conditions, theta))
     solution = minimize(objective, region, pilot.theta, request.limit)
     terms = jnp.sum(_complete(model, sample))
-    return conclude(model, region, solution, *solution.evaluation.extras, terms)
+    bread, outer = solution.evaluation.extras
+    return conclude(model, region, solution, bread, outer, terms)
 
 
 def evaluate(model: Dynamics, sample: Sample, conditions: Conditions, theta: Array) -> Evaluation:

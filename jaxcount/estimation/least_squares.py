@@ -68,7 +68,7 @@ def evaluate(model: Dynamics, sample: Sample, theta: Array) -> Evaluation:
     else:
         mean, rows = path.law.mean, tuple(range(model.series))
         slope = 2 * jnp.where(used, mean - sample.counts, 0)
-        local = Jet(slope[0], slope, 2 * np.eye(model.series)[..., None] * used[None])
+        local = Jet(slope[0], slope, 2 * jnp.eye(model.series)[..., None] * used[None])
         local = local.embedded(rows, len(path.law.coordinates))
         scores, hessian = by_chain_rule(path, local, len(theta))
     value = jnp.sum(jnp.where(used, sample.counts - mean, 0) ** 2) / count
