@@ -1,5 +1,7 @@
 """Residuals and calibration, from a fit's one-step predictions. Arrays are (d, n)."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import special
 
@@ -9,28 +11,29 @@ KINDS = ("response", "pearson", "quantile")
 _MOST_THRESHOLDS = 200
 
 
-def residuals(periods: Periods, kind: str, seed: int = 0) -> np.ndarray:
-    """NaN where a count is missing or its period has no prediction."""
-    values = periods.counts - periods.mean
-    if kind == "pearson":
-        values = values / np.sqrt(periods.variance)
-    elif kind == "quantile":
-        values = _quantile_residuals(periods, np.random.default_rng(seed).random(values.shape))
-    return np.where(periods.used, values, np.nan)
+def residuals(periods: Periods, kind: str) -> np.ndarray:
+    """Response or Pearson residuals; NaN where a count is missing or has no prediction."""
+    errors = np.where(periods.used, periods.counts - periods.mean, np.nan)
+    return errors / np.sqrt(periods.variance) if kind == "pearson" else errors
 
 
-def _quantile_residuals(periods: Periods, uniforms: np.ndarray) -> np.ndarray:
-    """Normal scores of a point drawn within each count's step of the cdf, by the nearer tail."""
-    rows = []
-    for margin, y, share in zip(periods.margins, periods.counts, uniforms, strict=True):
-        below = (1 - share) * margin.cdf(y - 1) + share * margin.cdf(y)
-        above = (1 - share) * margin.sf(y - 1) + share * margin.sf(y)
-        # A tail too small to tabulate holds at least the count's own probability.
-        with np.errstate(divide="ignore"):
-            tail = np.log(np.minimum(below, above))
-        tail = np.where(np.isfinite(tail), tail, periods.log_pmf)
-        rows.append(special.ndtri_exp(tail) * np.where(below < above, 1, -1))
-    return np.array(rows)
+def quantile_residuals(
+    periods: Periods, seed: int, log_pmf: Callable[[], np.ndarray]
+) -> np.ndarray:
+    """Normal scores of a point drawn within each count's step of the cdf, by the nearer tail.
+
+    `log_pmf` gives each count's own log-probability, which only extreme counts need.
+    """
+    share = np.random.default_rng(seed).random(periods.counts.shape)
+    series = list(zip(periods.margins, periods.counts, share, strict=True))
+    below = np.array([(1 - u) * law.cdf(y - 1) + u * law.cdf(y) for law, y, u in series])
+    above = np.array([(1 - u) * law.sf(y - 1) + u * law.sf(y) for law, y, u in series])
+    with np.errstate(divide="ignore"):
+        tail = np.where(periods.used, np.log(np.minimum(below, above)), np.nan)
+    if np.isneginf(tail).any():
+        # A tail too small to tabulate is mostly the count's own probability.
+        tail = np.where(np.isneginf(tail), log_pmf(), tail)
+    return special.ndtri_exp(tail) * np.where(below < above, 1, -1)
 
 
 def pit_heights(periods: Periods, bins: int) -> np.ndarray:

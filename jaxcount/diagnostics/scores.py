@@ -24,15 +24,15 @@ RULES = (
 _NEGLIGIBLE, _MOST_TERMS, _AT_ONCE = 1e-9, 4096, 2**18
 
 
-def one_step_scores(model: Dynamics, theta: np.ndarray, data: Data, periods: Periods) -> np.ndarray:
-    """(rules, d, n), NaN where a count is not used."""
-    found = run(_marginal_terms, (model,), theta, model.sample(data))
-    log_pmf, square_sum = (part[:, : data.lengths[0]] for part in found)
-    parts = zip(periods.margins, periods.counts, periods.mean, periods.variance, strict=True)
-    table = [
-        scores(*part, *more)
-        for part, more in zip(parts, zip(log_pmf, square_sum, strict=True), strict=True)
-    ]
+def marginal_terms(model: Dynamics, theta: np.ndarray, data: Data) -> np.ndarray:
+    """(2, d, n): each count's own log-probability, and the sum of its law's squared pmf."""
+    return run(_marginal_terms, (model,), theta, model.sample(data))[..., : data.lengths[0]]
+
+
+def one_step_scores(periods: Periods, terms: np.ndarray) -> np.ndarray:
+    """(rules, d, n) from the `marginal_terms`, NaN where a count is not used."""
+    columns = (periods.margins, periods.counts, periods.mean, periods.variance, *terms)
+    table = [scores(*series) for series in zip(*columns, strict=True)]
     return np.where(periods.used, np.stack(table, axis=1), np.nan)
 
 
@@ -81,7 +81,7 @@ def ranked_probability(
 def _sum_between(
     term: Callable[[np.ndarray], np.ndarray], first: np.ndarray, stop: np.ndarray
 ) -> np.ndarray:
-    """Sums over first <= k < stop. A very long one interpolates between ever sparser counts."""
+    """Sums over first <= k < stop. A very long one fits parabolas to ever sparser counts."""
     width = stop - first
     steps = int(min(width.max(), _MOST_TERMS))
     surplus, total = np.maximum(width - steps, 0), np.zeros(len(first))
@@ -90,12 +90,17 @@ def _sum_between(
         places = np.arange(row, min(row + rows, steps) + 1)[:, None]
         counts = np.minimum(first + places + np.floor(surplus * (places / steps) ** 3), stop)
         values, gaps = term(counts), np.diff(counts, axis=0)
-        total += (gaps * values[:-1] + np.maximum(gaps - 1, 0) / 2 * np.diff(values, axis=0)).sum(0)
+        rise = np.diff(values, axis=0)
+        total += (gaps * values[:-1] + np.maximum(gaps - 1, 0) / 2 * rise).sum(0)
+        if surplus.any():
+            half = gaps // 2
+            bulge = term(counts[:-1] + half) - values[:-1] - rise * half / np.maximum(gaps, 1)
+            total += (bulge * (gaps**3 - gaps) / np.maximum(6 * half * (gaps - half), 1)).sum(0)
     return total
 
 
-def _marginal_terms(model: Dynamics, theta: Array, sample: Sample) -> tuple[Array, Array]:
+def _marginal_terms(model: Dynamics, theta: Array, sample: Sample) -> Array:
     law = model.conditional(theta, sample)
     margins = [law.marginal(i) for i in range(model.series)]
     log_pmf = [each.log_pmf(y[None]) for each, y in zip(margins, sample.counts, strict=True)]
-    return jnp.stack(log_pmf), jnp.stack([each.power_sum(jnp.asarray(2.0)) for each in margins])
+    return jnp.array([log_pmf, [each.power_sum(jnp.asarray(2.0)) for each in margins]])

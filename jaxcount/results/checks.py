@@ -61,9 +61,11 @@ class Checks:
 
         Quantile residuals are randomised by `seed`, and standard normal under the true model.
         """
-        options.choice("kind", kind, residuals.KINDS)
+        if options.choice("kind", kind, residuals.KINDS) != "quantile":
+            return self._by_period(residuals.residuals(self._periods, kind))
+        seed = options.whole("seed", seed)
         return self._by_period(
-            residuals.residuals(self._periods, kind, options.whole("seed", seed))
+            residuals.quantile_residuals(self._periods, seed, lambda: self._marginal_terms[0])
         )
 
     def pit(self, bins: int = 10) -> pd.Series | pd.DataFrame:
@@ -121,10 +123,12 @@ class Checks:
 
     @cached_property
     def _scores(self) -> np.ndarray:
+        return scores.one_step_scores(self._periods, self._marginal_terms)
+
+    @cached_property
+    def _marginal_terms(self) -> np.ndarray:
         problem = self._problem
-        return scores.one_step_scores(
-            problem.dynamics, self._estimate.theta, problem.data, self._periods
-        )
+        return scores.marginal_terms(problem.dynamics, self._estimate.theta, problem.data)
 
     def _by_period(self, values: np.ndarray) -> pd.Series | pd.DataFrame:
         return self._by_series(values, self._problem.counts.index)

@@ -27,10 +27,18 @@ def compare(fits: Iterable[Fit] | Mapping[Any, Fit]) -> pd.DataFrame:
         raise InputError(
             "compare takes a list of one or more fits, or a mapping of labels to fits."
         )
-    labels = list(fits) if isinstance(fits, Mapping) else [_label(fit) for fit in members]
+    labels = list(fits) if isinstance(fits, Mapping) else _labels(members)
     positions = _common_positions(members)
     rows = [_row(fit, at) for fit, at in zip(members, positions, strict=True)]
     return pd.DataFrame(rows, pd.Index(labels, name="fit", tupleize_cols=False))
+
+
+def _labels(fits: list[Fit]) -> list[str]:
+    """Numbered, if their descriptions do not tell the fits apart."""
+    labels = [_label(fit) for fit in fits]
+    if len(set(labels)) == len(labels):
+        return labels
+    return [f"{number}: {label}" for number, label in enumerate(labels, 1)]
 
 
 def _label(fit: Fit) -> str:

@@ -1,5 +1,6 @@
 """Bootstrap estimates."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxcount.errors import warn
 from jaxcount.estimation.bootstrap import Fitted, bootstrap
 from jaxcount.io import options
 from jaxcount.results.text import Shown
@@ -33,6 +35,11 @@ class Bootstrap(Shown):
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """Percentile intervals, which stay within the valid range."""
         tail = (1 - options.level(level)) / 2
+        if len(self.params) < (needed := math.ceil(1 / tail - 1 - 1e-6)):
+            warn(
+                f"A {100 * level:g}% interval needs at least {needed} refits. With "
+                f"{len(self.params)} it is their range, which is too narrow."
+            )
         ends = np.quantile(self.params, [tail, 1 - tail], axis=0, method="weibull")
         return pd.DataFrame(ends.T, self.params.columns, ["lower", "upper"])
 
