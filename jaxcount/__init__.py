@@ -10,6 +10,8 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that the command line can answer --help without importing JAX.
 _HOMES = {
+    "INGARCH": "api.ingarch",
+    "covariates": "api",
     "BINGARCH": "api.ingarch",
     "BINAR": "api.thinning",
     "INAR": "api.thinning",
@@ -49,6 +51,7 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
+    from jaxcount.api import covariates as covariates
     from jaxcount.api.bounded import BetaBinomialAR as BetaBinomialAR
     from jaxcount.api.bounded import BinomialAR as BinomialAR
     from jaxcount.api.circumstance import CuBINAR as CuBINAR
@@ -58,6 +61,7 @@ if TYPE_CHECKING:
     from jaxcount.api.damage import Missing as Missing
     from jaxcount.api.damage import Outliers as Outliers
     from jaxcount.api.ingarch import BINGARCH as BINGARCH
+    from jaxcount.api.ingarch import INGARCH as INGARCH
     from jaxcount.api.marginal import dispersion_test as dispersion_test
     from jaxcount.api.marginal import factorial_moment_test as factorial_moment_test
     from jaxcount.api.marginal import skewness_test as skewness_test

@@ -5,13 +5,14 @@ from typing import Any
 
 from jaxcount.api.bounded import BetaBinomialAR, BinomialAR
 from jaxcount.api.circumstance import CuBINAR
-from jaxcount.api.ingarch import BINGARCH
+from jaxcount.api.ingarch import BINGARCH, INGARCH
 from jaxcount.api.model import Model
 from jaxcount.api.thinning import BINAR, INAR
 from jaxcount.errors import InputError
 from jaxcount.io import options
 
 MODELS: dict[str, Any] = {
+    "ingarch": INGARCH,
     "bingarch": BINGARCH,
     "inar": INAR,
     "binar": BINAR,

@@ -21,6 +21,7 @@ from jaxcount.io.counts import Batch
 from jaxcount.io.timeline import describe_row
 from jaxcount.models.base import Dynamics
 from jaxcount.results.alpha_choice import AlphaChoice
+from jaxcount.results.doubts import doubts
 from jaxcount.results.fit import Fit
 from jaxcount.results.fits import Fits
 from jaxcount.results.problem import Problem
@@ -33,6 +34,7 @@ class How(TypedDict, total=False):
     start: Any
     fixed: Any
     method: str
+    filter_outliers: bool
 
 
 def estimator_for(
@@ -44,6 +46,10 @@ def estimator_for(
         None if how.get(what) is None else parameters.vector(what, how[what], model, names, False)
         for what in ("fixed", "start")
     )
+    if options.flag("filter_outliers", how.get("filter_outliers", False)):
+        if (filtered := model.with_outlier_filter()) is None:
+            raise InputError("filter_outliers applies to INGARCH models only.")
+        model = filtered
     method = options.choice("method", how.get("method", DEFAULT), METHODS)
     estimator = Estimator(model, options.alpha(alpha), held, first, method=method)
     if estimator.alpha and method != DEFAULT:
@@ -116,7 +122,7 @@ def announced(fit: Fit) -> Fit:
             f"Only {fit.nobs} periods have all the past counts that this model needs; missing "
             f"counts rule out {fit.dropped} more. Lower the order, or use an INGARCH model."
         )
-    for doubt in fit.warnings:
+    for doubt in doubts(fit._problem, fit._estimate):
         warn(doubt)
     return fit
 

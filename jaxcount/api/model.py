@@ -64,6 +64,7 @@ class Model:
         gradient. `start=` is tried besides the model's own starting values. `fixed=` holds some
         parameters at given values. `method=` is "dpd", or with alpha 0, "cls" for conditional least
         squares or "gmm" for the method of moments on the conditional pgf.
+        `filter_outliers=True` keeps outliers from feeding back into an INGARCH model's means.
         """
         problem = self._problem(y, exog, offset)
         if isinstance(alpha, str):
@@ -74,12 +75,20 @@ class Model:
         )
 
     def fix(
-        self, y: Any, params: Any, alpha: float = 0.0, *, exog: Any = None, offset: Any = None
+        self,
+        y: Any,
+        params: Any,
+        alpha: float = 0.0,
+        *,
+        exog: Any = None,
+        offset: Any = None,
+        **how: Any,
     ) -> Fit:
         """The same result as `fit`, at given parameters."""
         problem = self._problem(y, exog, offset)
+        options.table("the options of fix", how, ("filter_outliers", "cov_type"))
         theta = parameters.valid(params, problem.dynamics, problem.names, problem.data)
-        estimator = fitting.estimator_for(problem.dynamics, problem.names, alpha, {})
+        estimator = fitting.estimator_for(problem.dynamics, problem.names, alpha, how)
         return fitting.fit(problem, replace(estimator, start=theta, given=True))
 
     def fit_many(
@@ -165,7 +174,17 @@ class Model:
         theta = parameters.vector("params", params, self._dynamics, self.param_names, True)
         return self._stationarity(theta)
 
-    def losses(self, theta: Any, y: Any, alpha: Any = 0.0, *, largest: int | None = None) -> Array:
+    def losses(
+        self,
+        theta: Any,
+        y: Any,
+        alpha: Any = 0.0,
+        *,
+        exog: Any = None,
+        offset: Any = None,
+        filter_outliers: bool = False,
+        largest: int | None = None,
+    ) -> Array:
         """The terms h_t, whose mean is the objective, as a pure JAX function.
 
         h_t = sum_y f(y)^(1 + alpha) - (1 + 1 / alpha) f(Y_t)^alpha, or -log f(Y_t) at alpha = 0.
@@ -173,7 +192,15 @@ class Model:
         shapes only. Periods that the model takes as given are left out; a missing one has 0.
         Thinning models size their arrays by the `largest` count, and need it if `y` is traced.
         """
-        return traced_losses(self._dynamics, theta, y, alpha, largest)
+        setting = self._setting(exog, offset, pd.RangeIndex(len(y)))
+        how = {"filter_outliers": filter_outliers}
+        dynamics = fitting.estimator_for(setting.dynamics, setting.names, 0, how).model
+        return traced_losses(setting._replace(dynamics=dynamics), theta, y, alpha, largest)
+
+    @property
+    def _wider(self) -> str:
+        """The option to try if the counts vary more than this model allows, if there is one."""
+        return ""
 
     def _stationarity(self, theta: np.ndarray) -> Stationarity:
         return Stationarity(spectral_radius(self._dynamics.lag_matrices(theta)))

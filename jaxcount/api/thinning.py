@@ -5,16 +5,8 @@ from functools import cached_property
 from typing import Any
 
 from jaxcount.api import parameters
+from jaxcount.api.families import BIVARIATE_INNOVATIONS, UNIVARIATE, wider
 from jaxcount.api.model import Model
-from jaxcount.distributions.base import Family
-from jaxcount.distributions.common_shock import CommonShockPoisson
-from jaxcount.distributions.dunn import DunnNegativeBinomial
-from jaxcount.distributions.hermite import Hermite
-from jaxcount.distributions.negative_binomial import NegativeBinomial
-from jaxcount.distributions.poisson import Poisson
-from jaxcount.distributions.poisson_pair import IndependentPoisson
-from jaxcount.distributions.zero_inflated_negative_binomial import ZeroInflatedNegativeBinomial
-from jaxcount.distributions.zero_inflated_poisson import ZeroInflatedPoisson
 from jaxcount.errors import InputError
 from jaxcount.io import options
 from jaxcount.models.thinning.dynamics import Thinning
@@ -22,18 +14,6 @@ from jaxcount.models.thinning.tail import NeglectedTail, neglected_tail
 
 # Each lag has parameters of its own, unless the lags decay.
 HIGHEST_ORDER, LONGEST_DECAY = 60, 5000
-_UNIVARIATE: dict[str, type[Family]] = {
-    "poisson": Poisson,
-    "negbin": NegativeBinomial,
-    "zero-inflated-poisson": ZeroInflatedPoisson,
-    "zero-inflated-negbin": ZeroInflatedNegativeBinomial,
-}
-_BIVARIATE: dict[str, type[Family]] = {
-    "common-shock": CommonShockPoisson,
-    "independent": IndependentPoisson,
-    "negbin": DunnNegativeBinomial,
-    "hermite": Hermite,
-}
 
 
 @dataclass(frozen=True)
@@ -49,9 +29,13 @@ class INAR(Model):
     order: int = 1
     innovation: str = "poisson"
 
+    @property
+    def _wider(self) -> str:
+        return wider("innovation", self.innovation, UNIVARIATE)
+
     @cached_property
     def _dynamics(self) -> Thinning:
-        innovation = _UNIVARIATE[options.choice("innovation", self.innovation, _UNIVARIATE)]
+        innovation = UNIVARIATE[options.choice("innovation", self.innovation, UNIVARIATE)]
         return Thinning(innovation, options.whole("order", self.order, 1, HIGHEST_ORDER))
 
 
@@ -83,6 +67,10 @@ class BINAR(Model):
         theta = parameters.valid(params, self._dynamics, self.param_names)
         return neglected_tail(self._dynamics, theta)
 
+    @property
+    def _wider(self) -> str:
+        return wider("innovation", self.innovation, BIVARIATE_INNOVATIONS)
+
     @cached_property
     def _dynamics(self) -> Thinning:
         decays = self.decay is not None and bool(
@@ -94,7 +82,9 @@ class BINAR(Model):
             else ("order", (1, HIGHEST_ORDER))
         )
         return Thinning(
-            _BIVARIATE[options.choice("innovation", self.innovation, _BIVARIATE)],
+            BIVARIATE_INNOVATIONS[
+                options.choice("innovation", self.innovation, BIVARIATE_INNOVATIONS)
+            ],
             options.whole(name, self.order, *orders),
             options.choice("thinning", self.thinning, ("diagonal", "full", "dependent")),
             decays,

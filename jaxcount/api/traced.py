@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxcount.api.ceiling import require_within
+from jaxcount.api.setting import Setting
 from jaxcount.errors import InputError
 from jaxcount.estimation import divergence
 from jaxcount.io.counts import as_counts
@@ -17,9 +18,9 @@ from jaxcount.models.sample import Data, Sample
 _losses = jax.jit(divergence.losses, static_argnums=0)
 
 
-def traced_losses(model: Dynamics, theta: Any, y: Any, alpha: Any, largest: Any) -> Array:
+def traced_losses(setting: Setting, theta: Any, y: Any, alpha: Any, largest: Any) -> Array:
     """`Model.losses`."""
-    names = [parameter.name for parameter in model.parameters]
+    model, names = setting.dynamics, setting.names
     if hasattr(theta, "keys") and (absent := [name for name in names if name not in theta]):
         raise InputError(f"theta lacks {', '.join(absent)}.")
     theta = jnp.asarray([theta[name] for name in names] if hasattr(theta, "keys") else theta, float)
@@ -33,10 +34,15 @@ def traced_losses(model: Dynamics, theta: Any, y: Any, alpha: Any, largest: Any)
         require_within(model, as_counts(y))
     gaps = jnp.issubdtype(y.dtype, jnp.floating) if traced else np.isnan(y).any()
     values = jnp.asarray(y, theta.dtype).reshape(len(y), -1).T
-    observed, no_exog = ~jnp.isnan(values), jnp.zeros((0, len(y)), theta.dtype)
+    exog, offset = (
+        None if known is None else jnp.asarray(known[0].T, theta.dtype)
+        for known in (setting.exog, setting.offset)
+    )
+    observed = ~jnp.isnan(values)
+    exog = jnp.zeros((0, len(y)), theta.dtype) if exog is None else exog
     counts, length = jnp.where(observed, values, 0), jnp.asarray(len(y))
     extent = _extent(model, None if traced else y.reshape(1, len(y), -1), largest)
-    sample = Sample(counts, observed, length, no_exog, gaps=bool(gaps), extent=extent)
+    sample = Sample(counts, observed, length, exog, offset, gaps=bool(gaps), extent=extent)
     return _losses(model, theta, sample, jnp.asarray(alpha, theta.dtype))[model.conditioned :]
 
 

@@ -121,6 +121,13 @@ class Law:
         """The law of one series."""
         raise NotImplementedError
 
+    def of_lone_counts(self) -> "Law | None":
+        """In each period where only one of two counts is observed, that count's law.
+
+        A law whose margins are slow to compile offers this in place of one for each series.
+        """
+        return None
+
     def margin(self) -> Margin:
         """A univariate law in the form that the host computes tails and quantiles from."""
         raise NotImplementedError
@@ -142,6 +149,8 @@ class Family(Law):
     quadratic_covariance: ClassVar[bool] = True
     # Whether the upper tail falls more slowly than a Poisson law's.
     heavy_tailed: ClassVar[bool] = False
+    # Whether the shape parameters have no room unless the means stay away from 0.
+    needs_floor: ClassVar[bool] = False
     # The work of `power_sum_jet`, roughly, as a multiple of the multiplicative law's.
     cost: ClassVar[int] = 1
 
@@ -164,6 +173,10 @@ class Family(Law):
     def rates(self) -> Array | None:
         """If the log pgf is linear in u - 1, v - 1 and their product, its coefficients."""
         return None
+
+    def barrier(self, points: Sequence[Array]) -> Any:
+        """Added to the log pgf in the search for a saddle, to keep it off a weak singularity."""
+        return 0.0
 
     def components(self) -> list[tuple[Any, "Family"]]:
         """The weights and the unimodal laws that this one mixes."""

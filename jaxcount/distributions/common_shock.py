@@ -42,6 +42,7 @@ class CommonShockPoisson(PoissonPair):
     )
     uniforms_per_draw = 3
     cost = 128
+    needs_floor = True
 
     @property
     def phi(self) -> Array:

@@ -101,6 +101,10 @@ class PgfLaw(Law):
         """A cheaper stand-in at real points, which only has to place the circle."""
         return self.log_pgf(points)
 
+    def guarded_log_pgf(self, points: Sequence[Array]) -> Array:
+        """What the search for the saddle runs on."""
+        return self.rough_log_pgf(points)
+
     def components(self) -> list[tuple[Any, "PgfLaw"]]:
         """Weights and laws of a mixture. No one circle suits the valley between two modes."""
         return [(1.0, self)]
@@ -134,7 +138,7 @@ class PgfLaw(Law):
     def circle(self, counts: Array) -> Circle:
         """The contour for `counts`. The integral does not depend on it, so it has no derivative."""
         law, counts = lax.stop_gradient((self, counts))
-        log_radii = _saddle(law.rough_log_pgf, jnp.maximum(counts, 0.3)) - self.grid.inset
+        log_radii = _saddle(law.guarded_log_pgf, jnp.maximum(counts, 0.3)) - self.grid.inset
         return Circle(log_radii, law.rough_log_pgf(list(jnp.exp(log_radii))))
 
     def wrapped_pmf(self) -> Array:
@@ -218,7 +222,7 @@ def _saddle(log_pgf: Callable[[Sequence[Array]], Array], target: Array) -> Array
 
     zero = jnp.zeros_like(target)
     start = (zero, zero[0] + jnp.inf, zero, zero[0] > 0, 0)
-    return lax.while_loop(lambda state: ~state[3].all() & (state[4] < 60), improve, start)[0]
+    return lax.while_loop(lambda state: ~state[3].all() & (state[4] < 400), improve, start)[0]
 
 
 def _newton_step(gradient: Array, hessian: Array) -> Array:

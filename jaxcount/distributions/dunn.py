@@ -1,6 +1,6 @@
 """The bivariate negative binomial law of Dunn (1967, J. Arkansas Academy of Science)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -58,6 +58,9 @@ class DunnNegativeBinomial(GammaMixedPoisson):
 
     def power_sum_jet(self, power: Array) -> Jet:
         return self._summed(lambda law, rule, at: rule.total_jet(law.log_pmf_jet(at), power), power)
+
+    def barrier(self, points: Sequence[Array]) -> Array:
+        return self.log_pgf(points) * jnp.maximum(1 / self.size - 1, 0)
 
     def _log_split(self, counts: Array) -> Array:
         """Poisson counts given their total, so that nothing cancels."""

@@ -11,8 +11,8 @@ from jaxcount.distributions.poisson_pair import PoissonPair
 from jaxcount.distributions.special import log, log_poisson
 
 _VAGUE = (
-    "This family allows hardly any dependence at means above about 5; family='common-shock' allows "
-    "positive dependence at any mean."
+    "This family allows hardly any dependence at means above about 5; the copula families "
+    "'frank-poisson' and 'frank-negbin' allow either sign at any mean."
 )
 
 

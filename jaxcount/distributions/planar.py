@@ -11,7 +11,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxcount.distributions import special
 from jaxcount.distributions.special import polynomial
@@ -22,7 +22,6 @@ _ARCTAN = (
     .convert(kind=np.polynomial.Polynomial)
     .coef.tolist()
 )
-_LOG1P = [0, 1, -1 / 2, 1 / 3]
 _COS, _SIN = ([(-1) ** k / math.factorial(2 * k + odd) for k in range(11)] for odd in (0, 1))
 
 
@@ -88,7 +87,7 @@ def log(z: Any) -> Any:
     """The principal logarithm of a `Planar`, or of any NumPy or JAX array."""
     if isinstance(z, Planar):
         return Planar(*_log(*jnp.broadcast_arrays(z.real, z.imag)))
-    return _real_log(z) if isinstance(z, Array) else np.log(z)
+    return special.log(z) if isinstance(z, Array) else np.log(z)
 
 
 def exp(z: Any) -> Any:
@@ -96,20 +95,6 @@ def exp(z: Any) -> Any:
     if isinstance(z, Planar):
         return Planar(*_exp(*jnp.broadcast_arrays(z.real, z.imag)))
     return jnp.exp(z) if isinstance(z, Array) else np.exp(z)
-
-
-@jax.custom_jvp
-def _real_log(x: Array) -> Array:
-    """`special.log`, with three derivatives that are right even without the custom rule.
-
-    After reverse mode through a scan, JAX forgets such rules and differentiates the code itself.
-    """
-    at = lax.stop_gradient(x)
-    step = (x - at) / at
-    return special.log(at) + jnp.where((at > 0) & (at < jnp.inf), polynomial(_LOG1P, step), 0)
-
-
-_real_log.defjvps(lambda tangent, _, x: tangent * (1 / x))
 
 
 @jax.custom_jvp
@@ -122,7 +107,7 @@ def _log(x: Array, y: Array) -> tuple[Array, Array]:
     angle = jnp.where(turned, angle + math.pi / 4, angle)
     angle = jnp.where(steep, math.pi / 2 - angle, angle)
     angle = jnp.where(x < 0, math.pi - angle, angle)
-    return _real_log(x * x + y * y) / 2, jnp.where(y < 0, -angle, angle)
+    return special.log(x * x + y * y) / 2, jnp.where(y < 0, -angle, angle)
 
 
 @_log.defjvp

@@ -20,8 +20,10 @@ def log(x: Array) -> Array:
     if x.dtype != jnp.float64:
         return lax.log(x)
     bits = lax.bitcast_convert_type(x, jnp.int64)
-    exponent = (bits - _SQRT_HALF_BITS) >> 52
-    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
+    exponent = jnp.minimum((bits - _SQRT_HALF_BITS) >> 52, 1023)
+    # A product, not a change of bits: after one derivative of a scan JAX forgets the rule below,
+    # and takes the next one through these lines.
+    mantissa = x * lax.bitcast_convert_type((1024 - exponent) << 52, jnp.float64) / 2
     ratio = (mantissa - 1) / (mantissa + 1)
     atanh_series = polynomial([2 / (2 * k + 1) for k in range(10)], ratio * ratio)
     regular = ratio * atanh_series + exponent.astype(jnp.int32).astype(x.dtype) * math.log(2)

@@ -98,6 +98,9 @@ class Thinned(PgfLaw):
     def log_pgf(self, points: Sequence[Any]) -> Any:
         return self.innovation.log_pgf(points) + self.offspring_log_pgf(monomials(points))
 
+    def guarded_log_pgf(self, points: Sequence[Array]) -> Array:
+        return self.rough_log_pgf(points) + self.innovation.barrier(points)
+
     def offspring_log_pgf(self, terms: Sequence[Any]) -> Any:
         """The thinned counts' part of the log pgf, from the `monomials`."""
 

@@ -29,6 +29,13 @@ def choice(name: str, given: Any, known: Collection[str]) -> str:
     return given
 
 
+def flag(name: str, given: Any) -> bool:
+    """`given`, which must be True or False."""
+    if given not in (True, False):
+        raise InputError(f"{name} must be True or False; got {given!r}.")
+    return bool(given)
+
+
 def whole(name: str, given: Any, least: int = 0, most: float = math.inf) -> int:
     """`given`, which must be an integer in this range."""
     if (

@@ -209,6 +209,14 @@ class Dynamics:
         errors = sample.counts - mean
         return errors[:, None] * errors[None]
 
+    @property
+    def filters_outliers(self) -> bool:
+        return self.with_outlier_filter() == self
+
+    def with_outlier_filter(self) -> "Dynamics | None":
+        """This model with outliers kept from feeding back, if it can be."""
+        return None
+
     def linearize(self, theta: Array, sample: Sample) -> Linearization | None:
         """An optional fast path to the derivatives, for laws that are a `Family`."""
         return None

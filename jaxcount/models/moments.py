@@ -13,7 +13,21 @@ def companion(matrices: np.ndarray) -> np.ndarray:
 
 def spectral_radius(matrices: np.ndarray) -> float:
     """The rate at which the autoregression forgets; below 1 if it has a stationary mean."""
-    return float(np.abs(np.linalg.eigvals(companion(matrices))).max())
+    if len(matrices) <= 60 or not (matrices >= 0).all():
+        return _largest_eigenvalue(companion(matrices))
+    # With no negative entry it is the r at which sum_i A_i / r^i has radius 1 (Perron-Frobenius).
+    lags, low, high = np.arange(1, len(matrices) + 1), 0.0, 1 + matrices.sum()
+    with np.errstate(divide="ignore"):
+        logs = np.log(matrices)
+    for _ in range(60):
+        middle = (low + high) / 2
+        scaled = np.exp(np.minimum(logs - np.log(middle) * lags[:, None, None], 300)).sum(0)
+        low, high = (middle, high) if _largest_eigenvalue(scaled) >= 1 else (low, middle)
+    return float(low)
+
+
+def _largest_eigenvalue(matrix: np.ndarray) -> float:
+    return float(np.abs(np.linalg.eigvals(matrix)).max())
 
 
 def autocovariances(

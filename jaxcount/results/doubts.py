@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from jaxcount.diagnostics.periods import Periods
 from jaxcount.estimation.sandwich import Flag
 from jaxcount.estimation.search import Estimate
 from jaxcount.estimation.status import Status
@@ -49,6 +50,7 @@ def doubts(problem: Problem, estimate: Estimate) -> Iterator[str]:
     if advice := Status(estimate.status).advice:
         yield advice
     yield from _degenerate(problem)
+    yield from _separated(problem)
     if not is_stationary(problem.dynamics, estimate):
         yield (
             "The parameters are at or beyond the edge of stationarity, so standard errors are "
@@ -69,6 +71,39 @@ def doubts(problem: Problem, estimate: Estimate) -> Iterator[str]:
     weak = [n for n in flagged(problem.names, estimate, Flag.WEAK) if n not in unidentified]
     if weak:
         yield " ".join([f"The data say little about {listing(weak)}.", *_hints(problem, weak)])
+
+
+def overdispersion(problem: Problem, periods: Periods, robust: bool) -> Iterator[str]:
+    """A remark if the counts clearly vary more than a model that has a wider variant allows.
+
+    A robust fit is not blamed for its outliers, unless they are too many to be called that.
+    """
+    if not (wider := problem.model._wider):
+        return
+    squares = (periods.counts - periods.mean) ** 2 / periods.variance
+    far = periods.tail_probabilities() < 0.001
+    for name, square, used, outlying in zip(
+        problem.counts.columns, squares, periods.used, far, strict=True
+    ):
+        if robust and outlying.sum() < 0.1 * used.sum():
+            used = used & ~outlying
+        if used.any() and (ratio := square[used].mean()) > 1.2 + 3 * np.sqrt(2 / used.sum()):
+            yield (
+                f"Column {name!r} is overdispersed: it varies {ratio:.3g} times as much as this "
+                f"model allows, so forecast intervals will be too narrow. Try {wider}."
+            )
+
+
+def _separated(problem: Problem) -> Iterator[str]:
+    if problem.data.exog is None:
+        return
+    for covariate, values in zip(problem.covariates, problem.data.exog[0].T, strict=False):
+        for name, counts in zip(problem.counts.columns, problem.counts.values.T, strict=True):
+            if values.any() and np.nansum(counts) and not np.nansum(counts[values != 0]):
+                yield (
+                    f"Covariate {covariate!r} is non-zero only where {name!r} has no count above "
+                    "0, so its coefficient can only run to its lower limit. Leave it out."
+                )
 
 
 def _hints(problem: Problem, names: Sequence[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """A fitted model."""
 
 import math
+from dataclasses import replace
 from statistics import NormalDist
 from typing import Any
 
@@ -27,8 +28,8 @@ class Fit(Checks, Shown):
     def __init__(
         self, problem: Problem, estimator: Estimator, estimate: Estimate, chosen_by: str = ""
     ) -> None:
-        self._problem, self._estimator, self._estimate = problem, estimator, estimate
-        self._chosen_by = chosen_by
+        self._problem = replace(problem, dynamics=estimator.model)
+        self._estimator, self._estimate, self._chosen_by = estimator, estimate, chosen_by
 
     def __str__(self) -> str:
         return str.__str__(self.summary())
@@ -135,8 +136,9 @@ class Fit(Checks, Shown):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """The reasons to doubt this fit."""
-        return tuple(doubts.doubts(self._problem, self._estimate))
+        """The reasons to doubt this fit: those that `fit` warned of, and any overdispersion."""
+        misfit = doubts.overdispersion(self._problem, self._periods, robust=self.alpha > 0)
+        return (*doubts.doubts(self._problem, self._estimate), *misfit)
 
     def forecast(self, horizon: int = 1, *, exog: Any = None, offset: Any = None) -> Forecast:
         """The law of each of the next `horizon` periods, 1,000 at most, at these parameters.

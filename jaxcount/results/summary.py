@@ -41,7 +41,7 @@ def _heading(fit: "Fit") -> str:
     lines = {
         "Model": repr(fit.model),
         "Data": data,
-        "Method": _method(fit),
+        "Method": _method(fit) + "; outliers filtered" * fit._estimator.model.filters_outliers,
         "Status": f"{fit.status}; {'' if fit.stationary else 'not '}stationary "
         f"(persistence {radius:.3f})",
         "Fit": f"objective {fit.objective:.7g}; log-likelihood {fit.loglik:.2f}; "

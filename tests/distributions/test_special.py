@@ -70,3 +70,12 @@ def test_log_poisson_and_its_slope_in_the_tails():
 def test_log_poisson_at_a_mean_of_zero():
     found = jax.jit(special.log_poisson)(np.array([0.0, 1.0, 50.0]), np.zeros(3))
     assert_array_equal(found, [0, -np.inf, -np.inf])
+
+
+def test_log_keeps_its_second_derivative_inside_a_scan():
+    def total(scale):
+        return jax.lax.map(lambda x: special.log(scale * x + 1), np.array([0.3, 2.0])).sum()
+
+    with jax.enable_x64(True):
+        found = jax.jit(jax.hessian(total))(1.5)
+    assert_allclose(found, -((0.3 / 1.45) ** 2) - 0.25, rtol=1e-12)

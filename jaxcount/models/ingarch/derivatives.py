@@ -25,7 +25,8 @@ _Derivatives = tuple[Array, Array, np.ndarray, Callable[[Array], Array]]
 
 def linearize(model: Structure, theta: Array, sample: Sample) -> Linearization:
     """The conditional laws with their derivatives."""
-    tangled = model.full_feedback or model.marginal_init or sample.gaps or any(model.external)
+    tangled = model.full_feedback or model.marginal_init or model.filtered
+    tangled = tangled or sample.gaps or any(model.external)
     means, jacobian, places, curvature = (_by_autodiff if tangled else _by_filter)(
         model, theta, sample
     )

@@ -1,5 +1,6 @@
 """The INGARCH model as the estimators and the simulator see it."""
 
+from dataclasses import replace
 from typing import Any
 
 import jax.numpy as jnp
@@ -46,7 +47,7 @@ class Ingarch(Structure):
     @property
     def _floors(self) -> int:
         # A recursion that starts at the sample mean may start below its own floor.
-        return 1 if self.conditioned or self.marginal_init else 2
+        return 1 if self.conditioned or self.marginal_init or not self.link.linear else 2
 
     def slack(self, theta: Array, sample: Sample | None = None) -> Array:
         c = self.unpack(theta)
@@ -76,6 +77,9 @@ class Ingarch(Structure):
     def conditional(self, theta: Array, sample: Sample) -> Family:
         c = self.unpack(theta)
         return self.family.of(filter_means(self, c, sample)[1], c.shape)
+
+    def with_outlier_filter(self) -> "Ingarch":
+        return replace(self, filtered=True)
 
     def linearize(self, theta: Array, sample: Sample) -> Linearization:
         return derivatives.linearize(self, theta, sample)

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcount.distributions.base import Constraint
+from jaxcount.distributions.special import log
 from jaxcount.models import stability
 from jaxcount.models.base import MARGIN
 
@@ -70,4 +71,39 @@ class Identity(Link):
         return stability.eliminate(jnp.eye(len(omega), dtype=omega.dtype) - feedback, omega)[1]
 
 
-LINKS: dict[str, Link] = {"identity": Identity()}
+class Log(Link):
+    """The mean is exp(predictor), and a count enters as log(count + 1)."""
+
+    intercept_bounds = (-math.inf, math.inf)
+    lag_bounds = (MARGIN - 1, 1 - MARGIN)
+    covariate_bounds = (-math.inf, math.inf)
+    linear = False
+
+    def mean(self, predictor: Array, offset: Array | None) -> Array:
+        # No count is near these limits, which keep trial points and padding from overflowing.
+        return jnp.exp(jnp.clip(predictor if offset is None else predictor + offset, -60, 40))
+
+    def predictor(self, mean: Array, offset: Array | None) -> Array:
+        return log(mean) if offset is None else log(mean) - offset
+
+    def regressor(self, counts: Array, offset: Array | None) -> Array:
+        return self.predictor(counts + 1, offset)
+
+    def constraints(self, series: int) -> tuple[Constraint, ...]:
+        text = "a + b, summed over lags, to have eigenvalues within the unit circle"
+        return (Constraint(text, stationarity=True),) * 3
+
+    def slack(self, feedback: Array, persistence: Array) -> Array:
+        # Schur and Cohn's conditions, which are sufficient for up to two series.
+        unit = (1 - MARGIN) * jnp.eye(len(persistence), dtype=persistence.dtype)
+        above, below, product = (
+            stability.leading_minors(matrix)[-1]
+            for matrix in (unit - persistence, unit + persistence, persistence)
+        )
+        return jnp.stack([above, below, 1 - MARGIN / 2 - product])
+
+    def floor(self, omega: Array, feedback: Array) -> Array:
+        return jnp.zeros_like(omega)
+
+
+LINKS: dict[str, Link] = {"identity": Identity(), "log": Log()}

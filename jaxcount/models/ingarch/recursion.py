@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcount.models.base import MARGIN, Period
+from jaxcount.models.ingarch.filtering import believed
 from jaxcount.models.ingarch.structure import Coefficients, Structure
 from jaxcount.models.sample import Sample
 from jaxcount.models.stability import eliminate
@@ -38,7 +39,7 @@ def stationary_predictor(c: Coefficients) -> Array:
 
 def sample_level(model: Structure, sample: Sample) -> tuple[Array, Array]:
     """The predictor and the regressor (d,) that stand for the sample mean."""
-    mean = jnp.maximum(sample.average(sample.counts), MARGIN)
+    mean = jnp.maximum(sample.average(sample.tamed() if model.filtered else sample.counts), MARGIN)
     offset = None if sample.offset is None else jnp.log(sample.average(jnp.exp(sample.offset)))
     return model.link.predictor(mean, offset), model.link.regressor(mean, offset)
 
@@ -71,7 +72,8 @@ def filter_means(model: Structure, c: Coefficients, sample: Sample) -> tuple[Pas
         if not model.marginal_init:
             inner = jnp.where(t == 0, level[0], inner)
         mean = model.link.mean(inner + outer, period.offset)
-        fed = jnp.where(observed, counts, mean) if sample.gaps else counts
+        fed = believed(model.family.of(mean, c.shape), counts) if model.filtered else counts
+        fed = jnp.where(observed, fed, mean) if sample.gaps else fed
         return past.pushed(inner, model.link.regressor(fed, period.offset)), mean
 
     periods = Period(sample.exog.T, None if sample.offset is None else sample.offset.T)

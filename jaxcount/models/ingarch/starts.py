@@ -38,6 +38,7 @@ def propose(model: Structure, sample: Sample, search: Search) -> Proposal:
     """
     assert search.guide is not None
     grid, (first, forgetful, targets, regressors) = levels(model), _opening(sample, search)
+    regressors = sample.tamed() if model.filtered else regressors
     crude = _crude_guide(model, sample, targets)
     guide = Guide(*(jnp.where(first, a, b) for a, b in zip(crude, search.guide, strict=True)))
     coefficients, excess = _profile(model, sample, guide, regressors)
@@ -85,10 +86,12 @@ def _opening(sample: Sample, search: Search) -> tuple[Array, Array, Array, Array
 
 
 def _crude_guide(model: Structure, sample: Sample, counts: Array) -> Guide:
-    """Least squares about a constant rate."""
+    """Least squares about a constant rate or, for a curved link, about the counts themselves."""
     exposure = jnp.ones_like(counts) if sample.offset is None else jnp.exp(sample.offset)
     rate = jnp.maximum(sample.average(counts), 1e-3) / sample.average(exposure)
     mean = rate[:, None] * exposure
+    if not model.link.linear:
+        mean = jnp.where(sample.observed, counts + jnp.minimum(mean, 1), mean)
     precision = jnp.where(sample.observed & model.counted(sample), 1 / mean, 0)
     return Guide(mean, (mean - counts) * precision, precision)
 

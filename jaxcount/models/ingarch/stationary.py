@@ -21,8 +21,11 @@ def moments(model: Structure, theta: np.ndarray, lags: int) -> StationaryMoments
     """Y_t less its conditional mean is white noise, which makes Y an ARMA process.
 
     The noise's covariance is the expected conditional covariance. Where that is quadratic in the
-    means, it solves a linear equation. The rest is averaged over simulated paths.
+    means, it solves a linear equation. The rest is averaged over simulated paths, as is all
+    under a curved link.
     """
+    if not model.link.linear:
+        return _simulated_moments(model, theta, lags)
     d, c, (a, b) = model.series, model.unpack(theta), model.by_lag(theta)
     mean = np.linalg.solve(np.eye(d) - (a + b).sum(0), c.omega)
     at_mean, bend = run(_covariance_and_bend, (model.family,), mean, c.shape)
@@ -58,6 +61,18 @@ def _covariance_and_bend(family: type[Family], mean: Array, shape: Array) -> tup
         return family.of(at, shape).covariance
 
     return covariance(mean), jax.hessian(covariance)(mean)
+
+
+def _simulated_moments(model: Structure, theta: np.ndarray, lags: int) -> StationaryMoments:
+    paths = Simulator(model, _PERIODS + lags, seed=(0,))(theta, np.arange(_PATHS))
+    if not np.isfinite(paths).all():
+        raise InputError("At these parameters the simulated paths explode.")
+    mean = paths.mean((0, 1))
+    paths = paths - mean
+    products = [
+        (paths[:, h : h + _PERIODS].mT @ paths[:, :_PERIODS]).mean(0) for h in range(lags + 1)
+    ]
+    return StationaryMoments(mean, np.array(products) / _PERIODS, False)
 
 
 def _average_covariance(model: Structure, theta: np.ndarray) -> np.ndarray:

@@ -35,6 +35,8 @@ class Structure(Dynamics):
     marginal_init: bool = False
     # For each covariate, whether it stays out of the past means.
     external: tuple[bool, ...] = ()
+    # Whether outliers are kept from feeding back into later means.
+    filtered: bool = False
 
     @property
     def series(self) -> int:

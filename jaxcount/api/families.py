@@ -1,0 +1,39 @@
+"""Count laws by the names that users give."""
+
+from collections.abc import Collection
+
+from jaxcount.distributions.base import Family
+from jaxcount.distributions.common_shock import CommonShockPoisson
+from jaxcount.distributions.dunn import DunnNegativeBinomial
+from jaxcount.distributions.hermite import Hermite
+from jaxcount.distributions.multiplicative import MultiplicativePoisson
+from jaxcount.distributions.negative_binomial import NegativeBinomial
+from jaxcount.distributions.poisson import Poisson
+from jaxcount.distributions.poisson_pair import IndependentPoisson
+from jaxcount.distributions.zero_inflated_negative_binomial import ZeroInflatedNegativeBinomial
+from jaxcount.distributions.zero_inflated_poisson import ZeroInflatedPoisson
+
+UNIVARIATE: dict[str, type[Family]] = {
+    "poisson": Poisson,
+    "negbin": NegativeBinomial,
+    "zero-inflated-poisson": ZeroInflatedPoisson,
+    "zero-inflated-negbin": ZeroInflatedNegativeBinomial,
+}
+_PAIRS: dict[str, type[Family]] = {
+    "common-shock": CommonShockPoisson,
+    "independent": IndependentPoisson,
+    "negbin": DunnNegativeBinomial,
+}
+BIVARIATE: dict[str, type[Family]] = {
+    "multiplicative": MultiplicativePoisson,
+    **_PAIRS,
+}
+BIVARIATE_INNOVATIONS: dict[str, type[Family]] = {**_PAIRS, "hermite": Hermite}
+
+
+def wider(option: str, name: str, known: Collection[str]) -> str:
+    """The setting of `option` that gives `name` negative binomial margins, unless it has them."""
+    if "negbin" in name:
+        return ""
+    twin = name.replace("poisson", "negbin")
+    return f"{option}={twin if twin != name and twin in known else 'negbin'!r}"
