@@ -38,18 +38,22 @@ class Origin:
     latent: Array  # (d, n), 1 or 0
     log_weights: Array | None  # (K, n)
 
-    def log_pgf(self, points: Sequence[Any]) -> Any:
-        logs = [planar.log(point) for point in points]
-        known = combination(self.counts, logs)
+    def log_pgf(self, points: Any) -> Any:
+        """At points (..., d, n)."""
+        logs = planar.log(points)
+
+        def times(counts: Array) -> Any:
+            return jax.tree.map(lambda part: jnp.sum(part * counts, axis=-2), logs)
+
         if self.log_weights is None:
-            return known
-        return known + _log_series(self.log_weights, combination(self.latent, logs))
+            return times(self.counts)
+        return times(self.counts) + _log_series(self.log_weights, times(self.latent))
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Bridged(PgfLaw):
-    """The laws of `periods` (n,), or of their series `only`.
+    """The laws of `periods` (n,), or of the series `only` (n,) in each.
 
     `innovations` are those of the whole sample, and `latest` those of `periods`. The means
     `centre` (d, n) are given, as one recursion over the sample finds them all.
@@ -62,30 +66,37 @@ class Bridged(PgfLaw):
     origin: Origin
     centre: Array
     grid: Grid = field(metadata={"static": True})
-    only: int | None = field(default=None, metadata={"static": True})
+    only: Array | None = None
 
     @property
     def mean(self) -> Array:
-        return self.centre if self.only is None else self.centre[self.only][None]
+        if self.only is None:
+            return self.centre
+        return jnp.take_along_axis(self.centre, self.only[None], axis=0)
 
     def log_pgf(self, points: Sequence[Any]) -> Any:
         if self.only is not None:
-            points = [points[0] if i == self.only else points[0] * 0 + 1 for i in range(2)]
-        steps = self.periods - self.origin.period
+            points = [(points[0] - 1) * (self.only == i) + 1 for i in range(2)]
+        steps = jnp.maximum(self.periods - self.origin.period, 1)
+        mixed = len(self.innovations.components()) > 1
 
-        def of_parents(points: Sequence[Any]) -> list[Any]:
-            return [1 + combination(c, monomials(points)) for c in self.chances]
-
-        def go_back(back: Array, state: tuple) -> tuple:
-            total, points = state
-            arrivals = laws_of(self.innovations, self.periods - back).log_pgf(points)
-            further = (total + arrivals, of_parents(points))
+        def go_back(back: Array, state: tuple, arrivals: Family | None = None) -> tuple:
+            total, stacked = state
+            points = [_series(stacked, i) for i in range(len(self.chances))]
+            arrivals = arrivals or laws_of(self.innovations, self.periods - back)
+            terms = jax.tree.map(lambda part: part[..., None, :], monomials(points))
+            of_parents = 1 + combination(self.chances.T[..., None], terms)
+            further = (total + arrivals.log_pgf(points), of_parents)
             return jax.tree.map(lambda new, old: jnp.where(back < steps, new, old), further, state)
 
-        leaves, layout = jax.tree.flatten((self.latest.log_pgf(points), of_parents(points)))
-        state = jax.tree.unflatten(layout, jnp.broadcast_arrays(*leaves))
-        total, points = lax.fori_loop(1, jnp.max(steps), go_back, state)
-        return total + self.origin.log_pgf(points)
+        leaves, layout = jax.tree.flatten(list(points))
+        points = jax.tree.unflatten(layout, jnp.broadcast_arrays(*leaves, steps)[:-1])
+        stacked = jax.tree.map(lambda *parts: jnp.stack(parts, axis=-2), *points)
+        state = (jax.tree.map(jnp.zeros_like, points[0]), stacked)
+        # Only a mixture's latest innovation may be one of its components.
+        state = go_back(jnp.array(0), state, self.latest) if mixed else state
+        total, stacked = lax.fori_loop(int(mixed), jnp.max(steps), go_back, state)
+        return total + self.origin.log_pgf(stacked)
 
     def rough_log_pgf(self, points: Sequence[Array]) -> Array:
         """To second order about `points`, since the search for a saddle uses reverse mode."""
@@ -102,7 +113,7 @@ class Bridged(PgfLaw):
         return value + jnp.sum(step * (slope + jnp.sum(bend * step[:, None], -1) / 2), -1)
 
     def take(self, positions: Array) -> Self:
-        names = ("latest", "periods", "origin", "centre")
+        names = ("latest", "periods", "origin", "centre", "only")
         own = {name: getattr(self, name) for name in names}
         return replace(self, **jax.tree.map(lambda leaf: leaf[..., positions], own))
 
@@ -110,7 +121,9 @@ class Bridged(PgfLaw):
         return [(weight, replace(self, latest=law)) for weight, law in self.latest.components()]
 
     def marginal(self, series: int) -> Self:
-        return self if len(self.mean) == 1 else replace(self, only=series)
+        if len(self.mean) == 1:
+            return self
+        return replace(self, only=jnp.full_like(self.periods, series))
 
     def by_block(self, function: Callable[..., Any], nodes: int, *arrays: Any) -> Any:
         return function(self, *arrays)
@@ -156,6 +169,10 @@ class Patched(Law):
         laws = self.ordinary.marginal(series), self.bridged.marginal(series)
         return Patched(*laws, self.after_gap, self.observed[own], self.covariances[own, own])
 
+    def of_lone_counts(self) -> Law:
+        lone = replace(self.bridged, only=self.observed.argmax(0))
+        return _Lone(lone, self.observed.sum(0) == 1)
+
     def margin(self) -> TableMargin:
         table: Any = self.ordinary.margin()
         widths = ((0, self.bridged.grid.whole - len(table.pmf)), (0, 0))
@@ -165,10 +182,36 @@ class Patched(Law):
         )
 
     def _patch(self, results: Any, function: Callable[[Bridged, Array], Any]) -> Any:
-        wanted, width = self.after_gap & self.observed.all(0), _WIDTH if len(self.mean) == 1 else 1
-        return sweep(
-            lambda _, at: (None, function(self.bridged.take(at), at)), wanted, None, results, width
-        )
+        return _in_periods(self.after_gap & self.observed.all(0), self.bridged, function, results)
+
+
+@dataclass(frozen=True)
+class _Lone(Law):
+    """The probabilities of the `wanted` periods alone."""
+
+    bridged: Bridged
+    wanted: Array
+
+    def log_pmf(self, counts: Array) -> Array:
+        return self._of_wanted(lambda law, at: law.log_pmf(counts[:, at]))
+
+    def power_sum(self, power: Array) -> Array:
+        return self._of_wanted(lambda law, _: law.power_sum(power))
+
+    def _of_wanted(self, function: Callable[[Bridged, Array], Any]) -> Array:
+        blank = jnp.zeros_like(self.bridged.centre[0])
+        return _in_periods(self.wanted, self.bridged, function, blank)
+
+
+def _in_periods(
+    wanted: Array, laws: Bridged, function: Callable[[Bridged, Array], Any], results: Any
+) -> Any:
+    width = _WIDTH if len(laws.mean) == 1 else 1
+    return sweep(lambda _, at: (None, function(laws.take(at), at)), wanted, None, results, width)
+
+
+def _series(points: Any, series: int) -> Any:
+    return jax.tree.map(lambda part: part[..., series, :], points)
 
 
 def laws_of(laws: Family, periods: Array) -> Family:

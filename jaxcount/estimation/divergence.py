@@ -57,7 +57,11 @@ def plain_terms(law: Law, sample: Sample, alpha: Array, skip: bool) -> Terms:
         total = _unless_likelihood(lambda: law.power_sum(1 + alpha), alpha, skip, jnp.ones_like)
         return Terms(_loss(log_pmf, total, alpha), total)
 
-    return observed_part(sample, of(law, sample.counts), lambda i, y: of(law.marginal(i), y))
+    joint = of(law, sample.counts)
+    if len(sample.counts) == 2 and (lone := law.of_lone_counts()) is not None:
+        alone, margin = sample.observed.sum(0) == 1, of(lone, sample.counts.sum(0)[None])
+        return jax.tree.map(lambda a, b: jnp.where(alone, a, b), margin, joint)
+    return observed_part(sample, joint, lambda i, y: of(law.marginal(i), y))
 
 
 def observed_part(sample: Sample, joint: Any, of_margin: Callable[[int, Array], Any]) -> Any:

@@ -4,7 +4,6 @@ from scipy import stats
 
 import jaxcount as jc
 from jaxcount.api.catalogue import model_from
-from jaxcount.estimation.divergence import losses
 from jaxcount.models.sample import Data
 from jaxcount.runtime.compiling import run
 
@@ -23,15 +22,19 @@ def test_counts_have_the_means_of_their_state_and_a_constant_covariance():
         assert (np.abs(zero_mean.mean(0)) < 4 * stats.sem(zero_mean)).all()
 
 
+def first_margin(core, theta, sample):
+    return core.conditional(theta, sample).marginal(0).log_pmf(sample.counts[:1])
+
+
 def test_terms_across_a_gap_follow_the_states():
     # The counts of each series alone are thinned Poisson ones, at any distance.
-    y, states = np.array([[2, 4], [np.nan] * 2, [np.nan] * 2, [5, np.nan]]), [1, 2, 1, 2]
+    y, states = np.array([[2, 4], [np.nan] * 2, [np.nan] * 2, [5, 1]]), [1, 2, 1, 2]
     data = Data(y[None], np.array([4]), np.reshape(states, (1, 4, 1)).astype(float))
     theta, core = np.array([0.4, 0.5, 2, 3, 3, 4, 0.3]), MODEL._dynamics
     kept = np.arange(3)
     expected = stats.binom.pmf(kept, 2, 0.4**3) @ stats.poisson.pmf(5 - kept, 3 - 0.4**3 * 2)
-    found = run(losses, (core,), theta, core.sample(data), 0.0)
-    assert found[3] == pytest.approx(-np.log(expected), rel=1e-10)
+    found = run(first_margin, (core,), theta, core.sample(data))
+    assert found[3] == pytest.approx(np.log(expected), rel=1e-10)
 
 
 def test_a_fit_recovers_the_parameters_and_has_the_likelihood_of_a_convolution():

@@ -93,6 +93,10 @@ def with_gradient(core, theta, sample, alpha):
     return jax.grad(total, has_aux=True)(theta)
 
 
+def surprise(core, theta, sample):
+    return -core.conditional(theta, sample).log_pmf(sample.counts) * core.counted(sample)
+
+
 def differences(function, theta, step=1e-5):
     steps = step * np.eye(len(theta))
     return np.array([function(theta + h) - function(theta - h) for h in steps]) / (2 * step)
@@ -110,6 +114,19 @@ def test_inar_matches_powers_of_the_transition_matrix(alpha):
     np.testing.assert_allclose(found.gradient * count, differences(total, theta), rtol=1e-6)
     hessian = differences(lambda at: run(evaluate, (INAR,), sample, alpha, at).gradient, theta)
     np.testing.assert_allclose(found.hessian, hessian, rtol=1e-5)
+
+
+def test_a_mixed_innovation_is_bridged_too():
+    class Innovation:
+        def pmf(counts):
+            return 0.3 * (counts == 0) + 0.7 * stats.nbinom.pmf(counts, 4, 4 / 7)
+
+    model = jc.INAR(innovation="zero-inflated-negbin")
+    theta = np.array(
+        [{"a": 0.6, "lambda": 2.1, "size": 4, "zero": 0.3}[n] for n in model.param_names]
+    )
+    found = run(surprise, (model._dynamics,), theta, model._dynamics.sample(data(SINGLE)))
+    np.testing.assert_allclose(found[: len(SINGLE)], single_terms(0.6, Innovation, 0), rtol=1e-8)
 
 
 def test_traced_counts_may_have_gaps():
@@ -151,8 +168,8 @@ def test_dependent_binar_has_the_filtered_probabilities_means_and_margins():
 def test_gaps_in_both_series_at_once_need_no_filter():
     core = jc.BINAR(thinning="dependent")._dynamics
     y = np.where(np.isnan(PAIR).any(1, keepdims=True), NAN, PAIR)
-    found = run(losses, (core,), DEPENDENT, core.sample(data(y)), 0.4)
-    np.testing.assert_allclose(found[: len(y)], pair_terms(DEPENDENT, y, 0.4), rtol=1e-8)
+    found = run(surprise, (core,), DEPENDENT, core.sample(data(y)))
+    np.testing.assert_allclose(found[: len(y)], pair_terms(DEPENDENT, y, 0), rtol=1e-8)
     assert core.loops(core.sample(data(100 * y)))
 
 

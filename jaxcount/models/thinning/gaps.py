@@ -17,7 +17,7 @@ from jaxcount.distributions import planar
 from jaxcount.distributions.base import Family, Law
 from jaxcount.distributions.bounded import IMPOSSIBLE, log_sum_exp
 from jaxcount.distributions.bridged import Bridged, Origin, Patched, laws_of
-from jaxcount.distributions.contour import Grid
+from jaxcount.distributions.contour import NOISE, Grid
 from jaxcount.distributions.planar import Planar
 from jaxcount.distributions.special import log
 from jaxcount.distributions.thinned import offspring_covariance
@@ -28,7 +28,6 @@ from jaxcount.runtime.sweeps import sweep
 # The filter's work grows with the cube of the counts: their limit, by whether tails are heavy.
 FILTERED_BELOW = {False: 256, True: 64}
 _HEAVY_BELOW = 256
-_NOISE = 1e-15
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ def patched(model: Structure, theta: Array, sample: Sample, ordinary: Law) -> Pa
     periods, after_gap = jnp.arange(sample.periods), sample.after_incomplete
     last_seen = delayed(lax.cummax(jnp.where(sample.observed.any(0), periods, 0)), 1, 0)
     origins = jnp.where(after_gap, last_seen, jnp.maximum(periods - 1, 0))
-    latent = (~sample.observed[:, origins]).astype(theta.dtype)
+    latent = (~sample.observed[:, origins] & after_gap[None]).astype(theta.dtype)
 
     def laws(at: Array, log_weights: Array | None, centre: Array) -> Bridged:
         origin = Origin(origins[at], sample.counts[:, origins[at]], latent[:, at], log_weights)
@@ -120,7 +119,7 @@ def _filtered(law: Bridged, counts: Array, seen: Array) -> Array:
     scales, shares = lax.map(partial(_on_circle, law, counts.sum(), seen[:, 0]), log_radii.T)
     best = scales.argmin(0)[None]
     scale, share = (jnp.take_along_axis(part, best, axis=0)[0] for part in (scales, shares))
-    logs = jnp.where(share > _NOISE, scale + log(jnp.maximum(share, _NOISE)), IMPOSSIBLE)
+    logs = jnp.where(share > NOISE, scale + log(jnp.maximum(share, NOISE)), IMPOSSIBLE)
     return (logs - log_sum_exp(logs))[:, None]
 
 
