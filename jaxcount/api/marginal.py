@@ -181,9 +181,9 @@ def _notes(index: Index, order: int, counts: Centred, process: Process) -> list[
         large = special.pdtrc(order - 1, mean)
     else:
         large = special.betainc(order, max(bound - order + 1, 1), mean / bound)
-    if counts.count < _FEW_COUNTS:
-        notes.append(f"With {counts.count} observed counts, the normal approximation is rough.")
-    elif large * counts.count < _FEW_LARGE_COUNTS:
+    if counts.size < _FEW_COUNTS:
+        notes.append(f"With {counts.size} observed counts, the normal approximation is rough.")
+    elif large * counts.size < _FEW_LARGE_COUNTS:
         notes.append(f"Counts of {order} or more are so rare that the p-value is rough.")
     if index.rho == "mean-filled":
         paired = replace(index, rho="pairs").process(counts, process.periods)

@@ -12,7 +12,7 @@ class Centred(NamedTuple):
 
     deviations: np.ndarray
     observed: np.ndarray
-    count: np.ndarray
+    size: np.ndarray
     mean: np.ndarray
     variance: np.ndarray
 
@@ -20,12 +20,12 @@ class Centred(NamedTuple):
     def of(cls, values: np.ndarray) -> "Centred":
         """From values with NaN. A series with nothing observed has a mean and variance of 0."""
         observed = ~np.isnan(values)
-        count, deviations = observed.sum(-1), np.fmax(values, 0)
-        mean = deviations.sum(-1) / np.maximum(count, 1)
+        size, deviations = observed.sum(-1), np.fmax(values, 0)
+        mean = deviations.sum(-1) / np.maximum(size, 1)
         deviations -= mean[..., None]
         deviations *= observed
-        variance = np.vecdot(deviations, deviations) / np.maximum(count, 1)
-        return cls(deviations, observed, count, mean, variance)
+        variance = np.vecdot(deviations, deviations) / np.maximum(size, 1)
+        return cls(deviations, observed, size, mean, variance)
 
 
 class Correlation(NamedTuple):
@@ -50,7 +50,7 @@ def correlation(
     with np.errstate(divide="ignore", invalid="ignore"):
         taper = (periods - lag) / periods
         value = taper * products / pairs / np.sqrt(early.variance * late.variance)
-        kept = pairs / (taper * np.sqrt(early.count * late.count)) if method != "pairs" else 1.0
+        kept = pairs / (taper * np.sqrt(early.size * late.size)) if method != "pairs" else 1.0
         se = kept / np.sqrt(np.where(pairs > 0, pairs, np.nan))
         return Correlation(np.clip(kept * value, -1, 1), se, pairs)
 

@@ -112,7 +112,7 @@ class Index(Statistic):
             rho = correlation(counts, counts, 1, periods, rho).value
             rho = np.where(np.abs(rho) < 1, rho, np.nan)
         r = _persistence(counts, periods) if self.r is None else self.r
-        return Process(periods, counts.mean, rho, counts.count / periods, r)
+        return Process(periods, counts.mean, rho, counts.size / periods, r)
 
     def of(self, values: np.ndarray, counts: Centred) -> np.ndarray:
         """The index of `values`, which `counts` has centred; NaN if its denominator is zero."""
@@ -163,9 +163,9 @@ class Skewness(Index):
 
 def _persistence(counts: Centred, periods: Any) -> np.ndarray:
     """The usual lag-1 autocorrelation of being observed, or 0 if that never changes."""
-    seen, tau = counts.observed, counts.count / periods
+    seen, tau = counts.observed, counts.size / periods
     last = np.take_along_axis(seen, np.asarray(periods - 1)[..., None], -1)[..., 0]
     pairs, ends = (seen[..., 1:] & seen[..., :-1]).sum(-1), 1.0 * seen[..., 0] + last
-    products = pairs - tau * (2 * counts.count - ends) + (periods - 1) * tau**2
-    squares = counts.count * (1 - tau)
+    products = pairs - tau * (2 * counts.size - ends) + (periods - 1) * tau**2
+    squares = counts.size * (1 - tau)
     return np.divide(products, squares, out=np.zeros_like(squares), where=squares > 0)
