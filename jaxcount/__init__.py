@@ -31,6 +31,7 @@ _HOMES = {
     "load_study": "montecarlo.entry",
     "Study": "montecarlo.study",
     "AlphaChoice": "results.alpha_choice",
+    "Backtest": "results.backtest",
     "Bootstrap": "results.resampled",
     "compare": "results.comparison",
     "Fit": "results.fit",
@@ -38,7 +39,14 @@ _HOMES = {
     "Forecast": "results.forecast",
     "NetFlow": "results.net_flow",
     "TestResult": "results.test_result",
+    "bivariate_dispersion_test": "api.bivariate_dispersion",
+    "joint_dispersion_test": "api.bivariate_dispersion",
     "pgf_test": "api.pgf_test",
+    "intervention_test": "api.interventions",
+    "clean_interventions": "api.interventions",
+    "Cleaning": "results.cleaning",
+    "select_model": "api.selection",
+    "Selection": "results.selection",
     "wald_test": "results.hypotheses",
     "likelihood_ratio_test": "results.hypotheses",
     "Moments": "results.properties",
@@ -52,6 +60,10 @@ __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
     from jaxcount.api import covariates as covariates
+    from jaxcount.api.bivariate_dispersion import (
+        bivariate_dispersion_test as bivariate_dispersion_test,
+    )
+    from jaxcount.api.bivariate_dispersion import joint_dispersion_test as joint_dispersion_test
     from jaxcount.api.bounded import BetaBinomialAR as BetaBinomialAR
     from jaxcount.api.bounded import BinomialAR as BinomialAR
     from jaxcount.api.circumstance import CuBINAR as CuBINAR
@@ -62,10 +74,13 @@ if TYPE_CHECKING:
     from jaxcount.api.damage import Outliers as Outliers
     from jaxcount.api.ingarch import BINGARCH as BINGARCH
     from jaxcount.api.ingarch import INGARCH as INGARCH
+    from jaxcount.api.interventions import clean_interventions as clean_interventions
+    from jaxcount.api.interventions import intervention_test as intervention_test
     from jaxcount.api.marginal import dispersion_test as dispersion_test
     from jaxcount.api.marginal import factorial_moment_test as factorial_moment_test
     from jaxcount.api.marginal import skewness_test as skewness_test
     from jaxcount.api.pgf_test import pgf_test as pgf_test
+    from jaxcount.api.selection import select_model as select_model
     from jaxcount.api.thinning import BINAR as BINAR
     from jaxcount.api.thinning import INAR as INAR
     from jaxcount.errors import FitWarning as FitWarning
@@ -77,6 +92,8 @@ if TYPE_CHECKING:
     from jaxcount.montecarlo.entry import run_study as run_study
     from jaxcount.montecarlo.study import Study as Study
     from jaxcount.results.alpha_choice import AlphaChoice as AlphaChoice
+    from jaxcount.results.backtest import Backtest as Backtest
+    from jaxcount.results.cleaning import Cleaning as Cleaning
     from jaxcount.results.comparison import compare as compare
     from jaxcount.results.fit import Fit as Fit
     from jaxcount.results.fits import Fits as Fits
@@ -87,6 +104,7 @@ if TYPE_CHECKING:
     from jaxcount.results.properties import Moments as Moments
     from jaxcount.results.properties import Stationarity as Stationarity
     from jaxcount.results.resampled import Bootstrap as Bootstrap
+    from jaxcount.results.selection import Selection as Selection
     from jaxcount.results.test_result import TestResult as TestResult
 
 

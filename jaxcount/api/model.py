@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from jaxcount.api import fitting, parameters
+from jaxcount.api import backtest, fitting, parameters
 from jaxcount.api.damage import Missing, Outliers
 from jaxcount.api.setting import Setting, simulator_for
 from jaxcount.api.traced import traced_losses
@@ -17,11 +17,14 @@ from jaxcount.io import options
 from jaxcount.io.counts import as_batch, as_counts
 from jaxcount.io.covariates import Covariates, as_covariates, as_offset
 from jaxcount.models.base import Dynamics
+from jaxcount.models.future import PATHS
 from jaxcount.models.moments import spectral_radius
 from jaxcount.models.pmf_tables import from_zero
 from jaxcount.results.alpha_choice import AlphaChoice
+from jaxcount.results.backtest import Backtest
 from jaxcount.results.fit import Fit
 from jaxcount.results.fits import Fits
+from jaxcount.results.forecast import draws
 from jaxcount.results.problem import Problem
 from jaxcount.results.properties import Moments, Stationarity, public_moments
 
@@ -65,6 +68,7 @@ class Model:
         parameters at given values. `method=` is "dpd", or with alpha 0, "cls" for conditional least
         squares or "gmm" for the method of moments on the conditional pgf.
         `filter_outliers=True` keeps outliers from feeding back into an INGARCH model's means.
+        `cov_type=` is "sandwich", or for maximum likelihood also "hessian" or "fisher".
         """
         problem = self._problem(y, exog, offset)
         if isinstance(alpha, str):
@@ -108,6 +112,32 @@ class Model:
         setting = self._setting(exog, offset, batch.counts(int(batch.lengths.argmax())).index)
         estimator = fitting.estimator_for(setting.dynamics, setting.names, alpha, how)
         return fitting.fit_batch(setting, batch, estimator)
+
+    def backtest(
+        self,
+        y: Any,
+        first: int | None = None,
+        horizon: int = 1,
+        step: int = 1,
+        alpha: float = 0.0,
+        window: int | None = None,
+        *,
+        exog: Any = None,
+        offset: Any = None,
+        level: float = 0.95,
+        paths: int = PATHS,
+        seed: int = 0,
+        **how: Unpack[fitting.How],
+    ) -> Backtest:
+        """Fit the `first` periods, score the forecasts of the next `horizon`, move on by `step`.
+
+        Each fit sees all periods so far, or the last `window` of them. `first` is by default the
+        window, or else half the series. The other options are those of `fit` and `Fit.forecast`.
+        """
+        problem = self._problem(y, exog, offset)
+        estimator = fitting.estimator_for(problem.dynamics, problem.names, alpha, how)
+        spans = backtest.origins(problem, estimator, first, step, window)
+        return backtest.backtest(problem, estimator, spans, horizon, level, draws(paths, seed))
 
     def select_alpha(
         self,

@@ -13,6 +13,7 @@ from jaxcount.estimation.sandwich import Flag
 from jaxcount.estimation.search import Estimate
 from jaxcount.estimation.status import Status
 from jaxcount.io import options
+from jaxcount.models.future import PATHS
 from jaxcount.results import doubts
 from jaxcount.results.checks import Checks
 from jaxcount.results.forecast import Forecast, future_data
@@ -64,6 +65,11 @@ class Fit(Checks, Shown):
         """The covariance of the estimates. A parameter that is fixed, on a bound or not
         identified has NaN, and the others' covariance takes it as known."""
         return pd.DataFrame(self._estimate.covariance, self._names, self._names, copy=True)
+
+    @property
+    def cov_type(self) -> str:
+        """What `cov` is: sandwich, hessian or fisher."""
+        return self._estimator.cov_type
 
     @property
     def se(self) -> pd.Series:
@@ -140,13 +146,22 @@ class Fit(Checks, Shown):
         misfit = doubts.overdispersion(self._problem, self._periods, robust=self.alpha > 0)
         return (*doubts.doubts(self._problem, self._estimate), *misfit)
 
-    def forecast(self, horizon: int = 1, *, exog: Any = None, offset: Any = None) -> Forecast:
+    def forecast(
+        self,
+        horizon: int = 1,
+        *,
+        exog: Any = None,
+        offset: Any = None,
+        paths: int = PATHS,
+        seed: int = 0,
+    ) -> Forecast:
         """The law of each of the next `horizon` periods, 1,000 at most, at these parameters.
 
-        A fit with `exog` or `offset` needs their values for those periods.
+        A fit with `exog` or `offset` needs their values for those periods. A period whose law
+        cannot be computed is simulated from `paths` paths; `Forecast.exact` says which.
         """
         problem = self._problem
-        future = future_data(problem, horizon, exog, offset)
+        future = future_data(problem, horizon, exog, offset, paths, seed)
         tables = problem.dynamics.forecast(self._estimate.theta, problem.data, future)
         return Forecast(problem, tables)
 

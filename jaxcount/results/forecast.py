@@ -12,8 +12,8 @@ from jaxcount.io import options
 from jaxcount.io.covariates import as_future, as_offset
 from jaxcount.io.future import future_index
 from jaxcount.models.base import PmfTable
+from jaxcount.models.future import PATHS, Future, MarginsOnly, margin_of
 from jaxcount.models.pmf_tables import from_zero
-from jaxcount.models.sample import Data
 from jaxcount.results.net_flow import SHAPES, NetFlow, Side, resolved
 from jaxcount.results.plain import plain
 from jaxcount.results.problem import Problem
@@ -24,7 +24,14 @@ LONGEST_HORIZON = 1000
 _ROUNDING = 1e-14
 
 
-def future_data(problem: Problem, horizon: Any, exog: Any, offset: Any) -> Data:
+def draws(paths: Any, seed: Any) -> tuple[int, int]:
+    """The checked options of a simulated forecast."""
+    return options.whole("paths", paths, 1000, 10**6), options.whole("seed", seed)
+
+
+def future_data(
+    problem: Problem, horizon: Any, exog: Any, offset: Any, paths: Any = PATHS, seed: Any = 0
+) -> Future:
     """The periods to forecast, with checked covariates and no counts."""
     horizon, series = options.whole("horizon", horizon, 1, LONGEST_HORIZON), problem.dynamics.series
     if offset is None and problem.data.offset is not None:
@@ -41,7 +48,8 @@ def future_data(problem: Problem, horizon: Any, exog: Any, offset: Any) -> Data:
             exog = covariates.values[None]
         if (offset := as_offset(offset, index, series)) is not None:
             offset = offset[None]
-    return Data(np.full((1, horizon, series), np.nan), np.array([horizon]), exog, offset)
+    blank = np.full((1, horizon, series), np.nan)
+    return Future(blank, np.array([horizon]), exog, offset, *draws(paths, seed))
 
 
 class Forecast(Shown):
@@ -66,18 +74,20 @@ class Forecast(Shown):
     @property
     def mean(self) -> pd.Series | pd.DataFrame:
         """The expected counts."""
-        return self._of_margins(_mean)
+        return self._of_margins(mean_of)
 
     @property
     def variance(self) -> pd.Series | pd.DataFrame:
         """The variance of each count."""
-        return self._of_margins(lambda counts, mass: mass @ (counts - _mean(counts, mass)) ** 2)
+        return self._of_margins(variance_of)
 
     @property
     def mode(self) -> pd.Series | pd.DataFrame:
-        """The counts that are jointly most probable; the lowest of any that tie."""
-        places = (np.argwhere(t.mass >= t.mass.max() * (1 - 1e-12))[0] for t in self._tables)
-        return self._by_period([at + t.first for at, t in zip(places, self._tables, strict=True)])
+        """The counts that are jointly most probable; the lowest of any that tie.
+
+        Where the joint table is too large to keep, each series' own most probable count.
+        """
+        return self._by_period([_mode(table) for table in self._tables])
 
     @property
     def median(self) -> pd.Series | pd.DataFrame:
@@ -86,8 +96,8 @@ class Forecast(Shown):
 
     def quantile(self, q: float) -> pd.Series | pd.DataFrame:
         """For each series, the least count y with P(Y <= y) >= q."""
-        q = resolved("q", q, self._lost) - _ROUNDING
-        return self._of_margins(lambda counts, mass: counts[mass.cumsum()[:-1].searchsorted(q)])
+        q = resolved("q", q, self._lost)
+        return self._of_margins(lambda counts, mass: quantile_of(counts, mass, q))
 
     def interval(self, level: float = 0.95) -> pd.DataFrame:
         """Equal-tailed limits `lower` and `upper`, under each series' name if there are several.
@@ -112,7 +122,7 @@ class Forecast(Shown):
 
     def pmf(self, h: int = 1) -> np.ndarray:
         """The probabilities h periods ahead, indexed by the counts: `[y1, y2]` for two series."""
-        return from_zero(self._table(h), " Use marginal(h, series), which skips improbable counts.")
+        return from_zero(self._joint(h), " Use marginal(h, series), which skips improbable counts.")
 
     def marginal(self, h: int = 1, series: int | str | None = None) -> pd.Series:
         """One series' probabilities, labelled by the counts that are not negligible.
@@ -120,14 +130,15 @@ class Forecast(Shown):
         `series` is a column's name, or its position from 0.
         """
         position = self._position("series", 0 if series is None and self._single else series)
-        counts, mass = _margin(self._table(h), position)
+        counts, mass = margin_of(self._table(h), position)
         return pd.Series(mass, pd.Index(counts, name="count"), name=self._columns[position])
 
     @property
     def lost_mass(self) -> pd.Series:
         """A bound on the probability of the counts that each period's table leaves out.
 
-        Where missing counts were summed over, an estimate of that sum's error is added.
+        Where missing counts were summed over, an estimate of that sum's error is added. For a
+        simulated period, it bounds the chance that one more path would fall outside the table.
         """
         return pd.Series([table.lost for table in self._tables], self.index, name="lost_mass")
 
@@ -144,7 +155,7 @@ class Forecast(Shown):
         """
         if len(self._columns) != 2:
             raise InputError("A net flow needs two series: the orders in, and the orders out.")
-        table, first = self._table(h), self._position("inflow", inflow)
+        table, first = self._joint(h), self._position("inflow", inflow)
         sizes = [
             options.number("size", x, 1e-30, 1e30) for x in self._for_each_series("size", size)
         ]
@@ -152,7 +163,9 @@ class Forecast(Shown):
             options.number("shape", x, *SHAPES) for x in self._for_each_series("shape", shape)
         ]
         order = (first, 1 - first)
-        gained, paid = (Side(_margin(table, i)[0], shapes[i], sizes[i] / shapes[i]) for i in order)
+        gained, paid = (
+            Side(margin_of(table, i)[0], shapes[i], sizes[i] / shapes[i]) for i in order
+        )
         names = " less ".join(self._columns[i] for i in order)
         title = printable(f"Net flow at {labels(self.index)[h - 1]}: {names} ({_method(table)})")
         return NetFlow(table.mass.transpose(order), table.lost, gained, paid, title)
@@ -186,6 +199,8 @@ class Forecast(Shown):
                 cells = (figure(mean), str(mode), f"{low} to {up}", _method(self._tables[h]))
                 rows.append((period, name, *cells))
         note = f"The parameters are taken as known. The lost mass is at most {self._lost:.1g}."
+        if not self.exact.all():
+            note += "\nSimulated figures vary with the seed; more paths steady them."
         title = wrapped("Forecast of ", found["model"])
         return f"{title}\n\n{aligned(rows, (0, 1, -1))}\n\n{note}"
 
@@ -199,10 +214,18 @@ class Forecast(Shown):
 
     @cached_property
     def _margins(self) -> list[list[tuple[np.ndarray, np.ndarray]]]:
-        return [[_margin(table, i) for i in range(len(self._columns))] for table in self._tables]
+        return [[margin_of(table, i) for i in range(len(self._columns))] for table in self._tables]
 
     def _table(self, h: Any) -> PmfTable:
         return self._tables[options.whole("h", h, 1, self.horizon) - 1]
+
+    def _joint(self, h: Any) -> PmfTable:
+        if isinstance(table := self._table(h), MarginsOnly):
+            raise InputError(
+                f"The joint distribution at h = {h} is too wide to tabulate, so only each series' "
+                "own was kept. Use marginal(h, series), or forecast fewer periods."
+            )
+        return table
 
     def _position(self, what: str, series: Any) -> int:
         if series is None or isinstance(series, str):
@@ -227,15 +250,26 @@ class Forecast(Shown):
         return frame.iloc[:, 0] if self._single else frame
 
 
-def _margin(table: PmfTable, series: int) -> tuple[np.ndarray, np.ndarray]:
-    """One series' counts and their probabilities."""
-    mass = table.mass.sum(tuple(axis for axis in range(table.mass.ndim) if axis != series))
-    return table.first[series] + np.arange(len(mass)), mass
-
-
-def _mean(counts: np.ndarray, mass: np.ndarray) -> float:
+def mean_of(counts: np.ndarray, mass: np.ndarray) -> float:
+    """The mean of a margin."""
     # Measured from the first count, so that the lost mass is not multiplied by a large one.
     return counts[0] + mass @ (counts - counts[0])
+
+
+def variance_of(counts: np.ndarray, mass: np.ndarray) -> float:
+    """The variance of a margin."""
+    return mass @ (counts - mean_of(counts, mass)) ** 2
+
+
+def quantile_of(counts: np.ndarray, mass: np.ndarray, q: float) -> int:
+    """The least count whose cumulative probability reaches q."""
+    return counts[mass.cumsum()[:-1].searchsorted(q - _ROUNDING)]
+
+
+def _mode(table: PmfTable) -> np.ndarray:
+    parts = table.mass if isinstance(table, MarginsOnly) else [table.mass]
+    places = [np.argwhere(mass >= mass.max() * (1 - 1e-12))[0] for mass in parts]
+    return np.concatenate(places) + table.first
 
 
 def _method(table: PmfTable) -> str:

@@ -12,12 +12,14 @@ from jaxcount.models.base import (
     MARGIN,
     Linearization,
     Period,
+    PmfTable,
     Proposal,
     Search,
     Spread,
     StationaryMoments,
 )
-from jaxcount.models.ingarch import derivatives, starts, stationary
+from jaxcount.models.future import Future
+from jaxcount.models.ingarch import derivatives, forecasting, starts, stationary
 from jaxcount.models.ingarch.recursion import (
     Past,
     filter_means,
@@ -26,7 +28,7 @@ from jaxcount.models.ingarch.recursion import (
     stationary_predictor,
 )
 from jaxcount.models.ingarch.structure import Structure
-from jaxcount.models.sample import Sample
+from jaxcount.models.sample import Data, Sample
 
 
 class Ingarch(Structure):
@@ -105,6 +107,10 @@ class Ingarch(Structure):
             uniforms
         )
         return state.pushed(inner, self.link.regressor(counts, period.offset)), counts
+
+    def forecast(self, theta: np.ndarray, data: Data, future: Data) -> list[PmfTable]:
+        # Plain `Data` gets the default paths and seed.
+        return forecasting.forecast(self, theta, data, Future(**vars(future)))
 
     def lag_matrices(self, theta: np.ndarray) -> np.ndarray:
         return self.by_lag(theta).sum(0)

@@ -60,13 +60,13 @@ def predict(model: Structure, c: Coefficients, past: Past, period: Period) -> tu
 
 
 def filter_means(model: Structure, c: Coefficients, sample: Sample) -> tuple[Past, Array]:
-    """The past after the last period, and the conditional means (d, n).
+    """The past after the last period that is not padding, and the conditional means (d, n).
 
     A missing count enters later means as its own conditional mean.
     """
     level = (stationary_predictor(c),) * 2 if model.marginal_init else sample_level(model, sample)
 
-    def advance(past: Past, now: tuple) -> tuple[Past, Array]:
+    def advance(past: Past, now: tuple) -> tuple[Past, tuple]:
         t, counts, observed, period = now
         inner, outer = predict(model, c, past, period)
         if not model.marginal_init:
@@ -74,9 +74,15 @@ def filter_means(model: Structure, c: Coefficients, sample: Sample) -> tuple[Pas
         mean = model.link.mean(inner + outer, period.offset)
         fed = believed(model.family.of(mean, c.shape), counts) if model.filtered else counts
         fed = jnp.where(observed, fed, mean) if sample.gaps else fed
-        return past.pushed(inner, model.link.regressor(fed, period.offset)), mean
+        latest = (inner, model.link.regressor(fed, period.offset))
+        return past.pushed(*latest), (mean, latest)
+
+    def at_end(before: Array, values: Array) -> Array:
+        history = jnp.concatenate([before, values])
+        return lax.dynamic_slice_in_dim(history, sample.length, len(before))[::-1]
 
     periods = Period(sample.exog.T, None if sample.offset is None else sample.offset.T)
     inputs = (jnp.arange(sample.periods), sample.counts.T, sample.observed.T, periods)
-    past, means = lax.scan(advance, Past.constant(model, *level), inputs)
-    return past, means.T
+    start = Past.constant(model, *level)
+    means, entered = lax.scan(advance, start, inputs)[1]
+    return Past(*map(at_end, start, entered)), means.T

@@ -1,0 +1,122 @@
+"""Refit a model at each of many origins, and forecast from there."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcount.api.fitting import periods_needed, require_feasible, usable_periods
+from jaxcount.errors import InputError, warn
+from jaxcount.estimation.estimator import Estimator, row_of
+from jaxcount.estimation.search import Estimate
+from jaxcount.estimation.status import Status
+from jaxcount.io import options
+from jaxcount.models.future import Future
+from jaxcount.models.sample import Data
+from jaxcount.results.backtest import Backtest, judged
+from jaxcount.results.forecast import LONGEST_HORIZON
+from jaxcount.results.problem import Problem
+
+# The most numbers in one batch of fits, which bounds memory.
+_BATCH = 2**23
+
+
+def origins(
+    problem: Problem, estimator: Estimator, first: Any, step: Any, window: Any
+) -> np.ndarray:
+    """For each fit (origins, 2), its first period and the one after its last."""
+    n = len(problem.counts.values)
+    if n < 2:
+        raise InputError("A backtest needs two periods or more.")
+    window = n if window is None else options.whole("window", window, 1, n - 1)
+    default = n // 2 if window == n else window
+    first = options.whole("first", default if first is None else first, 1, n - 1)
+    ends = np.arange(first, n, min(options.whole("step", step, 1), n))
+    needed = periods_needed(estimator) + problem.dynamics.conditioned
+    for name, periods in (("window", window if window < n else needed), ("first", first)):
+        if periods < needed:
+            raise InputError(
+                f"{name}={periods} leaves too few periods to fit: this model needs {needed}."
+            )
+    return np.column_stack([np.maximum(ends - window, 0), ends])
+
+
+def backtest(
+    problem: Problem,
+    estimator: Estimator,
+    spans: np.ndarray,
+    horizon: Any,
+    level: Any,
+    draws: tuple[int, int],
+) -> Backtest:
+    """Judge the forecasts after each of the `spans`. `draws` are the paths and the seed."""
+    horizon, level = options.whole("horizon", horizon, 1, LONGEST_HORIZON), options.level(level)
+    counts, ends = problem.counts, spans[:, 1]
+    rows, reasons, params = [], [], np.full((len(spans), len(problem.names)), np.nan)
+    for at, (data, estimate) in enumerate(_fits(problem, estimator, spans)):
+        end, tables = ends[at], []
+        reasons.append(_failure(problem, estimator, data, estimate))
+        if not reasons[-1]:
+            params[at] = estimate.theta
+            future = _future(problem.data, end, horizon, draws)
+            try:
+                tables = estimator.model.forecast(estimate.theta, data, future)
+            except InputError as error:
+                reasons[-1] = str(error)
+        rows += [
+            {"origin": end - 1, "horizon": h + 1, "period": end + h, "series": name}
+            | judged(table, i, counts.values[end + h, i], level)
+            for h, table in enumerate(tables)
+            for i, name in enumerate(counts.columns)
+        ]
+    if not rows:
+        raise InputError(f"Every origin failed. At the first: {reasons[0]}")
+    frame = pd.DataFrame(rows)
+    for column in ("origin", "period"):
+        frame[column] = counts.index.to_flat_index()[frame[column].to_numpy()]
+    labels = counts.index.to_flat_index()[ends - 1].rename("origin")
+    estimates = pd.DataFrame(params, labels, list(problem.names))
+    result = Backtest(problem.model, level, frame, estimates, reasons)
+    for warning in result.warnings:
+        warn(warning)
+    return result
+
+
+def _fits(
+    problem: Problem, estimator: Estimator, spans: np.ndarray
+) -> Iterator[tuple[Data, Estimate]]:
+    """Each origin's series and estimate. All are padded alike, so they share their kernels."""
+    whole, width = problem.data, int(np.diff(spans).max())
+    size = max(_BATCH // (width * (whole.values.shape[2] + len(problem.covariates))), 1)
+    for starts, ends in (spans[at : at + size].T for at in range(0, len(spans), size)):
+        periods = starts[:, None] + np.arange(width)
+        seen = (periods < ends[:, None])[..., None]
+        values, exog, offset = (
+            None if x is None else np.where(seen, x[0].take(periods, 0, mode="clip"), blank)
+            for x, blank in ((whole.values, np.nan), (whole.exog, 0), (whole.offset, 0))
+        )
+        assert values is not None
+        estimates = estimator._of_alike(Data(values, ends - starts, exog, offset))
+        require_feasible(estimates)
+        for row in range(len(ends)):
+            parts: Any = (values, ends - starts, exog, offset)
+            own: Any = (None if x is None else x[row : row + 1] for x in parts)
+            yield Data(*own), row_of(estimates, row)
+
+
+def _failure(problem: Problem, estimator: Estimator, data: Data, estimate: Estimate) -> str:
+    usable = int(usable_periods(problem, data.values[0]))
+    usable = min(usable, int(estimate.terms)) if estimate.succeeded else usable
+    if usable < (needed := periods_needed(estimator)):
+        return f"Missing counts leave {usable} usable periods, and this model needs {needed}."
+    status = Status(estimate.status)
+    return "" if estimate.succeeded else status.advice or status.label
+
+
+def _future(whole: Data, end: int, horizon: int, draws: tuple[int, int]) -> Future:
+    """The next periods, as far as the series goes."""
+    ahead = slice(end, end + horizon)
+    blank = np.full_like(whole.values[:, ahead], np.nan)
+    exog, offset = (None if x is None else x[:, ahead] for x in (whole.exog, whole.offset))
+    return Future(blank, np.array([blank.shape[1]]), exog, offset, *draws)

@@ -1,0 +1,48 @@
+"""The periods to forecast, and the tables that describe them. NumPy only."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxcount.models.base import PmfTable
+from jaxcount.models.sample import Data
+
+PATHS = 10_000
+# The most probabilities in one joint table of several series, and in all those of a forecast.
+_JOINT_CELLS, _ALL_JOINT_CELLS = 2**22, 2**24
+
+
+@dataclass(frozen=True, eq=False)
+class Future(Data):
+    """Periods whose counts are NaN, and how to simulate those that have no exact law."""
+
+    paths: int = PATHS
+    seed: int = 0
+
+
+class MarginsOnly(PmfTable):
+    """In place of a joint table that is too large: `mass[i]` is series i's pmf from `first[i]`."""
+
+    @classmethod
+    def of(cls, tables: Sequence[PmfTable]) -> PmfTable:
+        """From a table for each series."""
+        size = max(len(table.mass) for table in tables)
+        mass = np.stack([np.pad(table.mass, (0, size - len(table.mass))) for table in tables])
+        first = tuple(table.first[0] for table in tables)
+        return cls(first, mass, sum(table.lost for table in tables), tables[0].paths)
+
+
+def room_for_joint(sizes: Sequence[float], periods: int) -> bool:
+    """Whether to keep joint tables with this many counts of each series."""
+    return len(sizes) == 1 or math.prod(sizes) <= min(_JOINT_CELLS, _ALL_JOINT_CELLS / periods)
+
+
+def margin_of(table: PmfTable, series: int) -> tuple[np.ndarray, np.ndarray]:
+    """One series' counts and their probabilities."""
+    if isinstance(table, MarginsOnly):
+        mass = np.trim_zeros(table.mass[series], "b").copy()
+    else:
+        mass = table.mass.sum(tuple(axis for axis in range(table.mass.ndim) if axis != series))
+    return table.first[series] + np.arange(len(mass)), mass
