@@ -1,7 +1,7 @@
 """Exact binomial draws."""
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxcount.distributions.inversion import invert
 from jaxcount.distributions.special import log_poisson, log_poisson_at_mean
@@ -16,10 +16,18 @@ def log_binomial(count: Array, trials: Array, chance: Array) -> Array:
 
 def draw_binomial(uniform: Array, trials: Array, chance: Array) -> Array:
     """One draw, for any chance from 0 to 1."""
-    rarer = jnp.clip(jnp.minimum(chance, 1 - chance), 1e-300, 0.5)
-    mean = trials * rarer
-    first = jnp.floor(jnp.maximum(mean - 9 * jnp.sqrt(mean), 0))
-    mass, odds = jnp.exp(log_binomial(first, trials, rarer)), rarer / (1 - rarer)
-    count = invert(uniform, first, mass, lambda k: (trials - k) / (k + 1) * odds)
-    count = jnp.minimum(count, trials)
+    rarer = jnp.minimum(chance, 1 - chance)
+    # Most of a diagonal model's draws are certain, and cost nothing this way.
+    certain = (rarer <= 0) | (trials == 0)
+    count = lax.cond(certain, lambda: 0.0, lambda: _draw_rarer(uniform, trials, rarer))
     return jnp.where(chance > 0.5, trials - count, count)
+
+
+def _draw_rarer(uniform: Array, trials: Array, chance: Array) -> Array:
+    mean, odds = trials * chance, chance / (1 - chance)
+    first = jnp.floor(jnp.maximum(mean - 9 * jnp.sqrt(mean), 0))
+    log_mass = lax.cond(
+        first > 0, lambda: log_binomial(first, trials, chance), lambda: trials * jnp.log1p(-chance)
+    )
+    count = invert(uniform, first, jnp.exp(log_mass), lambda k: (trials - k) / (k + 1) * odds)
+    return jnp.minimum(count, trials)

@@ -10,13 +10,17 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcount.distributions.poisson import draw_poisson
+from jaxcount.distributions.uniform import open_uniforms
 from jaxcount.models.base import Dynamics, Period
 from jaxcount.models.moments import spectral_radius
 from jaxcount.models.sample import Data, bucket, padded, repeated
 from jaxcount.runtime.batching import run_rows
+from jaxcount.runtime.loops import as_one_loop
 
 # Paths are drawn in blocks with keys of their own, so a longer path extends a shorter one.
 _BLOCK = 128
+# A model that carries at most this many numbers is run as one native loop.
+_SMALL_STATE = 128
 _LONGEST_BURN_IN = 100_000
 # Counts from here on are not all representable in float64.
 _LARGEST_COUNT = 2.0**53
@@ -85,6 +89,15 @@ def simulate(
     key = jax.random.fold_in(jax.random.wrap_key_data(seed, impl="threefry2x32"), replication)
     length, d, own = len(periods.exog), model.series, model.uniforms_per_period
 
+    def run_steps(theta: Array, state: Any, uniforms: Array, inputs: Period) -> tuple[Any, Array]:
+        # XLA aborts if a native loop has an unused argument, and a model need not use them all.
+        zero = sum(0 * leaf.ravel()[0] for leaf in jax.tree.leaves((theta, inputs)) if leaf.size)
+        return lax.scan(
+            lambda state, now: model.step(theta, state, now[0][:own] + zero, now[1]),
+            state,
+            (uniforms, inputs),
+        )
+
     def run_block(block: Array, carry: tuple) -> tuple:
         # The burn-in's blocks are negative. They see the covariates of the first period
         # throughout, and the first block that counts overwrites them.
@@ -95,9 +108,9 @@ def simulate(
         )
         block_key = jax.random.fold_in(key, block.astype(jnp.uint32))
         uniforms = open_uniforms(block_key, (_BLOCK, own + 2 * d))
-        state, counts = lax.scan(
-            lambda state, now: model.step(theta, state, *now), carry[0], (uniforms[:, :own], inputs)
-        )
+        small = sum(leaf.size for leaf in jax.tree.leaves(carry[0])) <= _SMALL_STATE
+        steps = as_one_loop(run_steps) if small else run_steps
+        state, counts = steps(theta, carry[0], uniforms, inputs)
         drawn = jnp.concatenate([counts, uniforms[:, own:]], axis=1)
         return state, lax.dynamic_update_slice_in_dim(carry[1], drawn, first, 0)
 
@@ -105,13 +118,13 @@ def simulate(
     drawn = lax.fori_loop(-burn_in_blocks, length // _BLOCK, run_block, start)[1]
     counts, uniforms = drawn[:, :d], drawn[:, d:]
     counts = jnp.where(counts < _LARGEST_COUNT, counts, jnp.inf)
-    counts = jnp.minimum(counts + _outliers(damage, uniforms[:, :d]), model.ceiling)
-    return jnp.where(_observed(damage, uniforms[:, d:]), counts, jnp.nan)
 
+    def damaged() -> Array:
+        raised = jnp.minimum(counts + _outliers(damage, uniforms[:, :d]), model.ceiling)
+        return jnp.where(_observed(damage, uniforms[:, d:]), raised, jnp.nan)
 
-def open_uniforms(key: Array, shape: tuple[int, ...]) -> Array:
-    """Uniform draws that are never exactly 0."""
-    return jax.random.uniform(key, shape, jnp.float64, minval=2.0**-54)
+    harmless = (damage.outlier_probability == 0) & (damage.observed_share == 1)
+    return lax.cond(harmless, lambda: counts, damaged)
 
 
 def _outliers(damage: Damage, uniforms: Array) -> Array:

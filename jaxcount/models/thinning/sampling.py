@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcount.distributions.binomial import draw_binomial
-from jaxcount.models.simulation import open_uniforms
+from jaxcount.distributions.uniform import open_uniforms
 
 
 def draw_offspring(uniforms: Array, parents: Array, chances: Array) -> Array:
