@@ -13,6 +13,7 @@ class Outcome(NamedTuple):
 
     statistic: np.ndarray
     pvalue: np.ndarray | None = None
+    figures: tuple[np.ndarray, ...] = ()
 
 
 class Statistic:
@@ -26,6 +27,8 @@ class Statistic:
     two_sided: ClassVar[bool] = False
     # How many series it applies to.
     series: ClassVar[tuple[int, ...]] = (1, 2)
+    # The names of its outcome's further figures, which a study keeps and averages.
+    figures: ClassVar[tuple[str, ...]] = ()
 
     def __call__(self, data: Data, fitted: Fitted | None) -> Outcome:
         raise NotImplementedError

@@ -32,7 +32,8 @@ def compute(design: Design, chunk: Chunk) -> tuple[Chunk, Records]:
     """The records of a chunk.
 
     An estimator's row is its status code, objective, estimates and standard errors. A test's is
-    its statistic, asymptotic p-value and bootstrap statistic, each NaN if there is none.
+    its statistic, asymptotic p-value and bootstrap statistic, each NaN if there is none, and
+    then any further figures.
     """
     scenario = design.scenarios[chunk.scenario]
     periods = design.replications * sum(each.simulator.periods for each in design.scenarios)
@@ -68,10 +69,11 @@ class _Batch:
         return np.column_stack([found.status, found.objective, found.theta, found.se])
 
     def test(self, testing: Testing) -> np.ndarray:
-        rows = np.full((len(self._data), 3), np.nan)
+        rows = np.full((len(self._data), testing.width), np.nan)
         fitted = self._fitted(testing.null) if testing.null else None
-        rows[:, 0], pvalue = testing.statistic(self._data, fitted)
+        rows[:, 0], pvalue, figures = testing.statistic(self._data, fitted)
         rows[:, 1] = np.nan if pvalue is None else pvalue
+        rows[:, 3:] = np.transpose(figures)
         if testing.null and testing.warp_speed:
             rows[:, 2] = testing.statistic.where_fitted(self._fitted(testing.null, again=True))
         if fitted:

@@ -33,6 +33,11 @@ class Testing:
     warp_speed: bool
     levels: tuple[float, ...]
 
+    @property
+    def width(self) -> int:
+        """How many numbers a replication's record holds."""
+        return 3 + len(self.statistic.figures)
+
 
 @dataclass(frozen=True, eq=False)
 class Scenario:

@@ -104,7 +104,8 @@ class Study(Shown):
     def _test_records(self) -> Iterator[tuple[dict[str, Any], Testing, np.ndarray, np.ndarray]]:
         for position, head in enumerate(self._heads()):
             for i, testing in enumerate(self._design.scenarios[position].testings):
-                pieces = [(range(0), np.zeros((0, 3))), *self._pieces(position, f"test{i}")]
+                empty = (range(0), np.zeros((0, testing.width)))
+                pieces = [empty, *self._pieces(position, f"test{i}")]
                 numbers, rows = (np.concatenate(part) for part in zip(*pieces, strict=True))
                 yield head | {"test": testing.label}, testing, numbers.astype(int), rows
 
@@ -121,9 +122,14 @@ class Study(Shown):
                 yield pd.DataFrame(columns)
 
     def _statistic_frames(self) -> Iterator[pd.DataFrame]:
+        """A frame per test, all with the same columns."""
+        testings = [each for scenario in self._design.scenarios for each in scenario.testings]
+        blank = {name: np.nan for each in testings for name in each.statistic.figures}
         for head, testing, numbers, rows in self._test_records():
+            own = dict(zip(testing.statistic.figures, rows[:, 3:].T, strict=True))
             found = {"statistic": rows[:, 0], "pvalue": summary.pvalues(testing, rows)}
-            yield pd.DataFrame(head | {"replication": numbers, **found, "bootstrap": rows[:, 2]})
+            found |= {"bootstrap": rows[:, 2], **blank, **own}
+            yield pd.DataFrame(head | {"replication": numbers, **found})
 
 
 def _joined(frames: Iterator[pd.DataFrame]) -> pd.DataFrame:

@@ -85,8 +85,9 @@ def test_rows(testing: Testing, rows: np.ndarray) -> Iterator[dict[str, Any]]:
     """A row per level, over the replications on which the test is defined."""
     found = pvalues(testing, rows)
     defined = ~np.isnan(found)
-    tally = _Tally(1 + len(testing.levels))
-    tally.add(np.column_stack([rows[:, 0], found[:, None] <= testing.levels])[defined])
+    figures = list(enumerate(testing.statistic.figures, 1 + len(testing.levels)))
+    tally = _Tally(1 + len(testing.levels) + len(figures))
+    tally.add(np.column_stack([rows[:, 0], found[:, None] <= testing.levels, rows[:, 3:]])[defined])
     mean, mean_se, variance, variance_se = tally.moments()
     sd = np.sqrt(variance[0])
     for i, level in enumerate(testing.levels, 1):
@@ -95,9 +96,11 @@ def test_rows(testing: Testing, rows: np.ndarray) -> Iterator[dict[str, Any]]:
             "rejection_rate": mean[i],
             "mean": mean[0],
             "sd": sd,
+            **{f"mean_{name}": mean[j] for j, name in figures},
             "failed": int((~defined).sum()),
             "replications": len(rows),
             "rejection_rate_se": mean_se[i],
             "mean_se": mean_se[0],
             "sd_se": variance_se[0] / (2 * sd) if sd > 0 else sd,
+            **{f"mean_{name}_se": mean_se[j] for j, name in figures},
         }
