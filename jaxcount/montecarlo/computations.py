@@ -45,8 +45,8 @@ def _estimations(table: dict[str, Any], truth: Setting, periods: int) -> Iterato
     options.table("estimator", table, (*_FITTING, "label"))
     for point, varied in grid.points({k: v for k, v in table.items() if k != "label"}):
         estimation = _estimation(point, truth, periods)
-        # Alpha has a column of its own, and the default label names the method already.
-        hidden = ("alpha",) if "label" in table else ("alpha", "method")
+        # Alpha has a column of its own, and the default label names the fit's options already.
+        hidden = ("alpha",) if "label" in table else _FITTING[1:]
         shown = {name: value for name, value in varied.items() if name not in hidden}
         yield replace(estimation, label=_label(table.get("label", estimation.label), shown))
 

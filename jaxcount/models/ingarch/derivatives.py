@@ -1,8 +1,8 @@
 """Derivatives of the conditional means in the parameters.
 
 Where each series' predictor is a linear filter of known regressors, its Jacobian is the same
-filter of those regressors, and the second-order term takes one backward filter. Otherwise
-autodiff runs through the recursion.
+filter of those regressors, and the second-order term takes one backward filter. That is a
+shortcut through the general method of `implicit`.
 """
 
 from collections.abc import Callable
@@ -14,7 +14,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcount.models.base import Linearization
-from jaxcount.models.ingarch.recursion import filter_means, sample_level
+from jaxcount.models.ingarch import implicit
+from jaxcount.models.ingarch.recursion import sample_level
 from jaxcount.models.ingarch.structure import Structure
 from jaxcount.models.sample import Sample, delayed
 from jaxcount.runtime.loops import as_one_loop
@@ -27,7 +28,7 @@ def linearize(model: Structure, theta: Array, sample: Sample) -> Linearization:
     """The conditional laws with their derivatives."""
     tangled = model.full_feedback or model.marginal_init or model.filtered
     tangled = tangled or sample.gaps or any(model.external)
-    means, jacobian, places, curvature = (_by_autodiff if tangled else _by_filter)(
+    means, jacobian, places, curvature = (_implicitly if tangled else _by_filter)(
         model, theta, sample
     )
     d, shape = model.series, model.places.shape
@@ -124,13 +125,6 @@ def _by_filter(model: Structure, theta: Array, sample: Sample) -> _Derivatives:
     return means, slopes * rate[:, None], places, curvature
 
 
-def _by_autodiff(model: Structure, theta: Array, sample: Sample) -> _Derivatives:
-    def means_at(at: Array) -> Array:
-        return filter_means(model, model.unpack(at), sample)[1]
-
-    jacobian, means = jax.jacfwd(lambda at: (means_at(at),) * 2, has_aux=True)(theta)
-
-    def curvature(weights: Array) -> Array:
-        return jax.hessian(lambda at: jnp.sum(weights * means_at(at)))(theta)
-
-    return means, jacobian.mT, np.tile(np.arange(len(theta)), (model.series, 1)), curvature
+def _implicitly(model: Structure, theta: Array, sample: Sample) -> _Derivatives:
+    means, jacobian, curvature = implicit.differentiate(model, theta, sample)
+    return means, jacobian, np.tile(np.arange(len(theta)), (model.series, 1)), curvature

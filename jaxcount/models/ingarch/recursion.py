@@ -1,5 +1,6 @@
 """The recursion of the conditional means, period by period: the definition."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -11,6 +12,7 @@ from jaxcount.models.ingarch.filtering import believed
 from jaxcount.models.ingarch.structure import Coefficients, Structure
 from jaxcount.models.sample import Sample
 from jaxcount.models.stability import eliminate
+from jaxcount.runtime.loops import as_one_loop
 
 
 class Past(NamedTuple):
@@ -44,6 +46,26 @@ def sample_level(model: Structure, sample: Sample) -> tuple[Array, Array]:
     return model.link.predictor(mean, offset), model.link.regressor(mean, offset)
 
 
+def starting_level(model: Structure, c: Coefficients, sample: Sample) -> tuple[Array, Array]:
+    """The predictor and the regressor (d,) of the periods before the first."""
+    if model.marginal_init:
+        return stationary_predictor(c), stationary_predictor(c)
+    return sample_level(model, sample)
+
+
+def regressor(
+    model: Structure,
+    c: Coefficients,
+    counts: Array,
+    observed: Array | None,
+    mean: Array,
+    offset: Array | None,
+) -> Array:
+    """How counts (d, ...) enter later predictors. A missing one enters as its conditional mean."""
+    fed = believed(model.family.of(mean, c.shape), counts) if model.filtered else counts
+    return model.link.regressor(fed if observed is None else jnp.where(observed, fed, mean), offset)
+
+
 def predict(model: Structure, c: Coefficients, past: Past, period: Period) -> tuple[Array, Array]:
     """The part of the next predictor that feeds back, and the part that does not."""
     external = np.array(model.external, bool)
@@ -60,11 +82,8 @@ def predict(model: Structure, c: Coefficients, past: Past, period: Period) -> tu
 
 
 def filter_means(model: Structure, c: Coefficients, sample: Sample) -> tuple[Past, Array]:
-    """The past after the last period that is not padding, and the conditional means (d, n).
-
-    A missing count enters later means as its own conditional mean.
-    """
-    level = (stationary_predictor(c),) * 2 if model.marginal_init else sample_level(model, sample)
+    """The past after the last period that is not padding, and the conditional means (d, n)."""
+    level = starting_level(model, c, sample)
 
     def advance(past: Past, now: tuple) -> tuple[Past, tuple]:
         t, counts, observed, period = now
@@ -72,9 +91,8 @@ def filter_means(model: Structure, c: Coefficients, sample: Sample) -> tuple[Pas
         if not model.marginal_init:
             inner = jnp.where(t == 0, level[0], inner)
         mean = model.link.mean(inner + outer, period.offset)
-        fed = believed(model.family.of(mean, c.shape), counts) if model.filtered else counts
-        fed = jnp.where(observed, fed, mean) if sample.gaps else fed
-        latest = (inner, model.link.regressor(fed, period.offset))
+        seen = observed if sample.gaps else None
+        latest = (inner, regressor(model, c, counts, seen, mean, period.offset))
         return past.pushed(*latest), (mean, latest)
 
     def at_end(before: Array, values: Array) -> Array:
@@ -84,5 +102,5 @@ def filter_means(model: Structure, c: Coefficients, sample: Sample) -> tuple[Pas
     periods = Period(sample.exog.T, None if sample.offset is None else sample.offset.T)
     inputs = (jnp.arange(sample.periods), sample.counts.T, sample.observed.T, periods)
     start = Past.constant(model, *level)
-    means, entered = lax.scan(advance, start, inputs)[1]
+    means, entered = as_one_loop(partial(lax.scan, advance))(start, inputs)[1]
     return Past(*map(at_end, start, entered)), means.T
