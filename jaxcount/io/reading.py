@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,9 +20,23 @@ _INTEGER = re.compile(r"[+-]?\d{1,30}")
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[iI]nf)")
 
 
-def read_counts(
-    path: str | os.PathLike[str], columns: str | Sequence[str] | None = None
-) -> pd.DataFrame:
+class Table(NamedTuple):
+    counts: pd.DataFrame
+    covariates: pd.DataFrame
+    note: str
+
+
+def read_counts(path: Any, columns: Any = None, **options: Any) -> pd.DataFrame:
+    """The counts of `read_table`."""
+    return read_table(path, columns, **options).counts
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    columns: str | Sequence[str] | None = None,
+    covariates: Sequence[str] = (),
+    **options: Any,
+) -> Table:
     """Read counts from a UTF-8 CSV file with a header row, or from `example:NAME`.
 
     Time columns become the index. `columns` selects and orders the others; those left out may
@@ -34,8 +49,13 @@ def read_counts(
     try:
         table = _by_column(_read_rows(file))
         index, times = time_index(table)
-        names = _select([name for name in table if name not in times], columns)
-        return pd.DataFrame({name: _counts(table[name], name, index) for name in names}, index)
+        if given := [name for name, value in options.items() if value is not None]:
+            raise InputError(f"the option {given[0]} is not supported.")
+        others = [name for name in table if name not in [*times, *covariates]]
+        names = [] if columns == () else _select(others, columns)
+        counts = pd.DataFrame({name: _counts(table[name], name, index) for name in names}, index)
+        extra = pd.DataFrame({name: table[name] for name in covariates}, index).astype(float)
+        return Table(counts, extra, f"Time: {', '.join(times)}; counts: {', '.join(names)}.")
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
