@@ -5,6 +5,7 @@ from collections.abc import Collection
 from jaxcount.distributions.base import Family
 from jaxcount.distributions.common_shock import CommonShockPoisson
 from jaxcount.distributions.dunn import DunnNegativeBinomial
+from jaxcount.distributions.frank import FrankNegativeBinomial, FrankPoisson
 from jaxcount.distributions.hermite import Hermite
 from jaxcount.distributions.multiplicative import MultiplicativePoisson
 from jaxcount.distributions.negative_binomial import NegativeBinomial
@@ -27,6 +28,8 @@ _PAIRS: dict[str, type[Family]] = {
 BIVARIATE: dict[str, type[Family]] = {
     "multiplicative": MultiplicativePoisson,
     **_PAIRS,
+    "frank-poisson": FrankPoisson,
+    "frank-negbin": FrankNegativeBinomial,
 }
 BIVARIATE_INNOVATIONS: dict[str, type[Family]] = {**_PAIRS, "hermite": Hermite}
 

@@ -12,6 +12,7 @@ from scipy import stats
 
 from jaxcount.distributions.common_shock import CommonShockPoisson
 from jaxcount.distributions.dunn import DunnNegativeBinomial
+from jaxcount.distributions.frank import FrankNegativeBinomial, FrankPoisson
 from jaxcount.distributions.multiplicative import MultiplicativePoisson
 from jaxcount.distributions.negative_binomial import NegativeBinomial
 from jaxcount.distributions.poisson import Poisson
@@ -72,6 +73,30 @@ def dunn_pmf(point, first, second):
     total = first[:, None] + second
     split = stats.binom.pmf(first[:, None], total, means[0] / sum(means))
     return negbin_pmf((sum(means), size), total) * split
+
+
+def frank_cells(rows, columns, theta):
+    """Second differences of the copula over two pmfs, in extended precision."""
+    if theta < 0:
+        return frank_cells(rows, columns[::-1], -theta)[:, ::-1]
+    if theta < 1e-12:
+        return np.outer(rows, columns)
+    u, v = (np.cumsum(np.append(0, pmf), dtype=np.longdouble) for pmf in (rows, columns))
+    u, v, theta = u[:, None] / u[-1], v / v[-1], np.longdouble(theta)
+    if theta < 1:
+        logs = np.log1p(np.expm1(-theta * u) * np.expm1(-theta * v) / np.expm1(-theta))
+    else:
+        rest = np.exp(-theta * v) * np.expm1(-theta * (1 - v))
+        logs = np.log((np.exp(-theta * u) * np.expm1(-theta * v) + rest) / np.expm1(-theta))
+    return np.maximum(np.diff(np.diff(logs / -theta, axis=0), axis=1), 0).astype(float)
+
+
+def frank_poisson_pmf(point, first, second):
+    return frank_cells(poisson_pmf(point, first), poisson_pmf(point[1:], second), point[2])
+
+
+def frank_negbin_pmf(point, first, second):
+    return frank_cells(negbin_pmf(point[0:3:2], first), negbin_pmf(point[1:4:2], second), point[4])
 
 
 def parent_point(point):
@@ -203,5 +228,28 @@ FAMILIES = [
         shapes=lambda *means: [(max(means) / 4 + 0.05,), (1e6,), (100.0,)],
         support=lambda point: [negbin_support(mean, point[2]) for mean in point[:2]],
         means=(0.01, 1.0, 20.0, 60.0),
+    ),
+    Entry(
+        FrankPoisson,
+        frank_poisson_pmf,
+        regular=[(0.3, 0.6, -4.0), (2.0, 1.5, 0.0), (11.0, 8.0, 7.0)],
+        extreme=[(0.01, 2.0, 30.0), (3.0, 4.0, -30.0), (130.0, 25.0, 30.0)],
+        shapes=lambda *means: [(-30.0,), (6.0,), (30.0,)],
+        support=lambda point: [np.arange(poisson_support(mean)[-1] + 10) for mean in point[:2]],
+        means=(0.01, 2.5, 41.0, 500.0),
+        quick=True,
+    ),
+    Entry(
+        FrankNegativeBinomial,
+        frank_negbin_pmf,
+        regular=[(0.3, 0.6, 0.5, 2.0, -4.0), (2.0, 1.5, 1.0, 4.0, 0.0), (6.0, 8.0, 30.0, 9.0, 7.0)],
+        extreme=[(0.1, 2.0, 0.05, 1e6, 30.0), (90.0, 2.0, 60.0, 3.0, -30.0)],
+        shapes=lambda *means: [
+            (means[0] / 4 + 0.05, 1e6, -30.0),
+            (100.0, means[1] / 4 + 0.05, 30.0),
+        ],
+        support=lambda point: [negbin_support(*point[i : i + 3 : 2]) for i in range(2)],
+        means=(0.01, 3.0, 60.0),
+        quick=True,
     ),
 ]
