@@ -11,6 +11,7 @@ from jaxcount.api import parameters
 from jaxcount.api.ceiling import require_all_within
 from jaxcount.api.setting import Setting
 from jaxcount.errors import InputError, warn
+from jaxcount.estimation import information
 from jaxcount.estimation.estimator import Estimator
 from jaxcount.estimation.methods import DEFAULT, METHODS
 from jaxcount.estimation.search import Estimate
@@ -35,6 +36,7 @@ class How(TypedDict, total=False):
     fixed: Any
     method: str
     filter_outliers: bool
+    cov_type: str
 
 
 def estimator_for(
@@ -51,12 +53,17 @@ def estimator_for(
             raise InputError("filter_outliers applies to INGARCH models only.")
         model = filtered
     method = options.choice("method", how.get("method", DEFAULT), METHODS)
-    estimator = Estimator(model, options.alpha(alpha), held, first, method=method)
+    cov_type = how.get("cov_type", information.SANDWICH)
+    options.choice("cov_type", cov_type, information.COVARIANCES)
+    estimator = Estimator(
+        model, options.alpha(alpha), held, first, method=method, cov_type=cov_type
+    )
     if estimator.alpha and method != DEFAULT:
         raise InputError(
             f"alpha tunes the density power divergence, so it must be 0 with method={method!r}. "
             "Leave out one of the two."
         )
+    information.check(cov_type, model, estimator.by_likelihood)
     METHODS[method].check(model, names, np.isnan(estimator.request.fixed))
     return estimator
 

@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcount.distributions import lattice
 from jaxcount.distributions.margins import Margin
 
 
@@ -210,6 +211,27 @@ class Family(Law):
     def log_pmf_jet(self, counts: Array) -> Jet:
         """`log_pmf` with its derivatives in the coordinates. Override only for speed."""
         return elementwise_jet(lambda at: type(self)(at).log_pmf(counts), self.coordinates)
+
+    def information(self) -> Array:
+        """The Fisher information (k, k, n) in the coordinates. Override only for speed."""
+        return self.score_sums(jnp.ones(1))[0].hessian
+
+    def score_sums(self, powers: Array) -> list[Jet]:
+        """For each power, the sums of pmf ** power times 1, the score, and its outer product.
+
+        The first power must be 1. All are NaN where the counts summed over miss the law's mass.
+        """
+
+        def term(counts: Array) -> list[Jet]:
+            log_pmf, score, _ = self.log_pmf_jet(counts)
+            possible = log_pmf > -300
+            score = jnp.where(possible, score, 0)
+            weights = [jnp.where(possible, jnp.exp(power * log_pmf), 0) for power in powers]
+            return [Jet(w, w * score, w * score[:, None] * score[None]) for w in weights]
+
+        sums = lattice.total(self, term)
+        whole = jnp.abs(sums[0].value - 1) < 0.01
+        return jax.tree.map(lambda part: jnp.where(whole, part, jnp.nan), sums)
 
     def power_sum_jet(self, power: Array) -> Jet:
         """`power_sum` with its derivatives in the coordinates. Override only for speed.

@@ -38,6 +38,9 @@ class Poisson(Family):
     def log_pmf(self, counts: Array) -> Array:
         return log_poisson(counts[0], self.mean[0])
 
+    def information(self) -> Array:
+        return 1 / self.covariance
+
     def power_sum(self, power: Array) -> Array:
         return poisson_sums.weighted_sums(self.mean[0], power, poisson_sums.UNWEIGHTED)[0]
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import jax
 import numpy as np
 
+from jaxcount.estimation.information import SANDWICH, with_covariance
 from jaxcount.estimation.methods import DEFAULT, METHODS
 from jaxcount.estimation.search import ITERATION_LIMIT, Estimate, Request
 from jaxcount.models.base import Dynamics
@@ -23,6 +24,7 @@ class Estimator:
     start: np.ndarray | None = None
     given: bool = False
     method: str = DEFAULT
+    cov_type: str = SANDWICH
 
     @property
     def by_likelihood(self) -> bool:
@@ -49,7 +51,7 @@ class Estimator:
     def _of_alike(self, data: Data) -> Estimate:
         method, model = METHODS[self.method], self.model
         samples = model.samples(data) if method.cost is None else model.moment_samples(data)
-        return run_rows(
+        estimates = run_rows(
             method.estimate,
             (model,),
             (samples,),
@@ -57,6 +59,7 @@ class Estimator:
             periods=samples.periods,
             cost=method.cost or model.cost,
         )
+        return with_covariance(self.cov_type, model, samples, self.request.fixed, estimates)
 
 
 def row_of(estimates: Estimate, row: int) -> Estimate:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxcount.errors import InputError
+from jaxcount.estimation.information import COVARIANCES
 from jaxcount.estimation.methods import DEFAULT, METHODS
 from jaxcount.results import doubts
 from jaxcount.results.text import aligned, figure, labels, wrapped
@@ -51,14 +52,18 @@ def _heading(fit: "Fit") -> str:
 
 
 def _method(fit: "Fit") -> str:
+    return f"{_estimation(fit)}; {COVARIANCES[fit.cov_type]} standard errors"
+
+
+def _estimation(fit: "Fit") -> str:
     if fit._estimator.given:
         return f"parameters given, objective at alpha = {fit.alpha:.4g}"
     if fit.method != DEFAULT:
-        return f"{METHODS[fit.method].description}; sandwich standard errors"
+        return METHODS[fit.method].description
     chosen = f", chosen by {fit._chosen_by} to minimise the AMSE" if fit._chosen_by else ""
     if fit.alpha == 0:
-        return f"maximum likelihood (alpha = 0{chosen}); sandwich standard errors"
-    return f"robust (MDPDE, alpha = {fit.alpha:.4g}{chosen}); sandwich standard errors"
+        return f"maximum likelihood (alpha = 0{chosen})"
+    return f"robust (MDPDE, alpha = {fit.alpha:.4g}{chosen})"
 
 
 def _title(fit: "Fit") -> str:

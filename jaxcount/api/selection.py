@@ -1,0 +1,155 @@
+"""Choose among models by an information criterion."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import fields, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcount.api import fitting
+from jaxcount.api.ingarch import BINGARCH, INGARCH
+from jaxcount.api.model import Model
+from jaxcount.errors import InputError
+from jaxcount.estimation.status import Status
+from jaxcount.io import options
+from jaxcount.io.counts import Counts, as_counts
+from jaxcount.results.comparison import compare
+from jaxcount.results.fit import Fit
+from jaxcount.results.problem import Problem
+from jaxcount.results.selection import Selection
+
+
+def select_model(
+    y: Any,
+    candidates: Iterable[Model] | Mapping[Any, Model] | None = None,
+    *,
+    criterion: str = "bic",
+    alpha: float = 0.0,
+    exog: Any = None,
+    offset: Any = None,
+    **grid: Any,
+) -> Selection:
+    """Fit each candidate, and rank them by "aic" or "bic" over the periods that all cover.
+
+    `candidates` are any models. Or else give options of `INGARCH` or `BINGARCH`, each a value or a
+    list of alternatives, to try every combination: `obs_lags=[1, 2, [1, 12]]` is three lag sets.
+    At any `alpha` the criterion is that of the log-likelihood, which outliers do affect.
+    """
+    options.choice("criterion", criterion, ("aic", "bic"))
+    alpha, counts = options.alpha(alpha), as_counts(y)
+    if (candidates is None) == (not grid):
+        raise InputError(
+            "Give either a list of candidate models, or options to combine such as obs_lags=[1, 2]."
+        )
+    models, reasons = _combinations(counts, grid) if grid else (_labelled(candidates), {})
+    problems, fits = {}, {}
+    for label, model in models.items():
+        try:
+            problems[label] = model._problem(counts, exog, offset)
+        except InputError as error:
+            reasons[label] = str(error)
+    for label, problem in problems.items():
+        wide = _envelope(problem.model, [other.model for other in problems.values()])
+        try:
+            fits[label] = _fit_within(_posed(wide, problem, exog, offset), problem, alpha)
+        except InputError as error:
+            reasons[label] = str(error)
+    if not fits:
+        raise InputError(
+            "No candidate could be fitted. " + " ".join(f"{k}: {v}" for k, v in reasons.items())
+        )
+    ranked = compare(fits).sort_values([criterion, "parameters"], kind="stable")
+    order = pd.Index([*ranked.index, *reasons], name="model", tupleize_cols=False)
+    table = ranked.reindex(order).assign(reason=[reasons.get(label, "") for label in order])
+    best = _narrowed(fits[order[0]], problems[order[0]])
+    return Selection(table, fitting.announced(best), criterion)
+
+
+def _labelled(candidates: Any) -> dict[Any, Model]:
+    named = isinstance(candidates, Mapping)
+    listed = candidates.values() if named else candidates
+    models = list(listed) if isinstance(listed, Iterable) else []
+    if not models or not all(isinstance(model, Model) for model in models):
+        raise InputError(
+            "candidates must be a list of one or more models, or a mapping of labels to models."
+        )
+    return dict(zip(candidates if named else map(repr, models), models, strict=True))
+
+
+def _combinations(counts: Counts, grid: dict[str, Any]) -> tuple[dict[Any, Model], dict[Any, str]]:
+    """The models by label, and why any other combination is none."""
+    kind = INGARCH if len(counts.columns) == 1 else BINGARCH
+    options.table("the options of select_model", grid, (field.name for field in fields(kind)))
+    axes = [
+        list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        for given in grid.values()
+    ]
+    if not all(axes):
+        raise InputError(f"{list(grid)[axes.index([])]} lists no alternatives.")
+    models: dict[Any, Model] = {}
+    reasons = {}
+    for values in product(*axes):
+        point = dict(zip(grid, values, strict=True))
+        label = f"{kind.__name__}({', '.join(f'{k}={v!r}' for k, v in point.items())})"
+        try:
+            models[label] = kind(**point)
+        except InputError as error:
+            reasons[label] = str(error)
+    return models, reasons
+
+
+def _envelope(model: Any, models: list[Any]) -> dict[str, Any]:
+    """The lags of all `models` that share a kernel with `model`, as options.
+
+    Lags held at 0 change nothing so long as the same first periods are taken as given.
+    """
+
+    def kernel(each: Any) -> tuple | None:
+        if not hasattr(each, "mean_lags"):
+            return None
+        return replace(each, obs_lags=0, mean_lags=0), each._dynamics.conditioned
+
+    if (own := kernel(model)) is None:
+        return {}
+    alike = [other._dynamics for other in models if kernel(other) == own]
+    return {
+        name: sorted({lag for other in alike for lag in getattr(other, name)})
+        for name in ("obs_lags", "mean_lags")
+    }
+
+
+def _posed(lags: dict[str, Any], problem: Problem, exog: Any, offset: Any) -> Problem:
+    """`problem` with these lags, unless they are too many for one model."""
+    with suppress(InputError):
+        return replace(problem.model, **lags)._problem(problem.counts, exog, offset)
+    return problem
+
+
+def _fit_within(wide: Problem, problem: Problem, alpha: float) -> Fit:
+    """The fit of `wide`, with 0 for each parameter that `problem` lacks."""
+    zeros = {name: 0.0 for name in wide.names if name not in problem.names}
+    estimator = fitting.estimator_for(wide.dynamics, wide.names, alpha, {"fixed": zeros})
+    fitting.require_length(wide, estimator)
+    fit = Fit(wide, estimator, estimator.one(wide.data))
+    if not fit.converged:
+        raise InputError(Status(fit._estimate.status).advice)
+    if fit.nobs < fitting.periods_needed(estimator):
+        raise InputError(f"Only {fit.nobs} periods have all the past counts that it needs.")
+    return fit
+
+
+def _narrowed(fit: Fit, problem: Problem) -> Fit:
+    """`fit` without the parameters that `problem` lacks, which takes no new kernel."""
+    found, kept = fit._estimate, [fit._problem.names.index(name) for name in problem.names]
+    square = np.ix_(kept, kept)
+    estimate = found._replace(
+        theta=found.theta[kept],
+        flags=found.flags[kept],
+        covariance=found.covariance[square],
+        hessian=found.hessian[square],
+        outer=found.outer[square],
+    )
+    return Fit(problem, replace(fit._estimator, model=problem.dynamics, fixed=None), estimate)

@@ -1,0 +1,86 @@
+"""Sums over all counts of any law, from a bounded number of them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+# For one series and for two: the nodes of an even rule, and the panels of a widening one.
+_NODES, _PANELS = (64, 32), (40, 20)
+# The trapezoid rules on a panel of four strides that take every node, every second and the ends.
+_TRAPEZOIDS = np.array([[0.5, 1, 1, 1, 0.5], [1, 0, 2, 0, 1], [2, 0, 0, 0, 2]])
+
+
+def total(law: Any, term: Callable[[Array], Any]) -> Any:
+    """The sum of `term`, which maps counts (d, n) to arrays (..., n) that fall off with the pmf.
+
+    The nodes of a second series follow its regression on the first, so that they stay on the
+    ridge of a strongly dependent pair.
+    """
+    parts = law.components()
+    bulk, size = parts[-1][1], law.series - 1
+    mean, covariance = bulk.mean, bulk.covariance
+
+    def over(mean: Array, variance: Array, of_count: Callable[[Array], Any]) -> Any:
+        if bulk.heavy_tailed:
+            nodes, weights = _widening(mean, variance, _PANELS[size])
+        else:
+            nodes, weights = _even(mean, variance, _NODES[size])
+        if len(parts) > 1:
+            # Extra zeros are an atom, which a stride must not multiply.
+            weights = jnp.concatenate([jnp.ones_like(nodes[:1]), jnp.where(nodes > 0, weights, 0)])
+            nodes = jnp.concatenate([jnp.zeros_like(nodes[:1]), nodes])
+        return _weighted_sum(jax.jit(of_count), nodes, weights)
+
+    def given_first(first: Array) -> Any:
+        if law.series == 1:
+            return term(first[None])
+        slope = covariance[0, 1] / covariance[0, 0]
+        centre = jnp.maximum(mean[1] + slope * (first - mean[0]), 1e-6 * mean[1])
+        left = jnp.maximum(covariance[1, 1] - slope * covariance[0, 1], 0)
+        variance = left * jnp.maximum(centre / mean[1], 1)
+        return over(centre, variance, lambda second: term(jnp.stack([first, second])))
+
+    return over(mean[0], covariance[0, 0], given_first)
+
+
+def _weighted_sum(term: Any, nodes: Array, weights: Array) -> Any:
+    def add(sums: Any, at: tuple[Array, Array]) -> tuple[Any, None]:
+        return jax.tree.map(lambda old, new: old + at[1] * new, sums, term(at[0])), None
+
+    zero = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), term.eval_shape(nodes[0]))
+    return lax.scan(add, zero, (nodes, weights))[0]
+
+
+def _even(mean: Array, variance: Array, count: int) -> tuple[Array, Array]:
+    """One stride throughout, whose error falls exponentially for a bell."""
+    reach = 6 * jnp.sqrt(variance)
+    first = jnp.floor(jnp.maximum(mean - reach, 0))
+    stride = jnp.ceil((mean + reach + 4 - first) / (count - 1))
+    nodes = first + stride * np.arange(count)[:, None]
+    return nodes, jnp.broadcast_to(stride, nodes.shape)
+
+
+def _widening(mean: Array, variance: Array, panels: int) -> tuple[Array, Array]:
+    """Strides that grow from panel to panel, for a law that may be steep near 0 and long-tailed.
+
+    On each panel, Romberg's extrapolation takes three trapezoid rules to a stride of 1.
+    """
+    reach = 6 * jnp.sqrt(variance)
+    first = jnp.floor(jnp.maximum(mean - reach, 0))
+    span = mean + reach + 18 * variance / mean + 4 - first
+    scale = 4 + mean * jnp.minimum(mean**2 / variance / 10, 1) ** 3
+    edges = scale * (1 + span / scale) ** np.linspace(0, 1, panels + 1)[:, None]
+    strides = jnp.ceil(jnp.diff(edges, axis=0) / 4)
+    x = strides**-2
+    shares = jnp.stack([(x - 4) * (x - 16) / 45, (x - 1) * (x - 16) / -36, (x - 1) * (x - 4) / 180])
+    local = jnp.einsum("rj,rkn->kjn", _TRAPEZOIDS, shares) * strides[:, None]
+    # A panel's end is the next one's start, and the very first count has its full weight.
+    ends = jnp.concatenate([jnp.full_like(x[:1], 0.5), local[:-1, 4]])
+    weights = local[:, :4].at[:, 0].add(ends)
+    starts = first + 4 * (jnp.cumsum(strides, axis=0) - strides)
+    nodes = starts[:, None] + strides[:, None] * np.arange(4)[:, None]
+    return nodes.reshape(4 * panels, -1), weights.reshape(4 * panels, -1)
