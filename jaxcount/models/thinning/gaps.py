@@ -175,5 +175,6 @@ def _moments(
 
     inputs = (innovations.mean, innovations.covariance, sample.observed.any(0), known, doubt)
     start = (jnp.zeros_like(matrix[0]), jnp.zeros_like(matrix))
-    found = lax.scan(advance, start, tuple(jnp.moveaxis(part, -1, 0) for part in inputs))[1]
+    by_period = tuple(jnp.moveaxis(part, -1, 0) for part in inputs)
+    found: tuple[Array, Array] = lax.scan(advance, start, by_period)[1]
     return jax.tree.map(lambda part: jnp.moveaxis(part, 0, -1), found)
