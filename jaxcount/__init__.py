@@ -21,6 +21,7 @@ _HOMES = {
     "acf": "api.correlograms",
     "pacf": "api.correlograms",
     "ccf": "api.correlograms",
+    "plot_correlations": "results.plots.correlations",
     "dispersion_test": "api.marginal",
     "skewness_test": "api.marginal",
     "factorial_moment_test": "api.marginal",
@@ -51,6 +52,7 @@ _HOMES = {
     "likelihood_ratio_test": "results.hypotheses",
     "Moments": "results.properties",
     "Stationarity": "results.properties",
+    "load": "api.saving",
     "read_counts": "io.reading",
     "datasets": "io",
     "FitWarning": "errors",
@@ -80,6 +82,7 @@ if TYPE_CHECKING:
     from jaxcount.api.marginal import factorial_moment_test as factorial_moment_test
     from jaxcount.api.marginal import skewness_test as skewness_test
     from jaxcount.api.pgf_test import pgf_test as pgf_test
+    from jaxcount.api.saving import load as load
     from jaxcount.api.selection import select_model as select_model
     from jaxcount.api.thinning import BINAR as BINAR
     from jaxcount.api.thinning import INAR as INAR
@@ -101,6 +104,7 @@ if TYPE_CHECKING:
     from jaxcount.results.hypotheses import likelihood_ratio_test as likelihood_ratio_test
     from jaxcount.results.hypotheses import wald_test as wald_test
     from jaxcount.results.net_flow import NetFlow as NetFlow
+    from jaxcount.results.plots.correlations import plot_correlations as plot_correlations
     from jaxcount.results.properties import Moments as Moments
     from jaxcount.results.properties import Stationarity as Stationarity
     from jaxcount.results.resampled import Bootstrap as Bootstrap

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from importlib import import_module
 from typing import Any, ClassVar, Unpack
 
 import numpy as np
@@ -231,6 +232,10 @@ class Model:
     def _wider(self) -> str:
         """The option to try if the counts vary more than this model allows, if there is one."""
         return ""
+
+    def _save(self, fit: Fit, path: Any) -> None:
+        # Saving needs the catalogue of models, which needs this class.
+        import_module("jaxcount.api.saving").save(fit, path)
 
     def _stationarity(self, theta: np.ndarray) -> Stationarity:
         return Stationarity(spectral_radius(self._dynamics.lag_matrices(theta)))

@@ -51,6 +51,11 @@ def valid(
     return theta
 
 
+def binding(model: Dynamics, theta: np.ndarray, data: Data) -> np.ndarray:
+    """Whether each of the model's constraints binds."""
+    return run(_slack, (model,), theta, model.sample(data)) < BINDING
+
+
 def require_stationary(model: Dynamics, theta: np.ndarray, remedy: str = "") -> None:
     """Raise unless the process has a stationary mean."""
     radius = spectral_radius(model.lag_matrices(theta))

@@ -37,7 +37,16 @@ def write_text(path: Path, text: str) -> None:
 def write_document(path: Path, kind: str, version: int, content: dict[str, Any]) -> None:
     """Write `content` as JSON that names its format."""
     document = {"format": kind, "version": version, **content}
-    write_text(path, json.dumps(document, indent=1, allow_nan=False) + "\n")
+    write_text(path, _laid_out(document) + "\n")
+
+
+def _laid_out(value: Any, indent: str = "") -> str:
+    """JSON with a line for each key, so that people can read it, and each list on one line."""
+    if not isinstance(value, dict) or not value:
+        return json.dumps(value, allow_nan=False)
+    inner = indent + "  "
+    lines = (f"{inner}{json.dumps(key)}: {_laid_out(item, inner)}" for key, item in value.items())
+    return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
 
 
 def read_document(path: Path, kind: str, version: int) -> dict[str, Any]:

@@ -1,7 +1,9 @@
 """A fitted model."""
 
 import math
+import os
 from dataclasses import replace
+from pathlib import Path
 from statistics import NormalDist
 from typing import Any
 
@@ -165,9 +167,35 @@ class Fit(Checks, Shown):
         tables = problem.dynamics.forecast(self._estimate.theta, problem.data, future)
         return Forecast(problem, tables)
 
+    def plot(self, kind: str = "series", *, ax: Any = None) -> Any:
+        """A matplotlib figure, to `show()` or `savefig(path)`.
+
+        `kind` is series, for the counts with their fitted means, 95% band and outliers; acf, for
+        the correlations of the Pearson residuals; or pit. `ax` is an Axes for each panel.
+        """
+        from jaxcount.results.plots.fit import plot_fit
+
+        return plot_fit(self, kind, ax)
+
+    def report(
+        self, path: str | Path, horizon: int = 12, exog: Any = None, offset: Any = None
+    ) -> Path:
+        """Write one HTML page that works offline, and return its path.
+
+        It has the estimates, warnings, outliers, checks and forecast, with a plain reading of them.
+        `exog` and `offset` are those of the `horizon` periods to forecast.
+        """
+        from jaxcount.results.report.page import write_report
+
+        return write_report(self, path, horizon, exog, offset)
+
     def summary(self, beside: "Fit | None" = None) -> Text:
         """A table of the fit as text, with another fit's estimates `beside` its own if given."""
         return Text(summarize(self, beside))
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Write the fit and its data as JSON, which `load` opens in this and any later release."""
+        self.model._save(self, path)
 
     def to_dict(self) -> dict[str, Any]:
         """The main results as values that `json.dumps` takes, with None in place of NaN."""

@@ -1,0 +1,85 @@
+import datetime
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxcount as jc
+from jaxcount.io.stored_index import index_as_values, index_from
+
+SAMPLE = Path(__file__).parents[1] / "formats" / "fit_v1.json"
+DAYS = pd.date_range("2021-03-26", periods=5, name="day")
+
+
+def test_a_loaded_fit_is_the_same_fit(tmp_path):
+    fit = jc.BINGARCH().fit(jc.datasets.load("nyc_cancellations"), 0.1, fixed={"a1": 0.1})
+    fit.save(tmp_path / "fit.json")
+    loaded = jc.load(tmp_path / "fit.json")
+    assert loaded.summary() == fit.summary() and loaded.to_dict() == fit.to_dict()
+    pd.testing.assert_frame_equal(loaded.cov, fit.cov, check_exact=True)
+    assert loaded.forecast(3).to_dict() == fit.forecast(3).to_dict()
+    assert [file.name for file in tmp_path.iterdir()] == ["fit.json"]
+
+
+def test_version_1_opens_whole(tmp_path):
+    fit, stored = jc.load(SAMPLE), json.loads(SAMPLE.read_text())
+    assert fit.model == jc.INGARCH(obs_lags=[1, 12], link="log", external=["trend"])
+    assert fit.params.to_dict() == stored["params"] and fit.y.isna().sum() == 2
+    # The stored objective comes back only if the data, covariates, offset and filter all do.
+    assert fit.loglik == pytest.approx(fit._periods.log_pmf[fit._periods.counted].sum(), rel=1e-12)
+    fit.save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text()) == stored
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        DAYS,
+        DAYS.tz_localize("Europe/Berlin"),
+        DAYS.tz_localize(datetime.timezone(datetime.timedelta(hours=-3.5))),
+        DAYS[[0, 1, 3]].as_unit("ns") + pd.Timedelta(1, "ns"),
+        pd.bdate_range("2021-03-24", periods=9),
+        *(pd.period_range("1700", periods=4, freq=step) for step in ("Y", "Q", "M", "W-SUN")),
+        pd.RangeIndex(1990, 2000, 2, name="year"),
+        pd.Index(DAYS.date),
+        pd.Index(["=a", "<b>", "\N{SNOWMAN}"]),
+        pd.Index([0.5, 1.5]),
+        pd.MultiIndex.from_product([[2020, 2021], ["a", "b"]], names=["year", "half"]),
+    ],
+    ids=lambda index: str(index.dtype),
+)
+def test_an_index_comes_back(index):
+    stored = json.loads(json.dumps(index_as_values(index)))
+    pd.testing.assert_index_equal(index_from(stored, len(index)), index)
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda text: text[: len(text) // 2], "truncated"),
+        (lambda text: "", "truncated"),
+        (lambda text: "[1]", "not a jaxcount fit"),
+        (lambda text: text.replace('"version": 1', '"version": 2'), "newer jaxcount"),
+        (lambda text: text.replace('"nobs"', '"nob"'), "lacks 'nobs'"),
+        (lambda text: text.replace('"strikes": [', '"strikes": [1, '), "differ in length"),
+        (lambda text: text.replace('"cov": [', '"cov": [[0], '), "damaged"),
+        (lambda text: text.replace('"ingarch"', '"os.system"'), "damaged"),
+    ],
+)
+def test_a_damaged_file_is_refused(tmp_path, damage, message):
+    (path := tmp_path / "fit.json").write_text(damage(SAMPLE.read_text()))
+    with pytest.raises(jc.InputError, match=message):
+        jc.load(path)
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    (path := tmp_path / "fit.json").write_text("old")
+    monkeypatch.setattr("os.fsync", full_disk)
+    with pytest.raises(jc.InputError, match="No space"):
+        jc.load(SAMPLE).save(path)
+    assert path.read_text() == "old" and np.size(list(tmp_path.iterdir())) == 1
