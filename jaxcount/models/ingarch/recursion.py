@@ -1,6 +1,5 @@
 """The recursion of the conditional means, period by period: the definition."""
 
-from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -12,7 +11,6 @@ from jaxcount.models.ingarch.filtering import believed
 from jaxcount.models.ingarch.structure import Coefficients, Structure
 from jaxcount.models.sample import Sample
 from jaxcount.models.stability import eliminate
-from jaxcount.runtime.loops import as_one_loop
 
 
 class Past(NamedTuple):
@@ -102,5 +100,5 @@ def filter_means(model: Structure, c: Coefficients, sample: Sample) -> tuple[Pas
     periods = Period(sample.exog.T, None if sample.offset is None else sample.offset.T)
     inputs = (jnp.arange(sample.periods), sample.counts.T, sample.observed.T, periods)
     start = Past.constant(model, *level)
-    means, entered = as_one_loop(partial(lax.scan, advance))(start, inputs)[1]
+    means, entered = lax.scan(advance, start, inputs)[1]
     return Past(*map(at_end, start, entered)), means.T
