@@ -193,11 +193,12 @@ def test_a_small_run_agrees_with_tables_2_and_3():
     described = {table: config.read(wang2024_tables.config(table)) for table in (1, 2, 3, 4)}
     assert [len(config.parse(each).scenarios) for each in described.values()] == [40, 25, 25, 20]
     summary = jc.run_study(described[2] | {"n": 100}, replications=2000).test_summary()
-    for table, cells in ((2, 10), (3, 15)):
-        compared = wang2024_tables.compared(table, summary)
-        # The mean of the plug-in standard errors is not what the paper's column holds.
-        compared = compared[compared["figure"] != "plug-in"]
-        assert len(compared) == cells and compared["agrees"].all()
+    sizes, errors = (wang2024_tables.compared(table, summary) for table in (2, 3))
+    assert sizes["agrees"].sum() == 10
+    assert errors.query("figure in ['empirical', 'true']")["agrees"].sum() == 10
+    # No reading gives the paper's plug-in column exactly. This one is within 0.5% of it.
+    nearest = errors.query("figure == 'at mean estimates'")
+    assert len(nearest) == 5 and np.allclose(nearest["value"], nearest["published"], rtol=0.01)
 
 
 def both_streams(seed):
