@@ -29,6 +29,11 @@ def require_increasing(index: pd.Index) -> None:
         raise InputError(f"{row_text} is earlier than the row before. Sort the rows, oldest first.")
 
 
+def with_frequency(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """A copy of `dates` whose `freq` is set if they are evenly spaced."""
+    return pd.DatetimeIndex(dates.copy(deep=True), freq="infer")
+
+
 def check_dates(index: pd.Index) -> None:
     """Refuse dates out of order, and warn of gaps. Other indexes are only labels."""
     if index.inferred_type in ("date", "datetime"):
@@ -37,7 +42,7 @@ def check_dates(index: pd.Index) -> None:
         return
     require_increasing(index)
     dates = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-    if len(dates) < 3 or pd.DatetimeIndex(dates.copy(deep=True), freq="infer").freq is not None:
+    if len(dates) < 3 or with_frequency(dates).freq is not None:
         return
     steps = np.diff(dates.values)
     # The slack allows for months of unequal length and for daylight saving.

@@ -26,7 +26,7 @@ def read(tmp_path):
         ("Year", "1971", "1972", "1972"),
         ("t", "1", "2", "2"),
         ("", "1", "2", "2"),
-        ("year,week", "2004,53", "2005,1", "2005-W01"),
+        ("year,week", "2004,53", "2005,1", "2005-01-03 00:00:00"),
         ("year,period", "1990,9", "1990,10", "1990-P10"),
         ("year,month", "1990,9", "1990,10", "1990-10"),
     ],
@@ -61,8 +61,17 @@ def test_columns_select_and_order(read):
     [
         ("\n", None, "empty"),
         ("a,b\n", None, "no rows"),
-        ("2013-01-01,2\n2013-01-02,4\n", None, "header row"),
-        ("a;b\n1;2\n", None, "commas"),
+        ("2019,2020\n4,2\n", None, r"header=True \(--header\)"),
+        ("a;b\n1.204;2\n", None, r"'a', row 1.*decimal=',' \(--decimal ,\)"),
+        ("cases\n1,204\n1,300\n2,100\n", None, r"delimiter= \(--delimiter\)"),
+        ("a,b\nx,1\n2,2\n3,3\n", None, "'a', row 1: 'x'"),
+        ("a,b\n1,1\n2.5,2\n3,3\n", None, "'a', row 2: 2.5"),
+        ("a,b\n<5,1\n<5,2\n7,3\n", None, "'a', row 1: '<5'"),
+        ("a,b\n-999,1\n-999,2\n7,3\n", None, "'a', row 1: -999"),
+        ("a\n1\n12²\n", None, "row 2: '12²' is not a number"),
+        ("t,a\n3,1\n2,1\n1,x\n", None, r"row 3 \(1\): 'x'"),
+        ("date,a\nJan-01,1\nJan-02,1\n", None, "cannot read 'Jan-01'"),
+        ("date,a\n2013-02-07,1\n2013-02-08,1\n,2\n", None, "'date', row 3"),
         ("a,a\n1,2\n", None, "'a' appears more than once"),
         ("a,\n1,7\n", None, "no name"),
         ("a,b\n1,2\n3\n", None, "row 2 has 1 cell"),
@@ -74,8 +83,8 @@ def test_columns_select_and_order(read):
         ("a\n1_0\n", None, "not a number"),
         ("a\n9007199254740993\n", None, "too large"),
         ("date,a\n2013-02-28,1\n2013-02-30,1\n", None, "'date', row 2"),
-        ("date,a\n01/02/2013,1\n", None, "'date', row 1"),
-        ("year,a\n1972,1\n1971,1\n", None, "Sort"),
+        ("date,a\n01/02/2013,1\n", None, r"'date', row 1.*day_first=True \(--day-first\)"),
+        ("year,a\n1972,1\n1971,1\n1973,1\n", None, "Sort"),
         ("year,week,a\n2001,1,1\n2001,1,1\n", None, "duplicates"),
         ("year\n1971\n", None, "every column tells the time"),
         ("t,a,b\n1,1,1\n", ["t"], "no count column 't'. Choose from: a, b"),
@@ -90,8 +99,8 @@ def test_bad_file_names_its_cause(read, text, columns, message):
 def test_unreadable_files(read, tmp_path):
     with pytest.raises(InputError, match="Check the path"):
         read_counts(tmp_path / "absent.csv")
-    with pytest.raises(InputError, match="UTF-8"):
-        read("a\n1\n", encoding="utf-16")
+    with pytest.raises(InputError, match="not text"):
+        read("\x89\x01\x02\x03" * 9, encoding="latin-1")
 
 
 @pytest.mark.parametrize(
@@ -110,5 +119,6 @@ def test_unreadable_files(read, tmp_path):
         ("wcb_claims", (120, 6)),
     ],
 )
+@pytest.mark.filterwarnings("error")
 def test_reference_files(reference, name, shape):
     assert read_counts(reference(name)).shape == shape
