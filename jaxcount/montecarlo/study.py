@@ -124,7 +124,8 @@ class Study(Shown):
     def _statistic_frames(self) -> Iterator[pd.DataFrame]:
         """A frame per test, all with the same columns."""
         testings = [each for scenario in self._design.scenarios for each in scenario.testings]
-        blank = {name: np.nan for each in testings for name in each.statistic.figures}
+        names = [name for each in testings for name in each.statistic.figures]
+        blank: dict[str, Any] = dict.fromkeys(names, np.nan)
         for head, testing, numbers, rows in self._test_records():
             own = dict(zip(testing.statistic.figures, rows[:, 3:].T, strict=True))
             found = {"statistic": rows[:, 0], "pvalue": summary.pvalues(testing, rows)}
