@@ -88,7 +88,17 @@ def frank_cells(rows, columns, theta):
     else:
         rest = np.exp(-theta * v) * np.expm1(-theta * (1 - v))
         logs = np.log((np.exp(-theta * u) * np.expm1(-theta * v) + rest) / np.expm1(-theta))
-    return np.maximum(np.diff(np.diff(logs / -theta, axis=0), axis=1), 0).astype(float)
+    cells = np.diff(np.diff(logs / -theta, axis=0), axis=1)
+    # Rounding swamps the differences across a thin side, where the midpoint rule is exact enough.
+    cells = np.where(rows[:, None] < 1e-6, rows[:, None] * frank_given(u, v, theta), cells)
+    cells = np.where(columns < 1e-6, columns * frank_given(v[:, None], u.T, theta).T, cells)
+    return np.maximum(cells, 0).astype(float)
+
+
+def frank_given(u, v, theta):
+    """The mass between successive v, given the middle of each step of u."""
+    below = np.exp(-theta * (u[1:] + u[:-1]) / 2) * np.expm1(-theta * v)
+    return np.diff(below / (below + np.exp(-theta * v) * np.expm1(-theta * (1 - v))), axis=1)
 
 
 def frank_poisson_pmf(point, first, second):
