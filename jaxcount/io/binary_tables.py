@@ -109,7 +109,8 @@ def _has_data(sheet: Any) -> bool:
 def _sheet_rows(sheet: Any) -> tuple[list[list[str]], set[str]]:
     """The rows, and the addresses of cells that are stored without a value."""
     rows: list[list[str]] = []
-    blanks, width = set(), 0
+    blanks: set[str] = set()
+    width = 0
     for cells in sheet.iter_rows():
         width = max(width, len(cells))
         limits.require_table_size(len(rows), width)

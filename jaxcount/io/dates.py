@@ -135,7 +135,7 @@ def _either_order(
         return _require_valid(read(day_first), name, cells)
     by_day, by_month = read(True), read(False)
     if by_day.hasnans or by_month.hasnans:
-        return _require_valid(min(by_day, by_month, key=lambda d: d.isna().sum()), name, cells)
+        return _require_valid(min(by_day, by_month, key=lambda d: sum(d.isna())), name, cells)
     # No country writes the month first with points.
     if by_day.equals(by_month) or parts[0].get("s") == ".":
         return by_day.rename(name or None)

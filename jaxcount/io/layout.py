@@ -94,7 +94,7 @@ def _locate(rows: Rows, top: int, header: bool | None) -> tuple[int | None, int]
     at = min(full, key=lambda i: _rank(rows[i]))
     if header is None and any(is_date(cell) for cell in rows[at][:1]):
         return None, at
-    dated = any(map(is_date, rows[first]))
+    dated = any(map(is_date, rows[first])) or any(map(is_time_name, rows[at]))
     return at, at + 1 + (at + 1 < first and _is_units(rows[at + 1], columns, dated))
 
 
@@ -102,17 +102,18 @@ def _fills(row: list[str], columns: list[int]) -> bool:
     return all(_pick(row, columns[1:] if len(columns) > 1 and columns[0] == 0 else columns))
 
 
-def _rank(row: list[str]) -> tuple[bool, bool, bool]:
+def _rank(row: list[str]) -> tuple[bool, ...]:
     """Lower for a likelier header."""
     names = [cell for cell in row if cell]
-    return not any(map(is_time_name, row)), any(map(_is_value, row)), len(set(names)) < len(names)
+    comment, repeats = row[0].startswith("#"), len(set(names)) < len(names)
+    return not any(map(is_time_name, row)), comment, any(map(_is_value, row)), repeats
 
 
 def _is_units(row: list[str], columns: list[int], dated: bool) -> bool:
     cells = _pick(row, columns)
     if not any(map(_is_text, cells)) or any(map(_is_value, row)):
         return False
-    # Without dates, such a row could be a period with bad cells, unless it is in brackets.
+    # Without a time, such a row could be a period with bad cells, unless it is in brackets.
     return dated or all(cell[0] + cell[-1] in ("()", "[]") for cell in cells if cell)
 
 

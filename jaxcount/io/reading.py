@@ -161,6 +161,11 @@ def _time(text: _Text, time: Names | None, day_first: bool | None) -> Time:
     columns = {name: list(compress(cells, filled)) for name, cells in text.columns.items()}
     found = find_time(columns, chosen, day_first)
     if not found.used:
+        if not all(filled):
+            warn(
+                f"{filled.count(False):,} empty row(s), from row {filled.index(False) + 1}, became "
+                "missing counts, as no column tells the time. If they are no periods, delete them."
+            )
         return found._replace(labels=pd.RangeIndex(len(filled)))
     text.columns = columns
     return found

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,8 @@ _ROLES = {word: role for role, words in _SPELLINGS.items() for word in words.spl
 _DOUBTFUL_NAMES = ("", "day", "hour", "index")
 _ROW_NUMBERS = ("x", "unnamed0", "1", "rownames", "row", "id", "obs", "no", "y1")
 _WHOLE = re.compile(r"-?\d{1,18}(\.0*)?")
+# R writes row 100000 as 1e+05.
+_SCIENTIFIC = re.compile(r"\d(\.\d+)?[eE]\+?0?\d")
 _CENTURY = r"(?:1[89]|20)\d\d"
 
 
@@ -110,10 +113,15 @@ def _index(
 
 
 def _integers(name: str, cells: list[str]) -> list[int]:
+    numbers = []
     for row, cell in enumerate(cells):
-        if not _WHOLE.fullmatch(cell):
+        if not _WHOLE.fullmatch(cell) and not _SCIENTIFIC.fullmatch(cell):
             raise unreadable(name, row, cell)
-    return [int(cell.partition(".")[0]) for cell in cells]
+        number = Decimal(cell)
+        if number % 1:
+            raise unreadable(name, row, cell)
+        numbers.append(int(number))
+    return numbers
 
 
 def _from_one(name: str, cells: list[str]) -> pd.Index:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from jaxcount.errors import InputError
+from jaxcount.errors import FitWarning, InputError
 from jaxcount.io.reading import read_counts
 
 
@@ -49,7 +49,8 @@ def test_bom_spaces_and_missing_cells(read):
 
 
 def test_blank_line_in_a_single_column_is_a_missing_count(read):
-    assert_array_equal(read("a\n1\n\n3\n\n")["a"], [1, np.nan, 3])
+    with pytest.warns(FitWarning, match="1 empty row"):
+        assert_array_equal(read("a\n1\n\n3\n\n")["a"], [1, np.nan, 3])
 
 
 def test_columns_select_and_order(read):

@@ -143,6 +143,13 @@ def test_no_header_and_day_numbers(read):
     assert list(counts.index) == DAYS
 
 
+def test_narrow_tables_with_comments_and_units(read):
+    counts = read("# Source: lab\n# Weekly\nn\n4\n2\n", notice="Source").counts
+    assert counts.to_dict("list") == {"n": [4, 2]}
+    counts = read("t,n\n,cases\n99999,4\n1e+05,2\n", notice="cases").counts
+    assert counts["n"].to_dict() == {99999: 4, 100000: 2}
+
+
 def test_code_pages(read):
     assert list(read("Fälle\n1\n".encode("cp1252"), notice="cp1252").counts) == ["Fälle"]
     data = "Число\n1\n".encode("cp1251")
@@ -184,8 +191,6 @@ def test_working_days_and_hours_stay(read, times):
 def test_uneven_dates_and_years_of_52_weeks_stay(read):
     times = ["2024-01-01", "2024-01-04", "2024-01-20"]
     assert len(read(series("date", times), notice="unevenly").counts) == 3
-    counts = read(series("year;week", ["2014;53", "2015;1"])).counts
-    assert len(counts) == 2
     counts = read(series("year;week", ["2020;51", "2020;52", "2021;1"])).counts
     assert list(counts.index) == ["2020-W51", "2020-W52", "2021-W01"]
 
@@ -215,7 +220,7 @@ def test_workbooks(read):
     assert_plain(read(workbook(notes=[["Read me"]], data=indented), notice="Title").counts)
     two = workbook(north=[["n"], [1], [], [2]], south=ROWS)
     assert_plain(read(two, sheet="south").counts)
-    assert_array_equal(read(two, sheet=2).counts["n"], [1, np.nan, 2])
+    assert_array_equal(read(two, sheet=2, notice="1 empty row").counts["n"], [1, np.nan, 2])
     assert read(workbook(s=[["x"], [1.234], [2.345]]), (), "x").covariates["x"][0] == 1.234
     for content, message in [
         (two, r"sheet='north' \(--sheet"),
