@@ -9,18 +9,29 @@ from collections.abc import Sequence
 import typer
 
 from jaxcount import __version__
-from jaxcount.cli import examples, fit, study
+from jaxcount.cli import check, examples, fit, forecast, simulate, study
 from jaxcount.cli.console import reporting
+from jaxcount.cli.parsing import with_groups
 
 app = typer.Typer(
-    help="Fit, check, forecast and simulate time series of counts.",
+    help="""Fit, check, forecast and simulate time series of counts.
+
+    \b
+    Examples:
+      jaxcount check cases.csv
+      jaxcount fit example:nyc_cancellations --alpha 0.3 --report fit.html
+      jaxcount forecast example:us_strikes --horizon 12
+    """,
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-app.command()(fit.fit)
+app.command()(with_groups(check.check))
+app.command()(with_groups(fit.fit))
+app.command()(with_groups(forecast.forecast))
+app.command()(with_groups(simulate.simulate))
 app.command()(study.study)
 app.command()(examples.examples)
 
@@ -41,6 +52,6 @@ def _options(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Exit with 0 when done, 1 if a fit or study failed, and 2 for bad input."""
+    """Exit with 0 when done, 1 if a fit or study failed, 2 for bad input, and 130 on Ctrl-C."""
     with reporting():
         app(sys.argv[1:] if arguments is None else list(arguments), prog_name="jaxcount")

@@ -1,55 +1,107 @@
 """jaxcount fit"""
 
-import json
 import warnings
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
 import jaxcount as jc
-from jaxcount.cli.console import working
+from jaxcount.cli import console, parsing
+from jaxcount.cli.covariates import Ahead, Covariates, Known
+from jaxcount.cli.files import File, Reading, require_writable
+from jaxcount.cli.modelling import Fitting, Modelling
 from jaxcount.io import options
 
 
+class Job(NamedTuple):
+    """The fit that a command's options ask for."""
+
+    model: Any
+    counts: Any
+    known: Known
+    how: dict[str, Any]
+
+    @classmethod
+    def of(
+        cls,
+        file: str,
+        modelling: Modelling,
+        fitting: Fitting,
+        covariates: Covariates,
+        reading: Reading,
+    ) -> "Job":
+        """Read the file and build the model."""
+        how = fitting.keywords()
+        table = reading.table(file, covariates.columns)
+        known = covariates.known(table.covariates, table.counts.index)
+        model = modelling.build(table.counts.shape[1], bool(covariates.season))
+        return cls(model, table.counts, known, how)
+
+    def run(self, **changes: Any) -> "jc.Fit":
+        """Fit, with these changes to the options."""
+        return self.model.fit(self.counts, **self.known._asdict(), **self.how | changes)
+
+
 def fit(
-    file: Annotated[str, typer.Argument(help="A CSV file of counts, or example:NAME.")],
-    columns: Annotated[str | None, typer.Option(help="The count columns, as a,b.")] = None,
-    model: Annotated[str, typer.Option(help="The model: bingarch.")] = "bingarch",
-    family: Annotated[
-        str, typer.Option(help="multiplicative, common-shock or independent.")
-    ] = "multiplicative",
-    obs_lags: Annotated[int, typer.Option(help="How many past counts enter the mean.")] = 1,
-    mean_lags: Annotated[int, typer.Option(help="How many past means do; 0 gives BPAR.")] = 1,
-    feedback: Annotated[str, typer.Option(help="diagonal or full, on past means.")] = "diagonal",
-    alpha: Annotated[
-        str, typer.Option(help="0 for maximum likelihood, up to 1 for a robust fit, or auto.")
-    ] = "0",
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    file: File,
+    modelling: Modelling,
+    fitting: Fitting,
+    covariates: Covariates,
+    *,
+    as_json: parsing.Json = False,
+    save: Annotated[
+        Path | None, typer.Option(metavar="FILE.json", help="Save the fit, to forecast later.")
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Write a page with plots and checks.")
+    ] = None,
+    ahead: Ahead,
+    reading: Reading,
 ) -> None:
-    """Fit a model. A robust fit is shown beside the likelihood fit, with its outliers.
+    """Fit a model, by likelihood or robustly.
+
+    A robust fit is shown beside the likelihood fit, with its outliers.
 
     \b
     Examples:
       jaxcount fit example:nyc_cancellations --alpha auto
-      jaxcount fit cases.csv --columns north,south --mean-lags 0 --json
+      jaxcount fit cases.xlsx --columns north --family negbin --obs-lags 1,12 --report fit.html
+      jaxcount fit cases.csv --exposure population --trend --season 52 --save fit.json
+      jaxcount fit example:seattle_wet_days --model beta-binomial-ar --bound 7 --json
     """
-    options.choice("--model", model, ("bingarch",))
-    tuning = _alpha(alpha)
-    counts = jc.read_counts(file, None if columns is None else columns.split(","))
-    chosen = jc.BINGARCH(obs_lags, mean_lags, family, feedback=feedback)
-    with working("Compiling and fitting"):
-        result = chosen.fit(counts, tuning)
-        with warnings.catch_warnings(action="ignore", category=jc.FitWarning):
-            likelihood = chosen.fit(counts) if result.alpha > 0 and not as_json else None
-        text = json.dumps(result.to_dict(), indent=2) if as_json else result.summary(likelihood)
-    print(text)
+    if report is None:
+        parsing.refuse(options.changed(ahead), "it is for --report, or for jaxcount forecast")
+    save, report = (path and path.expanduser() for path in (save, report))
+    require_writable([file, ahead.future], save=save, report=report)
+    job = Job.of(file, modelling, fitting, covariates, reading)
+    outlook = _outlook(job.known, ahead, covariates, reading) if report else {}
+    with console.holding_warnings() as included:
+        with console.working("Compiling and fitting"):
+            result = job.run()
+            output = result.to_dict() if as_json else result.summary(_likelihood_fit(job, result))
+        included.extend(result.warnings)
+        (console.show_json if as_json else console.show)(output)
+        if save:
+            result.save(save)
+            console.tell(f"Saved the fit in {save}")
+        if report:
+            with console.working("Writing the report"):
+                result.report(report, **outlook)
+            console.tell(f"Wrote the report to {report}")
     if not result.converged:
         raise typer.Exit(1)
 
 
-def _alpha(text: str) -> float | str:
-    try:
-        value = float(text)
-    except ValueError:
-        return options.choice("--alpha, if not a number,", text, ("auto",))
-    return options.alpha(value)
+def _likelihood_fit(job: Job, result: "jc.Fit") -> "jc.Fit | None":
+    with warnings.catch_warnings(action="ignore", category=jc.FitWarning):
+        return job.run(alpha=0.0) if result.alpha > 0 else None
+
+
+def _outlook(past: Known, ahead: Ahead, covariates: Covariates, reading: Reading) -> dict[str, Any]:
+    """The keywords of the report's forecast."""
+    if ahead.horizon is None and ahead.lacking(past):
+        console.tell("The report will have no forecast, which needs --future FILE.")
+        return {}
+    horizon, known = ahead.periods(past, covariates, reading.dialect)
+    return {"horizon": horizon, **known._asdict()}

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import jaxcount as jc
-from jaxcount.cli.console import tell
+from jaxcount.cli.console import show, tell
 
 
 def study(
@@ -30,7 +30,7 @@ def study(
     except KeyboardInterrupt:
         tell(f"Interrupted. The finished chunks are in {out}; the same command resumes.")
         raise typer.Exit(130) from None
-    print(result)
+    show(result)
     tell(f"Results are in {out}")
     tables = [table for table in (result.summary(), result.test_summary()) if not table.empty]
     if any((table["failed"] == table["replications"]).any() for table in tables):

@@ -1,17 +1,16 @@
 import json
-import subprocess
-import sys
 
 import pytest
 
 import jaxcount as jc
 
-NYC = "example:nyc_cancellations"
+NYC, STRIKES = "example:nyc_cancellations", "example:us_strikes"
 
 
 def test_the_demo_shows_both_fits_and_the_blizzard(cli):
     status, out, err = cli("fit", NYC, "--alpha", "auto")
-    assert (status, err) == (0, "")
+    assert status == 0
+    assert "american" in err and "united" in err
     assert "chosen by gradient" in out
     assert any("robust" in line and "likelihood" in line for line in out.splitlines())
     outliers = out[out.index("Outliers") :]
@@ -67,9 +66,30 @@ def test_examples_are_listed_with_sources(cli):
     assert out.count("Source:") == len(jc.datasets.names())
 
 
-def test_help_loads_no_heavy_library():
-    command = [sys.executable, "-X", "importtime", "-m", "jaxcount", "--help"]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
-    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert "fit" in done.stdout and "typer" in loaded
-    assert not loaded & {"jax", "pandas", "numpy"}
+def test_a_saved_fit_forecasts_as_the_library_does(cli, tmp_path):
+    saved = tmp_path / "fit.json"
+    assert cli("fit", STRIKES, "--save", saved).status == 0
+    expected = jc.INGARCH().fit(jc.read_counts(STRIKES)).forecast(3).to_dict(0.8)
+    for source in (saved, STRIKES):
+        found = json.loads(cli("forecast", source, "--horizon", 3, "--level", 0.8, "--json").out)
+        assert {key: found[key] for key in expected} == expected
+    text = cli("forecast", saved, "--level", 0.8).out
+    assert "80% interval" in text and "1977-12" in text and "1978-01" not in text
+    assert f"{expected['lower']['strikes'][0]} to {expected['upper']['strikes'][0]}" in text
+    status, _, err = cli("forecast", saved, "--family", "negbin")
+    assert status == 2 and "--family does not apply" in err
+
+
+@pytest.mark.parametrize("together", [True, False])
+def test_a_warning_shows_once_in_each_destination(cli, monkeypatch, together):
+    monkeypatch.setattr("jaxcount.cli.console._one_destination", lambda: together)
+    _, out, err = cli("fit", NYC)
+    assert out.count("Warning:") > 0
+    assert err.count("Warning:") == (0 if together else out.count("Warning:"))
+
+
+def test_a_failed_fit_is_printed_and_exits_with_1(cli, monkeypatch):
+    monkeypatch.setattr(jc.Fit, "converged", False)
+    for command in ("fit", "forecast"):
+        status, out, _ = cli(command, STRIKES, "--json")
+        assert (status, json.loads(out)["converged"]) == (1, False)

@@ -1,0 +1,181 @@
+"""The options that give covariates and offsets, for the data's periods and for later ones."""
+
+import re
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, NamedTuple
+
+from typer import Option
+
+import jaxcount as jc
+from jaxcount.cli import parsing
+from jaxcount.cli.files import Reading
+from jaxcount.errors import InputError
+from jaxcount.io import options
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_WAVE = re.compile(r"(?:cos|sin)([1-9]\d{0,2})_(\d{1,6}(?:\.\d+)?)")
+_USUAL_HORIZON = 12
+
+
+class Known(NamedTuple):
+    """The keywords `exog` and `offset` of the library."""
+
+    exog: "pd.DataFrame | None" = None
+    offset: "pd.DataFrame | None" = None
+
+    @classmethod
+    def of(cls, fit: "jc.Fit") -> "Known":
+        """Those of a fit's own periods."""
+        import pandas as pd
+
+        data, names = fit._problem.data, list(fit._problem.covariates)
+        return cls(
+            None if data.exog is None else pd.DataFrame(data.exog[0], columns=names),
+            None if data.offset is None else pd.DataFrame(data.offset[0]),
+        )
+
+    def continued(self, horizon: int) -> "pd.DataFrame":
+        """The next rows of the covariates that are a trend or a season, by name and by value."""
+        import numpy as np
+        import pandas as pd
+
+        later = pd.DataFrame(index=range(horizon))
+        for name, past in () if self.exog is None else self.exog.items():
+            n, whole = len(past), None
+            if name == "trend" and 0 < past.iloc[0] < 1e9:
+                whole = jc.covariates.trend(n + horizon, 1 / past.iloc[0])[name]
+            elif (wave := _WAVE.fullmatch(str(name))) and 2 * int(wave[1]) <= float(wave[2]):
+                whole = jc.covariates.seasonal(n + horizon, float(wave[2]), int(wave[1])).get(name)
+            if whole is not None and np.allclose(whole[:n], past, rtol=1e-9, atol=1e-9):
+                later[name] = whole.to_numpy()[n:]
+        return later
+
+    def not_continued(self) -> list[str]:
+        """The covariates whose later values only the user knows."""
+        automatic = self.continued(1).columns
+        return [] if self.exog is None else [n for n in self.exog.columns if n not in automatic]
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """Columns of the file, and terms that depend on time alone."""
+
+    exog: Annotated[str | None, Option(metavar="A,B", help="Columns of covariates.")] = None
+    offset: Annotated[
+        str | None, Option(metavar="COLUMN", help="Log exposures; one column, or one per series.")
+    ] = None
+    exposure: Annotated[
+        str | None, Option(metavar="COLUMN", help="The same before the logarithm, as population.")
+    ] = None
+    trend: Annotated[bool, Option("--trend", help="Add the covariate 1, 2, 3, ...")] = False
+    season: Annotated[
+        list[float] | None,
+        Option(metavar="PERIOD", help="Add a cosine and a sine of this period. May repeat."),
+    ] = None
+    harmonics: Annotated[
+        int | None, Option(metavar="K", help="Such pairs for each season; by default 1.")
+    ] = None
+
+    def __post_init__(self) -> None:
+        if self.offset and self.exposure:
+            raise InputError("Give --offset or --exposure, not both.")
+        if self.harmonics is not None and not self.season:
+            raise InputError("--harmonics needs --season.")
+
+    @property
+    def offset_columns(self) -> list[str]:
+        """The columns that give the offset."""
+        return parsing.names(self.offset or self.exposure)
+
+    @property
+    def columns(self) -> list[str]:
+        """All the columns to read."""
+        return list(dict.fromkeys([*parsing.names(self.exog), *self.offset_columns]))
+
+    def known(self, columns: "pd.DataFrame | None", index: "pd.Index") -> Known:
+        """The covariates and offset of the periods `index`, given the `columns` that were read."""
+        import pandas as pd
+
+        parts = [jc.covariates.trend(len(index))] if self.trend else []
+        for period in self.season or ():
+            # To the digits that the covariates' names keep, so that a forecast can continue them.
+            rounded = float(f"{options.number('--season', period, 2, 10**5):g}")
+            harmonics = 1 if self.harmonics is None else self.harmonics
+            options.whole("--harmonics", harmonics, 1, min(int(rounded // 2), 100))
+            parts.append(jc.covariates.seasonal(len(index), rounded, harmonics))
+        if columns is not None and self.exog:
+            parts.insert(0, columns[parsing.names(self.exog)])
+        exog = pd.concat([part.set_axis(index) for part in parts], axis=1) if parts else None
+        return Known(exog, self.offsets(columns))
+
+    def offsets(self, columns: "pd.DataFrame | None") -> "pd.DataFrame | None":
+        """The log exposures, if any are asked for."""
+        import numpy as np
+
+        from jaxcount.io.timeline import describe_row
+
+        if columns is None or not self.offset_columns:
+            return None
+        values = columns[self.offset_columns]
+        if not self.exposure:
+            return values
+        for row, column in np.argwhere(~(values.to_numpy() > 0)):
+            raise InputError(
+                f"--exposure, column {values.columns[column]!r}, "
+                f"{describe_row(values.index, row)}: {values.iloc[row, column]} is not positive. "
+                "For a period with no exposure, put 1 and leave the count empty."
+            )
+        return values.apply(np.log)
+
+
+@dataclass(frozen=True)
+class Ahead:
+    """The periods to forecast."""
+
+    horizon: Annotated[
+        int | None,
+        Option(metavar="H", help="Periods to forecast: by default 12, or the rows of --future."),
+    ] = None
+    future: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Those periods' --exog, --offset or --exposure columns."),
+    ] = None
+
+    def lacking(self, past: Known) -> list[str]:
+        """What a forecast needs and has no file for."""
+        needed = past.not_continued() + ["the offset or exposure"] * (past.offset is not None)
+        return needed if self.future is None else []
+
+    def periods(self, past: Known, covariates: Covariates, reading: Reading) -> tuple[int, Known]:
+        """The horizon, and what is known of its periods."""
+        if lacking := self.lacking(past):
+            raise InputError(
+                f"A forecast needs the future values of {', '.join(lacking)}. Give --future FILE, "
+                "with a row for each period to forecast."
+            )
+        if (past.offset is None) != (not covariates.offset_columns):
+            raise InputError(
+                "The fit has no offset, so its forecast takes no --offset or --exposure."
+                if past.offset is None
+                else "The fit has an offset. Name its column in --future by --offset or --exposure."
+            )
+        if self.future is None:
+            horizon = self._horizon(_USUAL_HORIZON)
+            return horizon, Known(None if past.exog is None else past.continued(horizon))
+        own = past.not_continued()
+        if not (needed := list(dict.fromkeys(own + covariates.offset_columns))):
+            raise InputError("--future does not apply: this forecast needs no column of a file.")
+        rows = reading.table(self.future, needed, counts=False).covariates
+        if len(rows) < (horizon := self._horizon(len(rows))):
+            raise InputError(f"--future has {len(rows)} rows, but --horizon is {horizon}.")
+        rows = rows.iloc[:horizon]
+        exog = rows[own].join(past.continued(horizon).set_axis(rows.index))
+        return horizon, Known(None if past.exog is None else exog, covariates.offsets(rows))
+
+    def _horizon(self, default: int) -> int:
+        from jaxcount.results.forecast import LONGEST_HORIZON
+
+        given = default if self.horizon is None else self.horizon
+        return options.whole("--horizon", given, 1, LONGEST_HORIZON)

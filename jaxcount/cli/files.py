@@ -1,0 +1,95 @@
+"""The files that commands read and write."""
+
+import os
+import tempfile
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from jaxcount.cli import parsing
+from jaxcount.cli.console import tell
+from jaxcount.errors import InputError
+from jaxcount.io import options
+
+if TYPE_CHECKING:
+    from jaxcount.io.reading import Table
+
+File = Annotated[
+    str,
+    Argument(
+        metavar="FILE", help="CSV, text, xlsx or Parquet; - for standard input; or example:NAME."
+    ),
+]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read a table. What is not given is worked out from the file."""
+
+    columns: Annotated[str | None, Option(metavar="A,B", help="The count columns.")] = None
+    time: Annotated[str | None, Option(metavar="COLUMN", help="The time, or year,week.")] = None
+    sheet: Annotated[str | None, Option(metavar="NAME", help="By name or number.")] = None
+    encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1252.")] = None
+    delimiter: Annotated[str | None, Option(metavar="MARK", help="Such as ';' or tab.")] = None
+    decimal: Annotated[str | None, Option(metavar="MARK", help="A point or a comma.")] = None
+    day_first: Annotated[
+        bool | None, Option("--day-first/--month-first", help="How to read 01/02/2024.")
+    ] = None
+    header: Annotated[
+        bool | None, Option("--header/--no-header", help="Whether a row names the columns.")
+    ] = None
+    skip_rows: Annotated[int | None, Option(metavar="N", help="Rows above the table.")] = None
+
+    def table(self, file: str, covariates: Sequence[str] = (), counts: bool = True) -> "Table":
+        """Read `file`, and say which columns are used."""
+        from jaxcount.io.reading import read_table
+
+        how: dict[str, Any] = options.changed(self)
+        chosen = parsing.names(how.pop("columns")) if "columns" in how else None
+        if self.time is not None:
+            how["time"] = parsing.names(self.time)
+        if self.delimiter in ("tab", r"\t"):
+            how["delimiter"] = "\t"
+        table = read_table(file, chosen if counts else (), covariates, **how)
+        tell(table.note)
+        return table
+
+    @property
+    def dialect(self) -> "Reading":
+        """The options that hold for a second file from the same source."""
+        shared = ("encoding", "delimiter", "decimal", "day_first")
+        return Reading(**{name: getattr(self, name) for name in shared})
+
+
+def is_saved_fit(file: str) -> bool:
+    """Whether `file` names a saved fit rather than a table."""
+    return file.lower().endswith(".json")
+
+
+def require_writable(inputs: Iterable[str | None], **outputs: Path | None) -> None:
+    """Raise, before any work, unless each output can be written and replaces no other file used."""
+    taken = {os.path.expanduser(file): "an input" for file in inputs if file}
+    for name, path in outputs.items():
+        if path is None:
+            continue
+        where = f"{parsing.flag(name)} {path}"
+        for other, role in taken.items():
+            if _same(path, other):
+                raise InputError(f"{where} would overwrite {role}. Choose another name.")
+        try:
+            if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
+                raise InputError(f"{where} is a folder, a device or read-only. Name a file.")
+            tempfile.TemporaryFile(dir=path.parent).close()
+        except OSError as error:
+            raise InputError(f"{where} cannot be written: {error.strerror}.") from None
+        taken[str(path)] = f"the file of {parsing.flag(name)}"
+
+
+def _same(path: Path, other: str) -> bool:
+    try:
+        return path.samefile(other)
+    except OSError:
+        return os.path.realpath(path) == os.path.realpath(other)

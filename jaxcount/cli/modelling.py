@@ -1,0 +1,149 @@
+"""The options that choose a model and how to fit it."""
+
+from dataclasses import MISSING, dataclass, fields
+from typing import Annotated, Any
+
+from typer import Option
+
+import jaxcount as jc
+from jaxcount.cli import parsing
+from jaxcount.cli.console import tell
+from jaxcount.errors import InputError
+from jaxcount.io import options
+
+
+def _option(metavar: str, text: str) -> Any:
+    return Option(metavar=metavar, help=text)
+
+
+@dataclass(frozen=True)
+class Modelling:
+    """A model's name and options. What is not given keeps the model's own default."""
+
+    model: Annotated[
+        str | None,
+        _option(
+            "NAME",
+            "For one series: ingarch (the default), inar, binomial-ar or beta-binomial-ar. "
+            "For two: bingarch (the default), binar or cubinar.",
+        ),
+    ] = None
+    family: Annotated[
+        str | None,
+        _option(
+            "LAW",
+            "ingarch: poisson (the default), negbin, zero-inflated-poisson or "
+            "zero-inflated-negbin. bingarch: multiplicative (the default), common-shock, "
+            "independent, negbin, frank-poisson or frank-negbin.",
+        ),
+    ] = None
+    obs_lags: Annotated[
+        str | None, _option("LAGS", "Past counts in the mean: p for lags 1 to p, or a list, 1,12.")
+    ] = None
+    mean_lags: Annotated[str | None, _option("LAGS", "Past means, likewise; 0 for none.")] = None
+    link: Annotated[str | None, _option("NAME", "identity, or log (as with --season).")] = None
+    init: Annotated[str | None, _option("NAME", "The first mean: mean or marginal.")] = None
+    feedback: Annotated[str | None, _option("NAME", "bingarch: diagonal or full.")] = None
+    external: Annotated[
+        bool, Option("--external", help="Covariates do not feed back through past means.")
+    ] = False
+    external_only: Annotated[str | None, _option("A,B", "The same for these covariates.")] = None
+    order: Annotated[int | None, _option("P", "inar, binar: the number of lags.")] = None
+    innovation: Annotated[
+        str | None,
+        _option(
+            "LAW",
+            "inar: as --family. binar: common-shock (the default), independent, negbin or hermite.",
+        ),
+    ] = None
+    thinning: Annotated[str | None, _option("NAME", "binar: diagonal, full or dependent.")] = None
+    decay: Annotated[str | None, _option("NAME", "binar: hyperbolic, cut at --order.")] = None
+    states: Annotated[int | None, _option("N", "cubinar: how many states --exog holds.")] = None
+    bound: Annotated[int | None, _option("N", "Binomial models: the largest count.")] = None
+
+    def build(self, series: int, seasonal: bool = False) -> Any:
+        """The model, by default the usual one for this many series."""
+        (name, kind), given = self._kind(series), self._options()
+        takes = [field.name for field in fields(kind)]
+        for option in given:
+            if option not in takes:
+                raise InputError(
+                    f"The model {name} has no {parsing.flag(option)}, which is for --model "
+                    f"{' or '.join(_models_with(option))}. "
+                    f"It takes {', '.join(map(parsing.flag, takes))}."
+                )
+        for field in fields(kind):
+            if field.default is MISSING and field.name not in given:
+                raise InputError(f"The model {name} needs {parsing.flag(field.name)}.")
+        if seasonal and "link" in takes and "link" not in given:
+            tell("Using --link log, as seasonal terms can be negative.")
+            given["link"] = "log"
+        return kind(**given)
+
+    def _kind(self, series: int) -> tuple[str, Any]:
+        if self.model is not None:
+            from jaxcount.api.catalogue import MODELS
+
+            name = options.choice("--model", self.model.lower(), MODELS)
+            return name, MODELS[name]
+        if series > 2:
+            raise InputError(
+                f"There are {series} count columns, and a model takes one or two. Choose them "
+                "with --columns."
+            )
+        # The catalogue would import every other model too.
+        return ("ingarch", jc.INGARCH) if series == 1 else ("bingarch", jc.BINGARCH)
+
+    def _options(self) -> dict[str, Any]:
+        given = options.changed(self)
+        given.pop("model", None)
+        for name in given.keys() & {"obs_lags", "mean_lags"}:
+            given[name] = parsing.lags(name, given[name])
+        if "external_only" in given:
+            if self.external:
+                raise InputError("Give --external or --external-only, not both.")
+            given["external"] = parsing.names(given.pop("external_only"))
+        return given
+
+
+@dataclass(frozen=True)
+class Fitting:
+    """The options of `Model.fit`."""
+
+    alpha: Annotated[
+        str | None,
+        _option("A", "0 (the default) for maximum likelihood, up to 1 for a robust fit, or auto."),
+    ] = None
+    method: Annotated[
+        str | None, _option("NAME", "dpd (the default), cls for least squares, or gmm.")
+    ] = None
+    fixed: Annotated[list[str] | None, _option("NAME=X,...", "Parameters to hold.")] = None
+    start: Annotated[list[str] | None, _option("NAME=X,...", "Starting values to try.")] = None
+    filter_outliers: Annotated[
+        bool, Option("--filter-outliers", help="Keep outliers out of later INGARCH means.")
+    ] = False
+    cov_type: Annotated[
+        str | None, _option("NAME", "Standard errors: sandwich (the default), hessian or fisher.")
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """The keywords of `Model.fit`."""
+        given = options.changed(self)
+        for name in ("fixed", "start"):
+            if values := parsing.assignments(name, given.pop(name, None)):
+                given[name] = values
+        return given | {"alpha": _alpha("0" if self.alpha is None else self.alpha)}
+
+
+def _models_with(option: str) -> list[str]:
+    from jaxcount.api.catalogue import MODELS
+
+    return [name for name, kind in MODELS.items() if option in (f.name for f in fields(kind))]
+
+
+def _alpha(text: str) -> float | str:
+    try:
+        value = float(text)
+    except ValueError:
+        return options.choice("--alpha, if not a number,", text, ("auto",))
+    return options.alpha(value)
