@@ -1,6 +1,7 @@
 """The outcome of choosing alpha."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import pandas as pd
 
@@ -30,6 +31,12 @@ class AlphaChoice(Shown):
         ]
         columns = ["alpha", "amse", "squared_bias", "variance", "converged", *fit.params.index]
         self.table = pd.DataFrame(rows, columns=columns)
+
+    def plot(self) -> Any:
+        """A matplotlib figure of the AMSE and each estimate against alpha."""
+        from jaxcount.results.plots.alpha_choice import plot_choice
+
+        return plot_choice(self)
 
     def __str__(self) -> str:
         table = self.table.iloc[:, :5].to_string(index=False, float_format="{:.5g}".format)

@@ -170,6 +170,15 @@ class Forecast(Shown):
         title = printable(f"Net flow at {labels(self.index)[h - 1]}: {names} ({_method(table)})")
         return NetFlow(table.mass.transpose(order), table.lost, gained, paid, title)
 
+    def plot(self, kind: str = "fan", h: int = 1, *, ax: Any = None) -> Any:
+        """A matplotlib figure: the fan of intervals after the last counts, or the pmf at `h`.
+
+        `ax` is an Axes to draw in, or one for each panel.
+        """
+        from jaxcount.results.plots.forecast import plot_forecast
+
+        return plot_forecast(self, kind, h, ax)
+
     def to_dict(self, level: float = 0.95) -> dict[str, Any]:
         """The main results as values that `json.dumps` takes, by series and then by period."""
         tail = (1 - resolved("level", level, 2 * self._lost)) / 2
