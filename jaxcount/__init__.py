@@ -55,6 +55,7 @@ _HOMES = {
     "load": "api.saving",
     "read_counts": "io.reading",
     "datasets": "io",
+    "enable_cache": "runtime.cache",
     "FitWarning": "errors",
     "InputError": "errors",
 }
@@ -110,6 +111,7 @@ if TYPE_CHECKING:
     from jaxcount.results.resampled import Bootstrap as Bootstrap
     from jaxcount.results.selection import Selection as Selection
     from jaxcount.results.test_result import TestResult as TestResult
+    from jaxcount.runtime.cache import enable_cache as enable_cache
 
 
 def __getattr__(name: str) -> Any:

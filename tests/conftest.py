@@ -12,6 +12,10 @@ settings.load_profile("repeatable")
 
 def pytest_configure(config):
     """Let the workers, and the processes that tests start, share their compilations."""
+    os.environ["JAXCOUNT_CACHE"] = "off"
+    # For the tests' own jitted references. The library sets these for its kernels itself.
+    quick = "--xla_backend_optimization_level=1 --xla_cpu_use_fusion_emitters=false"
+    os.environ.setdefault("XLA_FLAGS", quick)
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         folder = tempfile.TemporaryDirectory(prefix="jaxcount-tests-")
         config.add_cleanup(folder.cleanup)

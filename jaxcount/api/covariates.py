@@ -43,4 +43,4 @@ def intervention(n: int, time: int, decay: float = 0.0) -> pd.DataFrame:
 
 
 def _periods(n: int) -> np.ndarray:
-    return np.arange(1.0, options.whole("n", n, 1, 10**8) + 1)
+    return np.arange(1.0, options.whole("n", n, 1, 10**7) + 1)

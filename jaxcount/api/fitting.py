@@ -7,7 +7,7 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from jaxcount.api import parameters
+from jaxcount.api import limits, parameters
 from jaxcount.api.ceiling import require_all_within
 from jaxcount.api.setting import Setting
 from jaxcount.errors import InputError, warn
@@ -77,6 +77,7 @@ def fit(problem: Problem, estimator: Estimator) -> Fit:
 def fit_batch(setting: Setting, batch: Batch, estimator: Estimator) -> Fits:
     """Many series' fits, with one warning if any failed."""
     require_all_within(setting.dynamics, batch)
+    limits.require_room(setting.dynamics, int(batch.lengths.max()))
     problem = partial(_member, setting, batch)
     shortest = int(np.argmin(usable_periods(problem(0), batch.values)))
     require_length(problem(shortest), estimator, f"series {shortest + 1} of the batch: ")
@@ -104,6 +105,7 @@ def periods_needed(estimator: Estimator) -> int:
 def require_length(problem: Problem, estimator: Estimator, where: str = "") -> None:
     """Raise unless there are more terms than parameters to estimate."""
     counts, needed = problem.counts, periods_needed(estimator)
+    limits.require_room(problem.dynamics, len(counts.index))
     usable, given = usable_periods(problem, counts.values), problem.dynamics.conditioned
     if usable < needed:
         raise InputError(

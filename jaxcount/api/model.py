@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from jaxcount.api import backtest, fitting, parameters
+from jaxcount.api import backtest, fitting, limits, parameters
 from jaxcount.api.damage import Missing, Outliers
 from jaxcount.api.setting import Setting, simulator_for
 from jaxcount.api.traced import traced_losses
@@ -175,10 +175,11 @@ class Model:
         The counts are integers, or floats with NaN if `missing` is given. `start` is "stationary",
         after a burn-in, or "zero", from a past of zeros.
         """
-        periods = options.whole("n", n, 1)
+        periods = options.whole("n", n, 1, limits.LONGEST_SERIES)
         setting = self._setting(exog, offset, pd.RangeIndex(periods))
         simulator, theta = simulator_for(setting, params, periods, outliers, missing, start)
         count = 1 if replications is None else options.whole("replications", replications, 1)
+        limits.require_few_paths(setting.dynamics, periods, count)
         paths = replace(simulator, seed=(options.whole("seed", seed),))(theta, np.arange(count))
         if np.isinf(paths).any():
             raise InputError("The simulated means exceed 1e10. Check the parameters, or lower n.")
@@ -252,6 +253,7 @@ class Model:
         """Raise if a period's covariates are not values that the model takes, past or future."""
 
     def _setting(self, exog: Any, offset: Any, index: pd.Index) -> Setting:
+        limits.require_length(len(index))
         covariates = as_covariates(exog, index)
         exposure = as_offset(offset, index, self._dynamics.series)
         return Setting(

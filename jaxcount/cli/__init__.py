@@ -12,6 +12,7 @@ from jaxcount import __version__
 from jaxcount.cli import check, examples, fit, forecast, simulate, study
 from jaxcount.cli.console import reporting
 from jaxcount.cli.parsing import with_groups
+from jaxcount.runtime.cache import enable_cache
 
 app = typer.Typer(
     help="""Fit, check, forecast and simulate time series of counts.
@@ -48,7 +49,7 @@ def _options(
         False, "--version", callback=_show_version, is_eager=True, help="Show the version."
     ),
 ) -> None:
-    pass
+    enable_cache()
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

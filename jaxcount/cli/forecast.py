@@ -1,6 +1,6 @@
 """jaxcount forecast"""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -60,28 +60,14 @@ def forecast(
             result = job.run()
     with console.working("Forecasting"):
         doubts = result.warnings
-        found = result.forecast(horizon, **known._asdict(), paths=paths, seed=seed).to_dict(level)
+        found = result.forecast(horizon, **known._asdict(), paths=paths, seed=seed)
+        text, values = found.summary(level), found.to_dict(level)
     if as_json:
-        console.show_json(found | {"converged": result.converged, "warnings": doubts})
+        console.show_json(values | {"converged": result.converged, "warnings": doubts})
     else:
-        console.show(_text(found))
+        console.show(text)
     with console.holding_warnings() as included:
         for doubt in doubts:
             (included.append if as_json else warn)(doubt)
     if not result.converged:
         raise typer.Exit(1)
-
-
-def _text(found: dict[str, Any]) -> str:
-    from jaxcount.results.text import aligned, figure, wrapped
-
-    rows = [("period", "series", "mean", "median", f"{100 * found['level']:g}% interval", "law")]
-    for h, (period, paths) in enumerate(zip(found["periods"], found["paths"], strict=True)):
-        law = f"simulated, {paths:,} paths" if paths else "exact"
-        for name in found["columns"]:
-            mean, median, low, up = (
-                found[k][name][h] for k in ("mean", "median", "lower", "upper")
-            )
-            rows.append((period, name, figure(mean), str(median), f"{low} to {up}", law))
-    note = "The intervals take the estimated parameters as known."
-    return f"{wrapped('Forecast of ', found['model'])}\n\n{aligned(rows, (0, 1, -1))}\n\n{note}"

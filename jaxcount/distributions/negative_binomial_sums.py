@@ -14,7 +14,7 @@ from numpy.polynomial import legendre
 from jaxcount.distributions.base import Jet
 from jaxcount.distributions.special import log
 
-_JOIN, _OVERLAP = 24, 8
+JOIN, _OVERLAP = 24, 8
 _NODES, _WEIGHTS = legendre.leggauss(40)
 # The integral ends where the terms have fallen by about exp(-_DEPTH).
 _DEPTH = 25.0
@@ -31,11 +31,11 @@ _CORRECTION = (
 )
 
 
-def _first_weights() -> np.ndarray:
-    weights = 1.0 * (np.arange(_JOIN + _OVERLAP) < _JOIN)
+def first_weights() -> np.ndarray:
+    weights = 1.0 * (np.arange(JOIN + _OVERLAP) < JOIN)
     for k, coefficient in enumerate(_CORRECTION):
         difference = np.diff(np.eye(2 * k + 2), 2 * k + 1, axis=0)[0]
-        weights[_JOIN - k - 1 : _JOIN + k + 1] += coefficient * difference
+        weights[JOIN - k - 1 : JOIN + k + 1] += coefficient * difference
     return weights
 
 
@@ -48,7 +48,7 @@ class Rule(NamedTuple):
     @classmethod
     def of(cls, mean: Array, size: Array, power: Array) -> "Rule":
         """The sum does not depend on where the nodes are, so they have no derivatives."""
-        low, high = _log_range(*lax.stop_gradient((mean, size, power)))
+        low, high = log_range(*lax.stop_gradient((mean, size, power)))
         half = (high - low)[None] / 2
 
         def column(values: np.ndarray) -> Array:
@@ -57,8 +57,8 @@ class Rule(NamedTuple):
 
         later = jnp.exp(low[None] + half * column(_NODES + 1))
         return cls(
-            jnp.concatenate([column(np.arange(_JOIN + _OVERLAP)), later]),
-            jnp.concatenate([column(_first_weights()), later * half * column(_WEIGHTS)]),
+            jnp.concatenate([column(np.arange(JOIN + _OVERLAP)), later]),
+            jnp.concatenate([column(first_weights()), later * half * column(_WEIGHTS)]),
         )
 
     def total(self, log_pmf: Array, power: Array) -> Array:
@@ -85,7 +85,7 @@ class Rule(NamedTuple):
         )
 
 
-def _log_range(mean: Array, size: Array, power: Array) -> tuple[Array, Array]:
+def log_range(mean: Array, size: Array, power: Array) -> tuple[Array, Array]:
     depth, dispersion = _DEPTH / power, 1 + mean / size
     reach = jnp.sqrt(2 * depth * mean * dispersion)
     high = mean + reach + depth * dispersion
@@ -94,5 +94,5 @@ def _log_range(mean: Array, size: Array, power: Array) -> tuple[Array, Array]:
     shape = jnp.maximum(power * (size - 1) + 1, 0.1)
     fall = _DEPTH / shape
     rate = mean * shape / (power * size) * jnp.exp(-fall - jnp.sqrt(2 * fall))
-    low = jnp.maximum(jnp.maximum(mean - reach, rate - jnp.sqrt(2 * depth * rate)), _JOIN - 0.5)
-    return log(low), log(jnp.maximum(high, _JOIN + _OVERLAP))
+    low = jnp.maximum(jnp.maximum(mean - reach, rate - jnp.sqrt(2 * depth * rate)), JOIN - 0.5)
+    return log(low), log(jnp.maximum(high, JOIN + _OVERLAP))

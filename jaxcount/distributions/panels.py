@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 from numpy.polynomial import legendre
 
-from jaxcount.distributions.negative_binomial_sums import _JOIN, _first_weights, _log_range
+from jaxcount.distributions.negative_binomial_sums import JOIN, first_weights, log_range
 from jaxcount.distributions.special import log
 
 NODES = 16
@@ -24,10 +24,10 @@ _GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(48)
 
 def count_range(mean: Array, size: Array, depth: float = 25.0) -> tuple[Array, Array]:
     """Counts beyond which each tail holds under about exp(-depth)."""
-    low = jnp.floor(jnp.exp(_log_range(mean, size, jnp.asarray(25 / depth, mean.dtype))[0]))
+    low = jnp.floor(jnp.exp(log_range(mean, size, jnp.asarray(25 / depth, mean.dtype))[0]))
     dispersion = 1 + mean / size
     high = mean + jnp.sqrt(2 * depth * mean * dispersion) + depth * (dispersion - 2 / 3)
-    return jnp.where(low < _JOIN, 0, low), high
+    return jnp.where(low < JOIN, 0, low), high
 
 
 class Panels(NamedTuple):
@@ -81,23 +81,23 @@ def rule_below(count: Array, mean: Array, size: Array) -> tuple[Array, Array]:
     """
     count, mean, size = lax.stop_gradient((count, mean, size))
     low, high = count_range(mean, size, 30.0)
-    low = jnp.maximum(low, _JOIN - 0.5)
-    end = jnp.maximum(count, _JOIN)
+    low = jnp.maximum(low, JOIN - 0.5)
+    end = jnp.maximum(count, JOIN)
     half = log(jnp.maximum(jnp.minimum(end - 0.5, high) / low, 1)) / 2
 
     def column(values: np.ndarray) -> Array:
         shaped = jnp.asarray(values, mean.dtype).reshape((-1,) + (1,) * mean.ndim)
         return jnp.broadcast_to(shaped, (len(values), *mean.shape))
 
-    head = _first_weights()
-    first, overlap = np.arange(len(head)), len(head) - _JOIN
-    correction = ((first < _JOIN) - head)[-2 * overlap :]
+    head = first_weights()
+    first, overlap = np.arange(len(head)), len(head) - JOIN
+    correction = ((first < JOIN) - head)[-2 * overlap :]
     middle = low * jnp.exp(half * column(_GAUSS_NODES + 1))
     counts = [column(first), middle, end + column(np.arange(-overlap, overlap))]
     weights = [
-        jnp.where(count > _JOIN, column(head), column(first) < count),
+        jnp.where(count > JOIN, column(head), column(first) < count),
         middle * half * column(_GAUSS_WEIGHTS),
-        jnp.where(count > _JOIN, column(correction), 0),
+        jnp.where(count > JOIN, column(correction), 0),
     ]
     return jnp.concatenate(counts), jnp.concatenate(weights)
 

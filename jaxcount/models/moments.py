@@ -2,6 +2,10 @@
 
 import numpy as np
 
+from jaxcount.errors import InputError
+
+_LARGEST_STATE = 2000
+
 
 def companion(matrices: np.ndarray) -> np.ndarray:
     """The transition matrix of the state-space form of lag matrices (L, d, d)."""
@@ -38,6 +42,8 @@ def autocovariances(
     from scipy.linalg import solve_discrete_lyapunov
 
     d = len(noise)
+    if len(autoregression) * d > _LARGEST_STATE:
+        raise InputError(f"Moments are limited to a longest lag of {_LARGEST_STATE // d:,}.")
     transition, loading = companion(autoregression), response.reshape(-1, d)
     state = solve_discrete_lyapunov(transition, loading @ noise @ loading.T)
     result = [state[:d, :d] + noise]

@@ -58,10 +58,13 @@ class Simulator:
         length, theta = bucket(self.periods), np.atleast_2d(theta)
         blocks = np.array([self._burn_in_blocks(row) for row in theta])
         exog = np.zeros((1, 1, 0)) if self.exog is None else self.exog
-        offset = None if self.offset is None else padded(self.offset, length)[0].T
+        known = Period(exog, self.offset)
+        periods = jax.tree.map(lambda x: padded(x, length)[0].T, known)
+        # A typical early value, which neither a spike nor the peak of a season decides.
+        early = jax.tree.map(lambda x: np.sort(x[0, :24], axis=0)[len(x[0, :24]) // 2], known)
         key = np.random.SeedSequence(self.seed).generate_state(2)
         rows = (replications, *(repeated(x, len(replications)) for x in (theta, blocks)))
-        shared = (key, Period(padded(exog, length)[0].T, offset), Damage(*map(float, self.damage)))
+        shared = (key, periods, early, Damage(*map(float, self.damage)))
         paths = run_rows(simulate, (self.model,), rows, shared, periods=length)
         return paths[:, : self.periods]
 
@@ -83,6 +86,7 @@ def simulate(
     burn_in_blocks: Array,
     seed: Array,
     periods: Period,
+    early: Period,
     damage: Damage,
 ) -> Array:
     """One path (n, d). With no burn-in it starts from a past of zeros."""
@@ -99,12 +103,13 @@ def simulate(
         )
 
     def run_block(block: Array, carry: tuple) -> tuple:
-        # The burn-in's blocks are negative. They see the covariates of the first period
+        # The burn-in's blocks are negative. They see the `early` covariates
         # throughout, and the first block that counts overwrites them.
         first = jnp.maximum(block, 0) * _BLOCK
         inputs = jax.tree.map(
-            lambda x: jnp.where(block < 0, x[:1], lax.dynamic_slice_in_dim(x, first, _BLOCK)),
+            lambda x, y: jnp.where(block < 0, y[None], lax.dynamic_slice_in_dim(x, first, _BLOCK)),
             periods,
+            early,
         )
         block_key = jax.random.fold_in(key, block.astype(jnp.uint32))
         uniforms = open_uniforms(block_key, (_BLOCK, own + 2 * d))

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from jaxcount.api import fitting
+from jaxcount.api import fitting, limits
 from jaxcount.api.catalogue import description_of, model_from
 from jaxcount.api.setting import Setting
 from jaxcount.diagnostics.catalogue import STATISTICS
@@ -61,6 +61,7 @@ def _estimation(point: dict[str, Any], truth: Setting, periods: int) -> Estimati
     setting = truth if model == truth.model else _other_setting(model, truth, periods)
     how = {key: value for key, value in given.items() if key != "alpha"}
     estimator = fitting.estimator_for(setting.dynamics, setting.names, given.get("alpha", 0), how)
+    limits.require_room(estimator.model, periods)
     needed = fitting.periods_needed(estimator) + estimator.model.conditioned
     if periods < needed:
         raise InputError(f"n = {periods} is too short to fit {model!r}: it needs {needed}.")

@@ -12,6 +12,7 @@ import pandas as pd
 
 from jaxcount.api.catalogue import description_of, model_from
 from jaxcount.api.damage import Missing, Outliers
+from jaxcount.api.limits import LONGEST_SERIES
 from jaxcount.api.model import Model
 from jaxcount.api.setting import simulator_for
 from jaxcount.errors import InputError
@@ -66,7 +67,7 @@ def _scenarios(table: dict[str, Any], seed: int) -> Iterator[Scenario]:
         model = model_from(point["model"])
         outliers, missing = _damage(point)
         start = point.get("start", "stationary")
-        periods = options.whole("n", point["n"], 1)
+        periods = options.whole("n", point["n"], 1, LONGEST_SERIES)
         known = _known(table, periods)
         setting = model._setting(known.get("exog"), known.get("offset"), pd.RangeIndex(periods))
         simulator, theta = simulator_for(

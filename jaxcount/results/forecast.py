@@ -17,7 +17,7 @@ from jaxcount.models.pmf_tables import from_zero
 from jaxcount.results.net_flow import SHAPES, NetFlow, Side, resolved
 from jaxcount.results.plain import plain
 from jaxcount.results.problem import Problem
-from jaxcount.results.text import Shown, aligned, figure, labels, printable, wrapped
+from jaxcount.results.text import Shown, Text, aligned, figure, labels, printable, wrapped
 
 LONGEST_HORIZON = 1000
 # A cumulative probability this close to a level has reached it.
@@ -198,8 +198,13 @@ class Forecast(Shown):
         )
 
     def __str__(self) -> str:
-        found = self.to_dict()
-        rows = [(str(self.index.name or "period"), "series", "mean", "mode", "95% interval", "law")]
+        return str.__str__(self.summary())
+
+    def summary(self, level: float = 0.95) -> Text:
+        """A table of the forecast as text, with intervals at this level."""
+        found = self.to_dict(level)
+        span = f"{100 * level:g}% interval"
+        rows = [(str(self.index.name or "period"), "series", "mean", "mode", span, "law")]
         for h, period in enumerate(found["periods"]):
             for name in self._columns:
                 mean, mode, low, up = (
@@ -211,7 +216,7 @@ class Forecast(Shown):
         if not self.exact.all():
             note += "\nSimulated figures vary with the seed; more paths steady them."
         title = wrapped("Forecast of ", found["model"])
-        return f"{title}\n\n{aligned(rows, (0, 1, -1))}\n\n{note}"
+        return Text(f"{title}\n\n{aligned(rows, (0, 1, -1))}\n\n{note}")
 
     @property
     def _single(self) -> bool:

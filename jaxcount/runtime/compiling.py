@@ -8,8 +8,12 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxcount.runtime.cache import active_cache
+
 # Measured on the CPU. XLA renames such options now and then, so they are tried before use.
 _FAST_CODE = {
+    "xla_backend_optimization_level": 3,
+    "xla_cpu_use_fusion_emitters": True,
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
 }
@@ -39,18 +43,28 @@ def run_on(
     leaves, structure = jax.tree.flatten(arguments)
     leaves = [np.asarray(leaf) for leaf in leaves]
     arguments = jax.tree.unflatten(structure, leaves)
-    key = (function, static, structure, tuple((x.shape, x.dtype) for x in leaves), device, hot)
+    shapes = tuple((leaf.shape, leaf.dtype.str) for leaf in leaves)
+    key = (function, static, structure, shapes, device, hot)
     with jax.enable_x64(True), jax.default_device(device):
         # Threads that need the same kernel wait for one compilation.
         with _locks.setdefault(key, threading.Lock()):
             if key not in _executables:
-                _executables[key] = _compile(partial(function, *static), arguments, device, hot)
+                identity = (function, static, str(structure), shapes, repr(device), hot)
+                kernel = partial(function, *static)
+                _executables[key] = _executable(kernel, identity, arguments, device, hot)
         return jax.tree.map(np.asarray, _executables[key](*arguments))
 
 
-def _compile(function: Callable[..., Any], arguments: tuple, device: Any, hot: bool) -> Any:
+def _executable(kernel: Callable, identity: tuple, arguments: tuple, device: Any, hot: bool) -> Any:
+    stored = active_cache()
+    entry = stored.entry(identity, device.device_kind) if stored else None
+    if stored and entry and (found := stored.load(entry, device)):
+        return found
     options = _cpu_options(hot) if device.platform == "cpu" else {}
-    return jax.jit(function).lower(*arguments).compile(options)
+    compiled = jax.jit(kernel).lower(*arguments).compile(options)
+    if stored and entry:
+        stored.store(entry, compiled)
+    return compiled
 
 
 @cache

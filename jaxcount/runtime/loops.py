@@ -11,8 +11,8 @@ from jax.experimental.xla_metadata import set_xla_metadata
 def as_one_loop(function: Callable[..., Any]) -> Callable[..., Any]:
     """Ask the CPU compiler to emit `function` as a single native routine.
 
-    XLA does so by itself for the smallest loops only. Keep it to a linear filter whose operands
-    are all used: on richer functions that emitter can abort the process. Other backends ignore
+    XLA does so by itself for the smallest loops only. The function must use every argument,
+    or XLA aborts the process, and must not call LAPACK, sort or scatter. Other backends ignore
     the request.
     """
 

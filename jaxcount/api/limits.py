@@ -1,0 +1,37 @@
+"""Refuse work that is too large, before it takes any memory. docs/limits.md lists these."""
+
+from jaxcount.errors import InputError
+from jaxcount.models.base import Dynamics
+from jaxcount.models.sample import bucket
+
+LONGEST_SERIES = 1_000_000
+# Numbers in the largest array of a fit, and in a simulation.
+_MOST_NUMBERS = 200_000_000
+
+
+def require_length(periods: int) -> None:
+    """Raise if a series is too long for any model."""
+    if periods > LONGEST_SERIES:
+        raise InputError(
+            f"The series has {periods:,} periods, and the limit is {LONGEST_SERIES:,}. Add the "
+            "counts up over longer periods, or take a part of them."
+        )
+
+
+def require_room(model: Dynamics, periods: int) -> None:
+    """Raise if a fit's derivatives or lagged counts would take gigabytes."""
+    size = len(model.parameters)
+    if periods > (most := _MOST_NUMBERS // (model.series * max(size**2, 2 * model.conditioned))):
+        raise InputError(
+            f"With {size} parameters and these lags the limit is {most:,} periods, and the series "
+            f"has {periods:,}. Use fewer lags or covariates, or a part of the series."
+        )
+
+
+def require_few_paths(model: Dynamics, periods: int, replications: int) -> None:
+    """Raise if simulated paths would take gigabytes."""
+    if replications > (most := _MOST_NUMBERS // (2 * model.series * bucket(periods))):
+        raise InputError(
+            f"At n = {periods:,} the limit is {most:,} replications in one call. Use several "
+            "seeds, or monte_carlo, whose memory does not grow with the replications."
+        )

@@ -1,0 +1,88 @@
+"""One test for all models and families: the law is a law, and estimates find the truth."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import stats
+
+import jaxcount as jc
+from jaxcount.api.families import BIVARIATE, UNIVARIATE
+from jaxcount.io.options import changed
+from jaxcount.models.sample import Data
+from jaxcount.runtime.compiling import run
+
+SHAPES = {"size": 6, "size1": 6, "size2": 9, "zero": 0.2, "delta": -0.6, "phi": 0.3, "theta": 3}
+DYNAMICS = {"omega": 1, "a": 0.3, "b": 0.3, "lambda": 1, "pi": 0.4, "rho": -0.2}
+DYNAMICS |= {
+    "omega1": 0.7,
+    "a1": 0.2,
+    "b11": 0.25,
+    "b12": 0.1,
+    "a11": 0.25,
+    "a12": 0.15,
+    "q1": 0.07,
+}
+DYNAMICS |= {"omega2": 0.6, "a2": 0.2, "b21": 0.1, "b22": 0.3, "a21": 0.15, "a22": 0.2, "q2": 0.07}
+DYNAMICS |= {"lambda1": 0.9, "lambda2": 0.8}
+QUICK = [jc.INGARCH(), jc.INGARCH(family="negbin"), jc.BINGARCH(), jc.INAR(), jc.BinomialAR(20)]
+MODELS = [
+    *(jc.INGARCH(family=name) for name in UNIVARIATE),
+    *(jc.BINGARCH(family=name) for name in BIVARIATE),
+    jc.INAR(),
+    jc.INAR(innovation="negbin"),
+    jc.INAR(innovation="zero-inflated-poisson"),
+    jc.BINAR(thinning="dependent"),
+    jc.BinomialAR(20),
+    jc.BetaBinomialAR(20),
+]
+each_model = pytest.mark.parametrize(
+    "model",
+    [model if model in QUICK else pytest.param(model, marks=pytest.mark.slow) for model in MODELS],
+    ids=lambda model: "-".join([type(model).__name__, *map(str, changed(model).values())]),
+)
+
+
+def truth(model):
+    return np.array([(DYNAMICS | SHAPES)[name] for name in model.param_names], float)
+
+
+def last_law(dynamics, theta, direction, sample, grid):
+    """Of the second period: the pmf on `grid`, its score along `direction`, and the power sum."""
+
+    def log_pmf(at):
+        law = dynamics.conditional(at, sample)
+        return jax.lax.map(lambda y: law.log_pmf(jnp.tile(y[:, None], (1, 2)))[1], grid)
+
+    value, score = jax.jvp(log_pmf, (theta,), (direction,))
+    return jnp.exp(value), score, dynamics.conditional(theta, sample).power_sum(jnp.array(1.3))[1]
+
+
+@each_model
+def test_the_conditional_law(model):
+    dynamics, theta = model._dynamics, truth(model)
+    top = min(dynamics.ceiling, 31)
+    data = Data.whole(np.array([[[2.0, 1.0], [0.0, 0.0]]])[..., : dynamics.series])
+    wide = Data.whole(np.full((1, 2, dynamics.series), float(top)))
+    sample = jax.tree.map(lambda x: x[0], data.samples(dynamics.extent(wide)))
+    sample = jax.tree.map(lambda x: x[..., :2] if np.ndim(x) else x, sample)
+    grid = np.indices((int(top) + 1,) * dynamics.series, float).reshape(dynamics.series, -1).T
+    direction = np.random.default_rng(0).normal(size=len(theta))
+    pmf, score, power_sum = run(last_law, (dynamics,), theta, direction, sample, grid)
+    assert pmf.sum() == pytest.approx(1, abs=1e-9)
+    assert power_sum == pytest.approx(np.sum(pmf**1.3), abs=1e-8)
+    assert pmf @ score == pytest.approx(0, abs=1e-8) and pmf @ score**2 > 1e-3
+
+
+@each_model
+@pytest.mark.filterwarnings("ignore::jaxcount.FitWarning")
+def test_the_sampler_follows_the_law_and_fits_recover_it(model):
+    theta = truth(model)
+    y = model.simulate(theta, 512)
+    residuals = np.ravel(model.fix(y, theta).residuals("quantile").dropna())
+    assert stats.kstest(residuals, "norm").pvalue > 1e-4
+    for alpha in (0, 0.3):
+        fit = model.fit(y, alpha)
+        errors = ((fit.params - theta) / fit.se).dropna()
+        assert fit.converged and len(errors) >= len(theta) * 2 / 3
+        assert errors.abs().max() < 4
