@@ -38,10 +38,13 @@ def warm(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
     return timed(work, repeats)
 
 
-def fresh(*arguments: str) -> tuple[float, float]:
-    """The seconds and peak megabytes of a new Python process that has no compilation cache."""
-    environment = {**os.environ, "JAX_ENABLE_COMPILATION_CACHE": "false"}
-    process = subprocess.Popen([sys.executable, *arguments], env=environment, stdout=sys.stderr)
+def fresh(
+    *arguments: str, output: Any = subprocess.DEVNULL, **settings: str
+) -> tuple[float, float]:
+    """Seconds and peak MB of a new Python process, with no cache unless `settings` name one."""
+    environment = {**os.environ, "JAX_ENABLE_COMPILATION_CACHE": "false", "JAXCOUNT_CACHE": "off"}
+    environment |= settings
+    process = subprocess.Popen([sys.executable, *arguments], env=environment, stdout=output)
     seconds, (_, status, usage) = timed(lambda: os.wait4(process.pid, 0))
     require(status == 0, f"{' '.join(arguments)} succeeds")
     return seconds, usage.ru_maxrss / 1024

@@ -6,7 +6,7 @@ The names in `__all__` are the public interface; every submodule is private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from jaxcount.version import __version__ as __version__
 
 # Loaded on first use, so that the command line can answer --help without importing JAX.
 _HOMES = {

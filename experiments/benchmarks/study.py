@@ -25,7 +25,7 @@ def simulate_all() -> None:
 
 def run() -> list[Row]:
     folder = tempfile.mkdtemp(prefix="kim2021_")
-    whole = fresh("-m", "experiments.kim2021_tables", folder)[0]
+    whole = fresh("-m", "experiments.kim2021_tables", folder, output=sys.stderr)[0]
     print(f"The study's results are in {folder}", file=sys.stderr)
     simulation = fresh("-c", _SIMULATE)[0]
     # The baseline's cost is linear in n, and half the tables have a fifth of the periods.

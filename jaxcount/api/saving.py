@@ -32,7 +32,7 @@ def save(fit: Fit, path: str | os.PathLike) -> None:
         pairs = () if values is None else zip(problem.names, values, strict=True)
         return {name: value for name, value in pairs if not np.isnan(value)}
 
-    how = {"method": estimator.method, "cov_type": estimator.cov_type}
+    how: dict[str, Any] = {"method": estimator.method, "cov_type": estimator.cov_type}
     how |= {"filter_outliers": estimator.model.filters_outliers}
     how |= {"fixed": named(estimator.fixed), "start": named(estimator.start)}
     flags = zip(problem.names, estimate.flags, strict=True)

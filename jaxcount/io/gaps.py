@@ -7,10 +7,9 @@ import pandas as pd
 
 from jaxcount.errors import InputError, warn
 from jaxcount.io import limits
-from jaxcount.io.timeline import describe_row, require_increasing, with_frequency
+from jaxcount.io.timeline import describe_row, keeps_hours, require_increasing, with_frequency
 
 _LABEL = re.compile(r"(\d{4})-([WP])(\d+)")
-_DAY = np.timedelta64(1, "D")
 
 
 def regular_index(index: pd.Index, width: int) -> pd.Index:
@@ -79,26 +78,11 @@ def _completed_dates(dates: pd.DatetimeIndex, width: int) -> pd.Index:
         starts = pd.PeriodIndex(_completed(months, width)).to_timestamp()
         full = starts + pd.offsets.MonthEnd() if at_end else starts + into_month[0]
     else:
-        grid = None if _keeps_hours(naive) else _grid(naive.to_numpy(), dates, width)
+        grid = None if keeps_hours(naive) else _grid(naive.to_numpy(), dates, width)
         if grid is None:
             return dates
         full = pd.DatetimeIndex(grid)
     return full.as_unit(dates.unit).tz_localize(dates.tz)
-
-
-def _keeps_hours(dates: pd.DatetimeIndex) -> bool:
-    """Whether gaps come of working days or opening hours, and so are no absent periods."""
-    step, span = np.diff(dates.values).min(), dates.values[-1] - dates.values[0]
-    if step > _DAY:
-        return False
-    weekdays = set(dates.day_of_week)
-    if weekdays <= set(range(5)) and span >= (7 - dates[0].day_of_week) * _DAY:
-        return True
-    if len(weekdays) < 7 and span >= 14 * _DAY and len(dates) > 2 * len(weekdays):
-        return True
-    # Opening hours: some time of day never has a row, though most of the others recur.
-    clocks = len(set((dates - dates.normalize()).values))
-    return bool(clocks < _DAY // step and len(dates) >= 2 * clocks and span > _DAY)
 
 
 def _completed_labels(index: pd.Index, width: int) -> pd.Index:

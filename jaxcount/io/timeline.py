@@ -5,6 +5,8 @@ import pandas as pd
 
 from jaxcount.errors import InputError, warn
 
+_DAY = np.timedelta64(1, "D")
+
 
 def describe_row(index: pd.Index, position: int) -> str:
     """The row counting from 1, with its label unless the index only numbers the rows."""
@@ -34,6 +36,21 @@ def with_frequency(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(dates.copy(deep=True), freq="infer")
 
 
+def keeps_hours(dates: pd.DatetimeIndex) -> bool:
+    """Whether gaps come of working days or opening hours, and so are no absent periods."""
+    step, span = np.diff(dates.values).min(), dates.values[-1] - dates.values[0]
+    if step > _DAY:
+        return False
+    weekdays = set(dates.day_of_week)
+    if weekdays <= set(range(5)) and span >= (7 - dates[0].day_of_week) * _DAY:
+        return True
+    if len(weekdays) < 7 and span >= 14 * _DAY and len(dates) > 2 * len(weekdays):
+        return True
+    # Opening hours: some time of day never has a row, though most of the others recur.
+    clocks = len(set((dates - dates.normalize()).values))
+    return bool(clocks < _DAY // step and len(dates) >= 2 * clocks and span > _DAY)
+
+
 def check_dates(index: pd.Index) -> None:
     """Refuse dates out of order, and warn of gaps. Other indexes are only labels."""
     if index.inferred_type in ("date", "datetime"):
@@ -47,7 +64,7 @@ def check_dates(index: pd.Index) -> None:
     steps = np.diff(dates.values)
     # The slack allows for months of unequal length and for daylight saving.
     gaps = steps / steps.min() > 1.5
-    if gaps.any():
+    if gaps.any() and not keeps_hours(pd.DatetimeIndex(dates).tz_localize(None)):
         warn(
             f"The dates have a gap before {describe_row(index, int(gaps.argmax()) + 1)}, but rows "
             "are treated as consecutive periods. Add the absent periods, as zeros or as missing."

@@ -67,8 +67,8 @@ class Proposal(NamedTuple):
 class Period(NamedTuple):
     """What is known of a period beforehand: covariates (k,) and log exposure (d,)."""
 
-    exog: Array
-    offset: Array | None
+    exog: Any
+    offset: Any
 
 
 class StationaryMoments(NamedTuple):

@@ -20,7 +20,7 @@ _NEGLIGIBLE = 1e-9
 
 
 def wald_test(fit: Fit, restrictions: Any, level: float = 0.05) -> TestResult:
-    """Test restrictions on a fit's parameters, with its sandwich covariance; any method will do.
+    """Test restrictions on a fit's parameters, with its covariance; any method will do.
 
     `restrictions` is a mapping of values such as `{"a12": 0}`, an equation such as
     `"q1 = a11 * a21"`, a smooth function that takes the parameters by name and returns what is 0

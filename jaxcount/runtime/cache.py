@@ -79,7 +79,8 @@ class KernelCache:
                 return None
             # LAPACK's routines are bound when a call to one is first lowered, and not on loading.
             jax.jit(jax.lax.linalg.cholesky).lower(jax.ShapeDtypeStruct((1, 1), "float32"))
-            found = deserialize_and_load(*pickle.loads(content[32:]), execution_devices=[device])
+            code, inputs, outputs = pickle.loads(content[32:])
+            found = deserialize_and_load(code, inputs, outputs, execution_devices=[device])
         except Exception:
             return None
         with suppress(OSError):

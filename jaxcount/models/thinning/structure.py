@@ -85,7 +85,8 @@ class Structure(Dynamics):
 
     @cached_property
     def _layout(self) -> tuple[tuple[Parameter, ...], Places]:
-        d, lags, parameters = self.series, 1 if self.hyperbolic else self.order, []
+        d, lags = self.series, 1 if self.hyperbolic else self.order
+        parameters: list[Parameter] = []
 
         def add(*added: Parameter) -> np.ndarray:
             parameters.extend(added)
@@ -104,7 +105,5 @@ class Structure(Dynamics):
         means = add(*(Parameter(name, MARGIN) for name in self.mean_names))
         shape = add(*self.innovation.shape_parameters)
         decay = add(Parameter("d", 1.001, 20.0))[0] if self.hyperbolic else -1
-        return tuple(parameters), Places(
-            *(at.astype(np.int32) for at in (a, q, means, shape)),
-            decay=int(decay),  # type: ignore[misc]
-        )
+        a, q, means, shape = (at.astype(np.int32) for at in (a, q, means, shape))
+        return tuple(parameters), Places(a, q, means, shape, int(decay))

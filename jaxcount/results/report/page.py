@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 import numpy as np
 
-from jaxcount import __version__
 from jaxcount.errors import InputError
 from jaxcount.io import options
 from jaxcount.io.storing import write_text
@@ -18,6 +17,7 @@ from jaxcount.results.figures import as_png
 from jaxcount.results.forecast import LONGEST_HORIZON, future_data
 from jaxcount.results.report import sections
 from jaxcount.results.text import labels, listing, printable
+from jaxcount.version import __version__
 
 if TYPE_CHECKING:
     from jaxcount.results.fit import Fit
