@@ -17,7 +17,8 @@ suppressMessages(library(surveillance))
 counts <- sts(as.matrix(read.csv(file("stdin"))), neighbourhood = 1 - diag(2))
 each <- list(f = ~ -1 + fe(1, unitSpecific = TRUE))
 fit <- function() hhh4(counts, list(end = each, ar = each, ne = each, family = "Poisson"))
-seconds <- replicate(30, { start <- Sys.time(); fit(); as.numeric(Sys.time() - start, units = "secs") })
+now <- function() as.numeric(Sys.time())
+seconds <- replicate(30, { start <- now(); fit(); now() - start })
 cat(sprintf("%.12g", c(min(seconds), logLik(fit()))))
 """
 

@@ -110,21 +110,25 @@ def _pair_sums(rows: tuple, columns: tuple, delta: Array, power: Array) -> list[
     A side holds the weights w with two derivatives in its mean, u, and du / d mean. The columns
     are summed first, into g(v, mean2) = sum w2 (1 + v u2) ** power at v = delta u1.
     """
-    w, w_m, w_mm, u = (part[:, None] for part in columns[:4])
     u_m, v = columns[4], delta * rows[3]
-    factor = jnp.maximum(1 + v * u, SMALLEST_FACTOR)
-    lowered = lax.optimization_barrier(jnp.exp((power - 1) * log(factor)))
-    f, f_z, f_zz = lowered * factor, power * lowered, power * (power - 1) * lowered / factor
-    z_m = v * u_m
-    by_column = [
-        w * f,
-        w * u * f_z,
-        w * u**2 * f_zz,
-        w_m * f + w * z_m * f_z,
-        (w_m * u + w * u_m) * f_z + w * u * z_m * f_zz,
-        w_mm * f + (2 * w_m - DECAY * w) * z_m * f_z + w * z_m**2 * f_zz,
-    ]
-    g, g_v, g_vv, g_m, g_vm, g_mm = lax.optimization_barrier([_add_rows(t) for t in by_column])
+
+    # A loop, which keeps the arrays in the cache, and XLA from fusing them into scalar code.
+    def add_column(totals: list[Array], column: tuple) -> tuple[list[Array], None]:
+        w, w_m, w_mm, u = column
+        factor, z_m = jnp.maximum(1 + v * u, SMALLEST_FACTOR), v * u_m
+        lowered = jnp.exp((power - 2) * log(factor))
+        f, f_z, f_zz = lowered * factor**2, power * lowered * factor, power * (power - 1) * lowered
+        terms = [
+            w * f,
+            w * u * f_z,
+            w * u**2 * f_zz,
+            w_m * f + w * z_m * f_z,
+            (w_m * u + w * u_m) * f_z + w * u * z_m * f_zz,
+            w_mm * f + (2 * w_m - DECAY * w) * z_m * f_z + w * z_m**2 * f_zz,
+        ]
+        return jax.tree.map(jnp.add, totals, terms), None
+
+    g, g_v, g_vv, g_m, g_vm, g_mm = lax.scan(add_column, [jnp.zeros_like(v)] * 6, columns[:4])[0]
     w, w_m, w_mm, u, u_m = rows
     v_m = delta * u_m
     by_row = [

@@ -18,9 +18,10 @@ LARGE_MEAN = 40.0
 SUPPORT = 96
 UNWEIGHTED = np.ones((1, SUPPORT))
 
-_BLOCK = 16
+_BLOCK = 8
 _COUNTS = np.arange(float(SUPPORT))
-_LOG_FACTORIALS = np.array([math.lgamma(count + 1) for count in _COUNTS])
+_LOG_FACTORIALS_ON = np.array([math.lgamma(count + 1) for count in range(SUPPORT + 1)])
+_LOG_FACTORIALS = _LOG_FACTORIALS_ON[:-1]
 # Normalising constant of the Conway-Maxwell-Poisson law: polynomials in power^2, and divisors.
 _SERIES = (
     ([1.0], 24.0),
@@ -74,15 +75,22 @@ def weighted_sums_with_derivatives(
     top = jnp.max(small)
     last = jnp.minimum(last, jnp.minimum(top + 6.7 * jnp.sqrt(top / power) + 6, SUPPORT - 1))
 
-    def add_block(block: Array, moments: Array) -> Array:
-        def window(table: Array | np.ndarray) -> Array:
-            return lax.dynamic_slice_in_dim(jnp.asarray(table), block * _BLOCK, _BLOCK, axis=-1)
+    raised, last_block = jnp.exp(power * log(small)), last.astype(int) // _BLOCK
+    # Factorials relative to each block's first, and to the next block's, so that none overflows.
+    steps = _LOG_FACTORIALS_ON[:-1].reshape(-1, _BLOCK) - _LOG_FACTORIALS_ON[:-1:_BLOCK, None]
+    coefficients = (
+        moment_basis.reshape(len(moment_basis), -1, _BLOCK) * jnp.exp(-power * steps)[None]
+    )
+    carried = jnp.exp(-power * np.diff(_LOG_FACTORIALS_ON[::_BLOCK]))
 
-        powered = _powered_pmf(small, power, window(_COUNTS), window(_LOG_FACTORIALS))
-        return moments + jnp.tensordot(window(moment_basis), powered, 1)
+    # Horner's rule in mean ** power, which takes no exponential for each count.
+    def add_block(done: Array, moments: Array) -> Array:
+        block = last_block - done
+        terms = coefficients[:, block].T.reshape((_BLOCK, -1) + (1,) * mean.ndim)
+        return polynomial([*terms, moments * carried[block]], raised[None])
 
     empty = jnp.zeros((len(moment_basis), *mean.shape), mean.dtype)
-    moments = lax.fori_loop(first // _BLOCK, last.astype(int) // _BLOCK + 1, add_block, empty)
+    moments = lax.fori_loop(0, last_block + 1, add_block, empty) * jnp.exp(-power * small)[None]
     total, linear, square = jnp.split(moments, 3)
     inverse = 1 / small
     slope = power * (linear * inverse - total)

@@ -1,6 +1,7 @@
 """The derivatives in theta of an objective that is a sum over periods."""
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import jax
@@ -32,12 +33,20 @@ def by_autodiff(
 def by_chain_rule(path: Linearization, local: Jet, size: int) -> tuple[Array, Array]:
     """The gradients (p, n) of the terms and the Hessian of their sum."""
     owners, jacobian = path.owners, path.jacobian
-    blocks = [jacobian[owners == i] for i in range(len(local.gradient))]
+
+    def spread(by_coordinate: Array) -> Array:
+        """Each row of the Jacobian times its coordinate's entry. Selects fuse; gathers do not."""
+        factor = by_coordinate[0][None]
+        for i in range(1, len(by_coordinate)):
+            factor = jnp.where((owners == i)[:, None], by_coordinate[i][None], factor)
+        return jacobian * factor
+
+    edges = np.searchsorted(owners, np.arange(len(local.gradient) + 1))
     rows = [
-        block @ jnp.concatenate([b * local.hessian[i, j] for j, b in enumerate(blocks)]).T
-        for i, block in enumerate(blocks)
+        jacobian[a:b] @ spread(h).T
+        for (a, b), h in zip(pairwise(edges), local.hessian, strict=True)
     ]
-    scores = jnp.concatenate([b * local.gradient[j] for j, b in enumerate(blocks)])
+    scores = spread(local.gradient)
     gather: Any = np.eye(size)[:, path.targets]
     if not np.array_equal(gather, np.eye(size)):
         scores = gather @ scores

@@ -99,7 +99,7 @@ def evaluate(
         scores, hessian = by_chain_rule(path, local, len(theta))
         scale = total(terms.power_sum) / count
         guide = _guide(path.law, local, sample.observed & counted, scale)
-    extras = Extras(scores @ scores.T / count, guide)
+    extras = Extras(scores / count @ scores.T, guide)
     return Evaluation(
         total(terms.loss) / count, scores.sum(1) / count, hessian / count, scale, extras
     )

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcount.runtime.linear import solve
+
 
 class Polytope(NamedTuple):
     """The steps s with lower <= s <= upper and slack + normals @ s >= 0. It holds s = 0."""
@@ -34,7 +36,7 @@ def solve_equalities(
     system = jnp.block([[hessian, -normals.T], [-normals, -1e-14 * jnp.eye(len(normals))]])
     system = jnp.where(moving[:, None] & moving[None], system, jnp.eye(len(moving)))
     right = jnp.where(moving, jnp.pad(-gradient, (0, len(normals))), 0)
-    solution = jnp.linalg.solve(system, right)
+    solution = solve(system, right)
     return solution[: len(gradient)], solution[len(gradient) :]
 
 

@@ -102,10 +102,9 @@ def search(
     The parameters at the places `held` stay where they start.
     """
 
-    @jax.jit
-    def solve(start: Array) -> Solution:
+    def solve(start: Array, known: Solution) -> Solution:
         within = region if held is None else region.holding(held, start)
-        return minimize(evaluate, within, start, request.limit)
+        return minimize(evaluate, within, start, request.limit, partial(_leads_back, known, sample))
 
     rough = (sample.length < 500) | (request.alpha > 0.5)
     # The user's start comes first, as attempt -1, completed by the model's first proposal.
@@ -121,7 +120,7 @@ def search(
         start = jnp.where((attempts < 0) & ~jnp.isnan(request.start), request.start, start)
 
         def improve() -> tuple[Solution, Array]:
-            found = solve(start)
+            found = solve(start, best)
             kept = select((attempts == first) | _is_better(found, best), found, best)
             return kept._replace(iterations=best.iterations + found.iterations), found.theta
 
@@ -129,9 +128,26 @@ def search(
         more = worthwhile & (request.limit > 0) & (attempts + 1 < _MOST_ATTEMPTS)
         return attempts + 1, best, latest, memory, more
 
-    blank = zeros_like_result(solve, request.start)
+    blank = _blank(evaluate, region, request.start)
     state = (first, blank, blank.theta, model.blank_memory(), jnp.array(True))
     return lax.while_loop(lambda state: state[-1], attempt, state)[1]
+
+
+def _blank(evaluate: Callable[[Array], Evaluation], region: Region, theta: Array) -> Solution:
+    """What stands for the best solution before the first attempt."""
+    evaluation, multipliers = (zeros_like_result(each, theta) for each in (evaluate, region.slack))
+    return Solution(
+        jnp.zeros_like(theta), evaluation, multipliers, jnp.int32(Status.RUNNING), jnp.int32(0)
+    )
+
+
+def _leads_back(known: Solution, sample: Sample, theta: Array) -> Array:
+    """Whether `theta` is within a tenth of a standard error or so of an optimum already found."""
+    gap, at = theta - known.theta, known.evaluation
+    rise = jnp.abs(at.gradient @ gap) + jnp.abs(gap @ at.hessian @ gap) / 2
+    # Along a direction that the data hardly identify, a small rise can be a long way.
+    near = jnp.all(jnp.abs(gap) < 0.05 * (1 + jnp.abs(known.theta)))
+    return (known.status == Status.CONVERGED) & near & (rise * sample.length < 0.005 * at.scale)
 
 
 def _is_better(found: Solution, best: Solution) -> Array:

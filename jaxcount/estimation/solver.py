@@ -64,9 +64,16 @@ class _State(NamedTuple):
 
 
 def minimize(
-    evaluate: Callable[[Array], Evaluation], region: Region, start: Array, limit: Array | int
+    evaluate: Callable[[Array], Evaluation],
+    region: Region,
+    start: Array,
+    limit: Array | int,
+    futile: Callable[[Array], Array] = lambda _: jnp.array(False),
 ) -> Solution:
-    """Descend from `start` for at most `limit` steps. With a limit of 0, only evaluate there."""
+    """Descend from `start` for at most `limit` steps. With a limit of 0, only evaluate there.
+
+    It gives up, as at the limit, when the next point is `futile`.
+    """
 
     def iterate(state: _State) -> _State:
         first = state.iterations == 0
@@ -91,7 +98,7 @@ def minimize(
             Status.CONVERGED: (move.undamped_bound < tolerance)
             | (exhausted & (move.decrease * (1 + damping) < 100 * tolerance)),
             Status.STALLED: exhausted,
-            Status.ITERATION_LIMIT: state.iterations >= limit,
+            Status.ITERATION_LIMIT: (state.iterations >= limit) | futile(move.target),
         }
         status = jnp.int32(Status.RUNNING)
         for code, reached in reversed(outcomes.items()):

@@ -44,7 +44,7 @@ def as_covariates(given: Any, index: pd.Index, what: str = "exog") -> Covariates
         if bad := np.flatnonzero(~np.isfinite(values[:, position])).tolist():
             raise InputError(
                 f"{what}, column {name!r}, {describe_row(index, bad[0])}: "
-                f"{frame.iloc[bad[0], position]!s} is not a finite number. Fill it in, or recode it."
+                f"{frame.iloc[bad[0], position]!s} is not a finite number. Fill in or recode it."
             )
     return Covariates(values, names)
 

@@ -19,8 +19,8 @@ class Linearization(NamedTuple):
     """How the coordinates (k, n) of the conditional laws move with the parameters.
 
     Row r of `jacobian` (q, n) is the derivative of coordinate `owners[r]` in parameter
-    `targets[r]`; derivatives that are not listed vanish. `curvature` maps weights (k, n) to the
-    Hessian (p, p) of the weighted sum of the coordinates.
+    `targets[r]`; derivatives that are not listed vanish, and `owners` ascends. `curvature` maps
+    weights (k, n) to the Hessian (p, p) of the weighted sum of the coordinates.
     """
 
     law: Family

@@ -14,6 +14,9 @@ from jaxcount.runtime.cache import active_cache
 _FAST_CODE = {
     "xla_backend_optimization_level": 3,
     "xla_cpu_use_fusion_emitters": True,
+    # Threads take a chunk each, so splitting one operation between them only adds waiting.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
 }

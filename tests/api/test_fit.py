@@ -38,6 +38,7 @@ def test_scipy_finds_the_same_likelihood_estimate():
     assert_allclose(fit.params, rival.x, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_another_model_with_missing_counts_reaches_an_optimum():
     model, y = jc.BINGARCH(2, 0, "common-shock"), oracles.with_gaps(oracles.series(60, shock=1))
     fit = model.fit(y, 0.2)

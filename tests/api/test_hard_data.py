@@ -43,7 +43,8 @@ def test_nothing_is_silently_nan(name, alpha):
     assert fit.converged
     assert np.isfinite([*fit.params, fit.objective, fit.loglik, *fit.weights]).all()
     assert set(fit.se.index[~np.isfinite(fit.se)]) <= {*fit.at_bound, *fit.unidentified}
-    assert tuple(str(warning.message) for warning in caught) == fit.warnings
+    at_once = [text for text in fit.warnings if "overdispersed" not in text]
+    assert [str(warning.message) for warning in caught] == at_once
     assert "nan" not in summary.split()
     json.dumps(fit.to_dict(), allow_nan=False)
 
@@ -62,8 +63,8 @@ def test_alpha_can_be_chosen(name):
         ("identical", 0, "are identical"),
         ("trend", 0, "trend"),
         ("trend", 0.3, "trend"),
-        ("means near 50", 0, "delta.*common-shock"),
-        ("means near 1e6", 0.3, "delta.*common-shock"),
+        ("means near 50", 0, "delta.*frank-poisson"),
+        ("means near 1e6", 0.3, "delta.*frank-poisson"),
     ],
 )
 def test_the_warning_names_the_cause(name, alpha, message):

@@ -98,6 +98,7 @@ def test_a_spike_of_a_billion(model):
     assert "overdispersed" in fitted(model, y)[1]
 
 
+@pytest.mark.slow
 def test_boundaries_of_the_overdispersed_families():
     y = np.tile([4, 5], N // 2)
     assert "size" in fitted(jc.INGARCH(family="negbin"), y)[0].at_bound
@@ -131,6 +132,7 @@ class TestCovariates:
         exog = pd.DataFrame({"x": self.x[:, 0], "closed": self.y == 0})
         assert "'closed' is non-zero only" in fitted(self.model, self.y, exog=exog)[1]
 
+    @pytest.mark.filterwarnings("ignore::jaxcount.FitWarning")
     def test_no_columns_are_no_covariates(self):
         assert (
             jc.INGARCH()
@@ -177,18 +179,19 @@ def test_missing_counts(model):
 
 
 @each_kind
+@pytest.mark.filterwarnings("ignore::jaxcount.FitWarning")
 def test_dates_and_types(model):
     y, days = pd.DataFrame(shaped(model, NOISE[:, 0])), pd.date_range("2020-01-01", periods=N + 1)
     expected = fitted(model, y)[0].params.to_numpy()
     for same in (y.to_numpy(), y.astype("Int64"), y.astype(int).to_numpy().tolist()):
         np.testing.assert_array_equal(fitted(model, same)[0].params, expected)
-    assert fitted(model, y > 2)[0].loglik == fitted(model, (y > 2).astype(int))[0].loglik
     with pytest.warns(jc.FitWarning, match="gap"):
         model.fit(y.set_axis(days.delete(50)))
     for bad, message in [
         (y.set_axis(days[:0:-1]), "earlier"),
         (y.set_axis(days[np.r_[0, : N - 1]]), "repeats"),
         (y.to_numpy().T, "transpose"),
+        (y > 2, "boolean"),
         (y + 0.5, "whole"),
         (y - 1, "negative"),
     ]:

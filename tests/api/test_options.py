@@ -47,7 +47,7 @@ REFUSED = {
     "obs_lags must be a whole number": lambda: jc.BINGARCH(obs_lags=1.5),
     "each of mean_lags": lambda: jc.BINGARCH(mean_lags=[0]),
     "repeats a lag": lambda: jc.BINGARCH(obs_lags=[1, 1]),
-    "set mean_lags=0": lambda: jc.BINGARCH(obs_lags=0),
+    "near 0": lambda: jc.BINGARCH(family="common-shock", link="log"),
     "alpha must be .* got -0.1": lambda: MODEL.fit(Y, -0.1),
     "alpha must be .* got nan": lambda: MODEL.fit(Y, np.nan),
     "Did you mean 'auto'": lambda: MODEL.fit(Y, "Auto"),

@@ -48,6 +48,7 @@ def test_every_chicago_block_has_an_estimate_or_a_reason(reference):
     assert fits.converged.mean() > 0.99 and (fits.warnings[doubtful] != "").all()
 
 
+@pytest.mark.filterwarnings("ignore::jaxcount.FitWarning")
 def test_the_summary_names_a_family_for_overdispersed_counts():
     y = jc.datasets.load("us_strikes")
     assert "Try family='negbin'" in " ".join(jc.INGARCH().fit(y).summary().split())

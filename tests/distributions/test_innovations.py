@@ -214,6 +214,7 @@ def test_derivatives_without_extra_zeros_are_right_or_at_least_finite():
     assert_allclose(jets[0].gradient[1, :2], np.expm1(means[:2]) - means[:2])
 
 
+@pytest.mark.slow
 def test_underdispersed_counts_take_the_size_to_its_bound():
     fit = jc.INAR(innovation="negbin").fit([4, 5] * 50)
     assert fit.converged

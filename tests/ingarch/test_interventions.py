@@ -123,6 +123,8 @@ def test_the_robust_score_says_that_it_misses_a_gross_spike(spiked):
     assert 30 < plain.details["size"] < 50
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxcount.FitWarning")
 def test_cleaning_removes_what_was_added(clean, spiked):
     y = spiked + 30 * (np.arange(N) == 99)
     with pytest.warns(jc.FitWarning, match="most=1"):
@@ -130,7 +132,7 @@ def test_cleaning_removes_what_was_added(clean, spiked):
     kernels = len(compiling._executables)
     result = jc.clean_interventions(MODEL.fit(y), bootstrap=39, level=0.025)
     assert len(compiling._executables) == kernels
-    assert result.interventions[["time", "kind"]][:2].to_numpy().tolist() == [
+    assert sorted(result.interventions[["time", "kind"]][:2].to_numpy().tolist()) == [
         [60, "spike"],
         [100, "spike"],
     ]

@@ -160,6 +160,7 @@ def test_draws_follow_the_transition_matrix():
     assert MODEL.simulate(THETA, 1000, outliers=jc.Outliers(0.5, 20)).max() == 8
 
 
+@pytest.mark.slow
 def test_cloud_cover_is_beta_binomial(reference):
     y = pd.read_csv(reference("dwd_cloud_neuruppin_2023"))["okta"].to_numpy(float)
     plain, dispersed = jc.BinomialAR(8).fit(y), MODEL.fit(y)

@@ -37,6 +37,7 @@ def test_terms_across_a_gap_follow_the_states():
     assert found[3] == pytest.approx(np.log(expected), rel=1e-10)
 
 
+@pytest.mark.slow
 def test_a_fit_recovers_the_parameters_and_has_the_likelihood_of_a_convolution():
     truth = np.array([0.15, 0.3, 1, 2, 1.5, 2.5, 0.4775])
     y = MODEL.simulate(truth, 500, exog=STATES)
@@ -74,7 +75,7 @@ def test_what_does_not_apply_says_why():
         MODEL.simulate([0.15, 0.55, 1, 3, 3, 5, 0.4], 2, exog=[1, 2])
     with pytest.raises(jc.InputError, match="means follow the observed states"):
         MODEL.moments(GROUP_F)
-    with pytest.raises(jc.InputError, match="needs its states"):
+    with pytest.raises(jc.InputError, match="needs exog="):
         MODEL.losses(GROUP_F, np.ones((4, 2)))
 
 

@@ -17,6 +17,7 @@ def test_inar_estimates_converge_and_centre_on_the_truth_with_honest_errors(alph
     np.testing.assert_allclose(fits.se.mean(), spread, rtol=0.2)
 
 
+@pytest.mark.slow
 def test_outliers_lead_to_a_robust_alpha_and_a_better_estimate():
     y = INAR.simulate(TRUTH, 1000).copy()
     y[::25] = 15
@@ -27,6 +28,7 @@ def test_outliers_lead_to_a_robust_alpha_and_a_better_estimate():
 
 
 @pytest.mark.parametrize(("alpha", "series"), [(0, 24), (0.3, 6)])
+@pytest.mark.slow
 def test_a_dependent_binar_is_recovered(alpha, series):
     model, truth = jc.BINAR(1, "dependent"), [0.35, 0.2, 0.2, 0.3, 0.1, 0.1, 0.8, 0.7, 0.3]
     fits = model.fit_many(model.simulate(truth, 500, series), alpha)

@@ -152,6 +152,7 @@ def test_gradients_are_finite_where_parameters_are_zero():
     assert found[1].sum() == pytest.approx(-np.nansum(seen), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_dependent_binar_has_the_filtered_probabilities_means_and_margins():
     periods = describe(jc.BINAR(thinning="dependent")._dynamics, DEPENDENT, data(PAIR))
     laws, counts = pair_laws(DEPENDENT, PAIR), np.arange(40)

@@ -34,7 +34,7 @@ def linearize(model: Structure, theta: Array, sample: Sample) -> Linearization:
     d, shape = model.series, model.places.shape
     return Linearization(
         model.family.of(means, theta[shape]),
-        jnp.concatenate([*jacobian, jnp.ones((len(shape), sample.periods))]),
+        jnp.pad(jacobian.reshape(-1, sample.periods), ((0, len(shape)), (0, 0)), constant_values=1),
         np.concatenate([np.repeat(np.arange(d), places.shape[1]), d + np.arange(len(shape))]),
         np.concatenate([places.ravel(), shape]),
         lambda weights: curvature(weights[:d]),

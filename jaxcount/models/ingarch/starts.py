@@ -20,6 +20,7 @@ from jaxcount.models.ingarch.derivatives import (
 from jaxcount.models.ingarch.recursion import sample_level
 from jaxcount.models.ingarch.structure import Structure
 from jaxcount.models.sample import Sample
+from jaxcount.runtime.linear import solve
 
 _LEVELS = np.array([0.0, 0.25, 0.5, 0.7, 0.85, 0.93, 0.975, 0.995])
 # A rival basin is tried unless it looks worse than the best by this much log-likelihood.
@@ -128,7 +129,7 @@ def _bounded_least_squares(gram: Array, pull: Array, lower: Array, upper: Array)
     def refit(_: int, x: Array) -> Array:
         held = (x <= lower) | (x >= upper)
         system = jnp.where(held[..., None], identity, ridged)
-        free = jnp.linalg.solve(system, jnp.where(held, x, pull)[..., None])[..., 0]
+        free = solve(system, jnp.where(held, x, pull))
         return jnp.clip(jnp.where(held, x, free), lower, upper)
 
     inside = jnp.clip(jnp.full(pull.shape, 0.5), lower, upper)

@@ -40,8 +40,6 @@ class Circumstance(Thinning):
 
     def innovation_law(self, theta: Any, exog: Any) -> Family:
         """For consecutive periods' states (1, n). The first is taken to follow itself."""
-        if not len(exog):
-            raise InputError("This model needs its states as exog, which only fit and fix take.")
         xp = theta.__array_namespace__()
         now = xp.maximum(exog[0].astype(int) - 1, 0)
         means = self._innovation_means(theta, now, xp.concat([now[:1], now[:-1]]))
