@@ -26,6 +26,8 @@ def checked(cells: np.ndarray, place: Callable[..., str]) -> np.ndarray:
         values = data.astype(np.float64, order="C")
         # Integers are compared before the cast, which rounds 2**53 + 1 down.
         exact = values if data.dtype.kind == "f" else data
+        if not np.ma.is_masked(cells) and _are_counts(exact):
+            return values
         bad = (exact < 0) | (exact > LARGEST_COUNT) | (np.floor(values) < values)
         bad &= ~masked
         if bad.any():
@@ -71,3 +73,11 @@ def _fault(cell: Any) -> str | None:
     if number != int(number):
         return f"{cell} is not a whole number. Pass the counts themselves, not rates or averages."
     return None
+
+
+def _are_counts(array: np.ndarray) -> bool:
+    """A quick yes for the usual case. NaN gives no, and is left to the full check."""
+    if not 0 <= array.min(initial=0) <= array.max(initial=0) <= LARGEST_COUNT:
+        return False
+    blocks = np.array_split(array.ravel(), array.size // 2**16 + 1)
+    return array.dtype.kind != "f" or all((np.floor(block) == block).all() for block in blocks)

@@ -18,13 +18,21 @@ def _eliminate(system: Array) -> Array:
 
     def clear_column(k: Array, system: Array) -> Array:
         column = lax.dynamic_slice_in_dim(system, k, 1, axis=-1)
-        size = jnp.where(rows >= k, jnp.abs(column), -1)
-        largest = size == size.max(-2, keepdims=True)
+        height = jnp.where(rows >= k, jnp.abs(column), -1)
+        largest = height == height.max(-2, keepdims=True)
         chosen = rows == jnp.where(largest, rows, k).max(-2, keepdims=True)
         lead = jnp.where(chosen, system, 0).sum(-2, keepdims=True)
         lead = lead / lax.dynamic_slice_in_dim(lead, k, 1, axis=-1)
         swapped = jnp.where(chosen, lax.dynamic_slice_in_dim(system, k, 1, axis=-2), system)
         cleared = swapped - lax.dynamic_slice_in_dim(swapped, k, 1, axis=-1) * lead
-        return jnp.where(rows == k, lead, cleared)
+        return jnp.where(rows == k, lead, jnp.where(rows > k, cleared, system))
 
-    return lax.fori_loop(0, system.shape[-2], clear_column, system)[..., -1]
+    # Clearing upwards in the same pass would leave large residuals where constraints repeat.
+    def substitute(done: Array, x: Array) -> Array:
+        k = size - 1 - done
+        column = lax.dynamic_slice_in_dim(triangle, k, 1, axis=-1)
+        return x - jnp.where(rows < k, column, 0) * lax.dynamic_slice_in_dim(x, k, 1, axis=-2)
+
+    size = system.shape[-2]
+    triangle = lax.fori_loop(0, size, clear_column, system)
+    return lax.fori_loop(0, size, substitute, triangle[..., -1:])[..., 0]
