@@ -97,7 +97,7 @@ def _fits(
             for x, blank in ((whole.values, np.nan), (whole.exog, 0), (whole.offset, 0))
         )
         assert values is not None
-        estimates = estimator._of_alike(Data(values, ends - starts, exog, offset))
+        estimates = estimator.padded_alike(Data(values, ends - starts, exog, offset))
         require_feasible(estimates)
         for row in range(len(ends)):
             parts: Any = (values, ends - starts, exog, offset)

@@ -40,7 +40,7 @@ class Estimator:
     def __call__(self, data: Data) -> Estimate:
         """An estimate for each series, along a leading axis."""
         groups = list(_alike(data))
-        parts = [self._of_alike(data.take(rows) if len(groups) > 1 else data) for rows in groups]
+        parts = [self.padded_alike(data.take(rows) if len(groups) > 1 else data) for rows in groups]
         order = np.argsort(np.concatenate(groups))
         return jax.tree.map(lambda *leaves: np.concatenate(leaves)[order], *parts)
 
@@ -48,7 +48,8 @@ class Estimator:
         """The estimate for the only series, without the leading axis."""
         return row_of(self(data), 0)
 
-    def _of_alike(self, data: Data) -> Estimate:
+    def padded_alike(self, data: Data) -> Estimate:
+        """The estimates from one kernel, with every series padded to the longest."""
         method, model = METHODS[self.method], self.model
         samples = model.samples(data) if method.cost is None else model.moment_samples(data)
         estimates = run_rows(

@@ -42,7 +42,8 @@ def _heading(fit: "Fit") -> str:
     lines = {
         "Model": repr(fit.model),
         "Data": data,
-        "Method": _method(fit) + "; outliers filtered" * fit._estimator.model.filters_outliers,
+        "Method": method_in_words(fit)
+        + "; outliers filtered" * fit._estimator.model.filters_outliers,
         "Status": f"{fit.status}; {'' if fit.stationary else 'not '}stationary "
         f"(persistence {radius:.3f})",
         "Fit": f"objective {fit.objective:.7g}; log-likelihood {fit.loglik:.2f}; "
@@ -51,7 +52,8 @@ def _heading(fit: "Fit") -> str:
     return "\n".join(wrapped(f"{label:8}", text) for label, text in lines.items())
 
 
-def _method(fit: "Fit") -> str:
+def method_in_words(fit: "Fit") -> str:
+    """How the estimates and their standard errors were found."""
     return f"{_estimation(fit)}; {COVARIANCES[fit.cov_type]} standard errors"
 
 

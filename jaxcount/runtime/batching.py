@@ -22,6 +22,8 @@ Result = TypeVar("Result")
 # The most rows in a chunk, and the most periods in all its rows, which bounds memory.
 _CPU_CHUNK = (32, 2**15)
 _ACCELERATOR_CHUNK = (1024, 2**19)
+# Even one series this long runs noticeably slowly in a quickly compiled kernel.
+_LONG = 1024
 
 _worker = threading.local()
 
@@ -101,7 +103,8 @@ def run_rows(
     total, size = len(jax.tree.leaves(rows)[0]), chunk_rows(periods)
     on_cpu = _on_cpu()
     of_job = getattr(_worker, "hot", None)
-    hot = bool(of_job) or worth_optimising((total if of_job is None else 1) * periods * cost)
+    work = (total if of_job is None else 1) * periods * cost
+    hot = bool(of_job) or periods >= _LONG or worth_optimising(work)
     # A short batch is still spread over the cores; the CPU skips the rows that pad a chunk.
     step = min(size, -(-total // worker_count())) if on_cpu and of_job is None else size
 

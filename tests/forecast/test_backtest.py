@@ -72,7 +72,7 @@ def test_origins_across_buckets_are_one_batch_with_their_own_covariates(monkeypa
         batches.append(data)
         return type(estimate)(*(leaf.repeat(len(data), 0) for leaf in estimate))
 
-    monkeypatch.setattr(Estimator, "_of_alike", record)
+    monkeypatch.setattr(Estimator, "padded_alike", record)
     problem = MODEL._problem(series(300), x, x / 100)
     estimator = Estimator(problem.dynamics)
     spans = backtest.origins(problem, estimator, 100, 95, 200)
@@ -86,8 +86,8 @@ def test_origins_across_buckets_are_one_batch_with_their_own_covariates(monkeypa
 
 
 def test_failed_fits_are_counted_and_left_out(monkeypatch):
-    fit = Estimator._of_alike
-    monkeypatch.setattr(Estimator, "_of_alike", lambda e, d: fit(e, d).failing(d.lengths == 117))
+    fit = Estimator.padded_alike
+    monkeypatch.setattr(Estimator, "padded_alike", lambda e, d: fit(e, d).failing(d.lengths == 117))
     with pytest.warns(jc.FitWarning, match="1 of 4 origins failed"):
         result = MODEL.backtest(Y, first=116)
     assert list(result.failures.index) == [Y.index[116]]

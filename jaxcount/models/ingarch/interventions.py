@@ -10,8 +10,7 @@ from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
 from jaxcount.models.base import Period
-from jaxcount.models.ingarch.filtering import believed
-from jaxcount.models.ingarch.recursion import Past, predict, sample_level, stationary_predictor
+from jaxcount.models.ingarch.recursion import Past, predict, regressor, starting_level
 from jaxcount.models.ingarch.structure import Structure
 from jaxcount.models.sample import Sample
 
@@ -22,9 +21,7 @@ class Disturbed:
     def __init__(self, model: Structure, theta: Array, sample: Sample, external: Array) -> None:
         self._model, self._sample, self._external = model, sample, external
         self._c = c = model.unpack(theta)
-        level = (
-            (stationary_predictor(c),) * 2 if model.marginal_init else sample_level(model, sample)
-        )
+        level = starting_level(model, c, sample)
         self._first, self._start = level[0], Past.constant(model, *level)
         periods = Period(sample.exog.T, None if sample.offset is None else sample.offset.T)
         self._inputs = (jnp.arange(sample.periods), sample.counts.T, sample.observed.T, periods)
@@ -100,8 +97,7 @@ class Disturbed:
         mean = model.link.mean(inner + outer + jnp.where(self._external, effect, 0), period.offset)
 
         def push(counts: Array) -> Past:
-            fed = believed(model.family.of(mean, c.shape), counts) if model.filtered else counts
-            fed = jnp.where(observed, fed, mean) if self._sample.gaps else fed
-            return past.pushed(inner, model.link.regressor(fed, period.offset))
+            seen = observed if self._sample.gaps else None
+            return past.pushed(inner, regressor(model, c, counts, seen, mean, period.offset))
 
         return mean, push

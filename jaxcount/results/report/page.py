@@ -69,7 +69,7 @@ def _facts(fit: "Fit") -> dict[str, str]:
         "Data": f"{len(counts.index):,} periods, {first} to {last}; {fit.nobs:,} used in the fit"
         + f"; missing counts: {missing:,}" * bool(missing),
         "Model": repr(fit.model),
-        "Method": summary._method(fit)
+        "Method": summary.method_in_words(fit)
         + "; outliers filtered" * fit._problem.dynamics.filters_outliers,
         "Fit": f"{fit.status}; log-likelihood {fit.loglik:,.2f}; AIC {fit.aic:,.2f}; "
         f"BIC {fit.bic:,.2f}",
