@@ -50,6 +50,7 @@ _HOMES = {
     "Selection": "results.selection",
     "wald_test": "results.hypotheses",
     "likelihood_ratio_test": "results.hypotheses",
+    "NeglectedTail": "models.thinning.tail",
     "Moments": "results.properties",
     "Stationarity": "results.properties",
     "load": "api.saving",
@@ -91,6 +92,7 @@ if TYPE_CHECKING:
     from jaxcount.errors import InputError as InputError
     from jaxcount.io import datasets as datasets
     from jaxcount.io.reading import read_counts as read_counts
+    from jaxcount.models.thinning.tail import NeglectedTail as NeglectedTail
     from jaxcount.montecarlo.entry import load_study as load_study
     from jaxcount.montecarlo.entry import monte_carlo as monte_carlo
     from jaxcount.montecarlo.entry import run_study as run_study

@@ -38,5 +38,6 @@ def wider(option: str, name: str, known: Collection[str]) -> str:
     """The setting of `option` that gives `name` negative binomial margins, unless it has them."""
     if "negbin" in name:
         return ""
-    twin = name.replace("poisson", "negbin")
-    return f"{option}={twin if twin != name and twin in known else 'negbin'!r}"
+    # The copula takes dependence of either sign, and Dunn's law only a positive one.
+    twins = (name.replace("poisson", "negbin"), "frank-negbin", "negbin")
+    return f"{option}={next(twin for twin in twins if twin != name and twin in known)!r}"

@@ -19,7 +19,7 @@ from jaxcount.io.counts import as_counts
 from jaxcount.models.bounded import Bounded
 from jaxcount.results.test_result import TestResult
 
-HIGHEST_ORDER = 8
+MOST_MOMENTS = 8
 _FEW_COUNTS, _FEW_LARGE_COUNTS = 50, 5
 # Limits that are too narrow by this factor turn a level of 5% into one of 6%.
 _NARROW = 0.96
@@ -162,9 +162,9 @@ def _order(function: Any) -> int:
     except (TypeError, ValueError):
         given = []
     order = sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in given)
-    if not 1 <= order <= HIGHEST_ORDER:
+    if not 1 <= order <= MOST_MOMENTS:
         raise InputError(
-            f"function must name an argument for each factorial moment, 1 to {HIGHEST_ORDER} of "
+            f"function must name an argument for each factorial moment, 1 to {MOST_MOMENTS} of "
             "them, as in lambda m1, m2: m2 / m1**2."
         )
     return order

@@ -16,7 +16,7 @@ from jaxcount.api.traced import traced_losses
 from jaxcount.errors import InputError
 from jaxcount.io import options
 from jaxcount.io.counts import as_batch, as_counts
-from jaxcount.io.covariates import Covariates, as_covariates, as_offset
+from jaxcount.io.covariates import Covariates, as_covariates, as_offset, require_same_start
 from jaxcount.models.base import Dynamics
 from jaxcount.models.future import PATHS
 from jaxcount.models.moments import spectral_radius
@@ -42,7 +42,7 @@ class Model:
 
     def __post_init__(self) -> None:
         # Building the core checks the options.
-        assert self._dynamics.parameters
+        _ = self._dynamics.parameters
 
     @property
     def _dynamics(self) -> Dynamics:
@@ -107,10 +107,14 @@ class Model:
     ) -> Fits:
         """Fit each series of an (R, n, ...) array, a list or a mapping, on all cores.
 
-        The series share `exog` and `offset`.
+        The series share `exog` and `offset`, and so must start in the same period.
         """
         batch = as_batch(ys, self._dynamics.series)
-        setting = self._setting(exog, offset, batch.counts(int(batch.lengths.argmax())).index)
+        longest = batch.counts(int(batch.lengths.argmax())).index
+        setting = self._setting(exog, offset, longest)
+        if batch.axes and (setting.covariates or offset is not None):
+            for number, (_, index) in enumerate(batch.axes, 1):
+                require_same_start(index, longest, f"Series {number} of the batch")
         estimator = fitting.estimator_for(setting.dynamics, setting.names, alpha, how)
         return fitting.fit_batch(setting, batch, estimator)
 

@@ -21,6 +21,7 @@ from jaxcount.runtime.sweeps import by_forward_mode
 
 # Below this the terms are shifted by 1 / alpha, which would otherwise swamp their digits.
 _SMALL_ALPHA = 0.01
+_BLOCK = 1024
 
 
 class Extras(NamedTuple):
@@ -159,7 +160,7 @@ def _local_terms(law: Family, sample: Sample, alpha: Array, skip: bool) -> Terms
     def of(law: Family, counts: Array) -> Terms:
         log_pmf, slope, curvature = law.log_pmf_jet(counts)
         total = _unless_likelihood(
-            lambda: law.power_sum_jet(1 + alpha),
+            lambda: _power_sum_by_block(law, 1 + alpha),
             alpha,
             skip,
             lambda zero: zero._replace(value=zero.value + 1),
@@ -178,6 +179,16 @@ def _local_terms(law: Family, sample: Sample, alpha: Array, skip: bool) -> Terms
         return terms._replace(loss=terms.loss.embedded(rows, len(law.coordinates)))
 
     return observed_part(sample, of(law, sample.counts), of_margin)
+
+
+def _power_sum_by_block(law: Family, power: Array) -> Jet:
+    """`power_sum_jet`, a block of periods at a time, so that a long series stays in the cache."""
+    size, periods = law.coordinates.shape
+    if periods <= _BLOCK or periods % _BLOCK:
+        return law.power_sum_jet(power)
+    blocks = law.coordinates.reshape(size, -1, _BLOCK).swapaxes(0, 1)
+    jets = lax.map(lambda block: type(law)(block).power_sum_jet(power), blocks)
+    return Jet(*(jnp.moveaxis(part, 0, -2).reshape(*part.shape[1:-1], -1) for part in jets))
 
 
 def _guide(law: Family, local: Jet, used: Array, scale: Array) -> Guide:

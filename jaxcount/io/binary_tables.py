@@ -39,7 +39,7 @@ def parquet_columns(data: bytes) -> tuple[list[str], list[list[str]]]:
     try:
         import pyarrow.parquet as parquet
     except ImportError:
-        raise InputError("Parquet needs pyarrow. Run: pip install 'jaxcount[parquet]'") from None
+        raise InputError("Parquet needs pyarrow. Run: pip install pyarrow") from None
     with _reading("Parquet"):
         about = parquet.read_metadata(io.BytesIO(data))
         limits.require_table_size(about.num_rows, about.num_columns)

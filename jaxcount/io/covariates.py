@@ -56,7 +56,8 @@ def as_future(given: Any, names: tuple[str, ...], index: pd.Index) -> Covariates
             f"A forecast needs exog= with {len(index)} future rows of {', '.join(names)}."
         )
     found = as_covariates(given, index, "the future exog")
-    unnamed = found.names == tuple(f"x{k + 1}" for k in range(len(names)))
+    numbered = all(isinstance(c, int) for c in _frame(given, "the future exog").columns)
+    unnamed = numbered and len(found.names) == len(names)
     if not unnamed and set(found.names) != set(names):
         raise InputError(
             f"The future exog has the columns ({', '.join(found.names)}), but the fit has "
@@ -80,8 +81,8 @@ def as_offset(given: Any, index: pd.Index, series: int) -> np.ndarray | None:
     row = int(np.abs(values).max(1).argmax())
     if np.abs(values[row]).max() > 50:
         raise InputError(
-            f"offset, {describe_row(index, row)}: {values[row, 0]:g} is too large. An offset is "
-            "the logarithm of the exposure."
+            f"offset, {describe_row(index, row)}: {max(values[row], key=abs):g} is too large. "
+            "An offset is the logarithm of the exposure."
         )
     return np.broadcast_to(values, (len(index), series)).copy()
 
@@ -97,6 +98,15 @@ def _frame(given: Any, what: str) -> pd.DataFrame:
         raise InputError(
             f"{what} must have a row per period and a column per variable: {error}"
         ) from None
+
+
+def require_same_start(index: pd.Index, longest: pd.Index, which: str) -> None:
+    """Raise if a dated series cannot share the first rows of the covariates of the longest."""
+    if _is_labelled(index) and _is_labelled(longest) and not index.equals(longest[: len(index)]):
+        raise InputError(
+            f"{which} covers other periods than the longest series starts with, so they cannot "
+            "share exog or offset. Reindex the series to the same dates, with NaN where missing."
+        )
 
 
 def _is_labelled(index: pd.Index) -> bool:

@@ -31,7 +31,7 @@ def read(source: Mapping[str, Any] | str | os.PathLike) -> dict[str, Any]:
     if isinstance(source, Mapping):
         return _plain(source)
     try:
-        return _plain(tomllib.loads(Path(source).read_text(encoding="utf-8-sig")))
+        return _plain(tomllib.loads(Path(source).expanduser().read_text(encoding="utf-8-sig")))
     except OSError as error:
         raise InputError(f"Cannot read {source}: {error.strerror}.") from None
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:

@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from jaxcount.api.catalogue import model_from
 from jaxcount.errors import InputError, warn
 from jaxcount.io import options
+from jaxcount.io.covariates import as_covariates
 from jaxcount.montecarlo.config import parse, read
 from jaxcount.montecarlo.outputs import write_outputs
 from jaxcount.montecarlo.runner import complete
@@ -44,17 +46,19 @@ def monte_carlo(
     [[test]] tables; `alpha` then applies to each estimator that names none. `level` is that of the
     intervals. The last four options are those of `run_study`.
     """
-    if not hasattr(params, "keys") and np.ndim(params) == 1 and not hasattr(params[0], "keys"):
-        names = model_from(model).param_names
-        if len(params) != len(names):
-            raise InputError(f"params must hold {', '.join(names)}; got {len(params)} values.")
+    covariates = _named_columns(exog)
+    if not hasattr(params, "keys") and not any(hasattr(each, "keys") for each in np.ravel(params)):
+        index = pd.RangeIndex(len(next(iter(covariates.values()), [0])))
+        names = model_from(model)._setting(covariates or None, None, index).names
+        if np.shape(params) != (len(names),):
+            raise InputError(f"params must hold {', '.join(names)}; got {params!r}.")
         params = dict(zip(names, params, strict=True))
     tables: list[Any] = [estimators] if isinstance(estimators, Mapping) else list(estimators)
     if alpha is not None:
         tables = [{"alpha": alpha, **table} for table in tables or [{}]]
     config = {"model": model, "params": params, "n": n, "start": start, "seed": seed}
     config |= {"outliers": outliers, "missing": missing, "estimator": tables, "test": tests}
-    config |= {"exog": exog, "offset": offset}
+    config |= {"exog": covariates or None, "offset": offset}
     return run_study(
         {**config, "level": level}, out, replications, chunk=chunk, client=client, progress=progress
     )
@@ -78,19 +82,28 @@ def run_study(
     changes = {} if replications is None else {"replications": replications}
     design = parse(read(config) | read(changes))
     size = None if chunk is None else options.whole("chunk", chunk, 1)
-    store = Store() if out is None else Folder.claim(Path(out), design)
+    store = Store() if out is None else Folder.claim(Path(out).expanduser(), design)
     complete(design, store, size, client, progress)
     study = Study(design, store)
     if out is not None:
-        write_outputs(study, Path(out))
+        write_outputs(study, Path(out).expanduser())
     return study
 
 
 def load_study(folder: str | os.PathLike) -> Study:
     """Open the results in a study's folder, finished or not, without running anything."""
-    design = Folder.design_in(Path(folder))
-    store = Folder(Path(folder), design)
+    design = Folder.design_in(Path(folder).expanduser())
+    store = Folder(Path(folder).expanduser(), design)
     scenarios = range(len(design.scenarios))
     if left := sum(len(gap) for i in scenarios for gap in store.gaps(i, design.replications)):
         warn(f"The study in {folder} is unfinished: {left} replications are still to run.")
     return Study(design, store)
+
+
+def _named_columns(exog: Any) -> dict[str, list[float]]:
+    """Covariates in any form that `simulate` takes, as a config holds them."""
+    if exog is None:
+        return {}
+    first = next(iter(exog.values()), []) if isinstance(exog, Mapping) else exog
+    found = as_covariates(exog, pd.RangeIndex(len(np.atleast_1d(first))))
+    return dict(zip(found.names, found.values.T.tolist(), strict=True))

@@ -13,8 +13,9 @@ from jaxcount.estimation.bootstrap import Fitted
 from jaxcount.estimation.estimator import Estimator
 from jaxcount.estimation.search import Estimate
 from jaxcount.io import options
+from jaxcount.results.bands import OUTLYING
 from jaxcount.results.problem import Problem
-from jaxcount.results.resampled import Bootstrap
+from jaxcount.results.resampled import Bootstrap, refitted
 from jaxcount.results.test_result import TestResult
 from jaxcount.results.verdicts import by_chi_squared
 
@@ -39,7 +40,7 @@ class Checks:
             self._periods.weights(self._estimator.alpha), self._problem.counts.index, name="weight"
         )
 
-    def outliers(self, level: float = 0.001) -> pd.DataFrame:
+    def outliers(self, level: float = OUTLYING) -> pd.DataFrame:
         """The periods with a count whose tail probability is below `level`, least likely first.
 
         The columns hold the counts, their expected values, the least tail probability and the
@@ -109,7 +110,7 @@ class Checks:
             raise InputError(
                 "These parameters were given, not estimated: there is nothing to refit."
             )
-        return Bootstrap.of(self._fitted, self._problem.names, replications, seed)
+        return refitted(self._fitted, self._problem.names, replications, seed)
 
     @property
     def _fitted(self) -> Fitted:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from jaxcount.diagnostics.scores import RULES
 from jaxcount.errors import InputError
+from jaxcount.estimation.methods import DEFAULT
 from jaxcount.io import options
 from jaxcount.results.fit import Fit
 
@@ -47,7 +48,7 @@ def _label(fit: Fit) -> str:
         f", alpha {fit.alpha:.3g}"
         if fit.alpha
         else ""
-        if fit.method == "dpd"
+        if fit.method == DEFAULT
         else f", {fit.method}"
     )
     return f"{type(fit.model).__name__}({settings}){how}"

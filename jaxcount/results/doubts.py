@@ -10,6 +10,7 @@ from jaxcount.estimation.search import Estimate
 from jaxcount.estimation.status import Status
 from jaxcount.models.base import Dynamics
 from jaxcount.models.moments import spectral_radius
+from jaxcount.results.bands import OUTLYING
 from jaxcount.results.problem import Problem
 from jaxcount.results.text import listing
 
@@ -81,7 +82,7 @@ def overdispersion(problem: Problem, periods: Periods, robust: bool) -> Iterator
     if not (wider := problem.model._wider):
         return
     squares = (periods.counts - periods.mean) ** 2 / periods.variance
-    far = periods.tail_probabilities() < 0.001
+    far = periods.tail_probabilities() < OUTLYING
     for name, square, used, outlying in zip(
         problem.counts.columns, squares, periods.used, far, strict=True
     ):

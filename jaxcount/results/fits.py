@@ -1,5 +1,6 @@
 """Many fits of one model."""
 
+import operator
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -10,13 +11,17 @@ from jaxcount.estimation.estimator import Estimator, row_of
 from jaxcount.estimation.methods import DEFAULT
 from jaxcount.estimation.search import Estimate
 from jaxcount.estimation.status import Status
+from jaxcount.io.options import suggestion
 from jaxcount.results.fit import Fit
 from jaxcount.results.problem import Problem
 from jaxcount.results.text import Shown
 
 
 class Fits(Shown):
-    """What `fit_many` returns: tables with a row per series. `fits[i]` is the i-th `Fit`."""
+    """What `fit_many` returns: tables with a row per series.
+
+    `fits[i]` is the `Fit` at position i, and `fits["name"]` the one with that label.
+    """
 
     def __init__(
         self,
@@ -31,8 +36,13 @@ class Fits(Shown):
     def __len__(self) -> int:
         return len(self._labels)
 
-    def __getitem__(self, position: int) -> Fit:
-        row = range(len(self))[position]
+    def __getitem__(self, which: int | str) -> Fit:
+        if isinstance(which, str):
+            labels = [str(label) for label in self._labels]
+            if which not in labels:
+                raise KeyError(f"No series is labelled {which!r}.{suggestion(which, labels)}")
+            which = labels.index(which)
+        row = range(len(self))[operator.index(which)]
         return Fit(self._problem(row), self._estimator, row_of(self._estimates, row))
 
     def __iter__(self) -> Iterator[Fit]:

@@ -21,12 +21,6 @@ class Bootstrap(Shown):
     params: pd.DataFrame
     failed: int
 
-    @classmethod
-    def of(cls, fitted: Fitted, names: Sequence[str], replications: Any, seed: Any) -> "Bootstrap":
-        draws = bootstrap(fitted, lambda again: again.estimates.theta, replications, seed)
-        table = pd.DataFrame(draws, columns=list(names)).dropna()
-        return cls(table, len(draws) - len(table))
-
     @property
     def se(self) -> pd.Series:
         """The standard deviation of each parameter's estimates."""
@@ -46,3 +40,10 @@ class Bootstrap(Shown):
     def __str__(self) -> str:
         table = self.conf_int().assign(se=self.se).round(4)
         return f"{len(self.params)} refits, and {self.failed} that failed; 95% intervals\n{table}"
+
+
+def refitted(fitted: Fitted, names: Sequence[str], replications: Any, seed: Any) -> Bootstrap:
+    """The estimates of many resamples of one fit."""
+    draws = bootstrap(fitted, lambda again: again.estimates.theta, replications, seed)
+    table = pd.DataFrame(draws, columns=list(names)).dropna()
+    return Bootstrap(table, len(draws) - len(table))

@@ -8,6 +8,7 @@ from jaxcount.errors import InputError
 from jaxcount.estimation.information import COVARIANCES
 from jaxcount.estimation.methods import DEFAULT, METHODS
 from jaxcount.results import doubts
+from jaxcount.results.bands import OUTLYING
 from jaxcount.results.text import aligned, figure, labels, wrapped
 
 if TYPE_CHECKING:
@@ -100,11 +101,11 @@ def _estimates(fit: "Fit", beside: "Fit | None") -> str:
 def _outliers(fit: "Fit") -> str:
     table, names = fit.outliers(), fit._problem.counts.columns
     if table.empty:
-        return "No outliers: no count has a tail probability below 0.001."
+        return f"No outliers: no count has a tail probability below {OUTLYING}."
     shown, d = table.iloc[:_OUTLIERS_SHOWN], len(names)
     rows = [["", *(cell for name in names for cell in (name, "expected")), "weight"]]
     for label, row in zip(labels(shown.index), shown.to_numpy(), strict=True):
         pairs = [(f"{row[i]:.0f}".replace("nan", "-"), f"{row[d + i]:.1f}") for i in range(d)]
         rows.append([label, *(cell for pair in pairs for cell in pair), f"{row[-1]:.2g}"])
     which = f", of which the {len(shown)} least likely" if len(shown) < len(table) else ""
-    return f"Outliers (tail probability below 0.001): {len(table)}{which}\n{aligned(rows)}"
+    return f"Outliers (tail probability below {OUTLYING}): {len(table)}{which}\n{aligned(rows)}"

@@ -39,7 +39,9 @@ def enable_cache(folder: str | os.PathLike | None = None, megabytes: float = 500
         path = Path(chosen).expanduser() if chosen else _default_folder()
         path.mkdir(mode=0o700, parents=True, exist_ok=True)
         status = path.stat()
-    except (OSError, RuntimeError):
+    except (OSError, RuntimeError) as error:
+        if chosen:
+            warn(f"The cache {chosen} is not used: {error}")
         return None
     if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
         warn(f"The cache {path} is not used, as other users can write to it.")

@@ -154,6 +154,26 @@ class TestCovariates:
         with pytest.raises(jc.InputError, match=message):
             jc.INGARCH().fit(self.y, **how)
 
+    def test_future_columns_go_by_name_and_arrays_by_position(self):
+        past = pd.DataFrame(self.x, columns=["x2", "x1"])
+        fit = self.model.fit(self.y, exog=past)
+        futures = (past[:1], past[["x1", "x2"]][:1], self.x[:1])
+        assert len({fit.forecast(1, exog=each).mean.item() for each in futures}) == 1
+
+    def test_a_batch_shares_covariates_only_from_one_start(self):
+        y = pd.Series(self.y, pd.date_range("2020-01-01", periods=N))
+        fits = self.model.fit_many({"all": y, "early": y[:90]}, exog=self.x)
+        assert fits["early"].loglik == pytest.approx(
+            self.model.fit(y[:90], exog=self.x[:90]).loglik
+        )
+        with pytest.raises(jc.InputError, match="Series 2 of the batch covers other periods"):
+            self.model.fit_many([y, y[24:]], exog=self.x)
+
+    def test_a_study_takes_covariates_as_simulate_does(self):
+        study = jc.monte_carlo(self.model, [1, 0.1, 0.2, 0.3, -0.2], N, 30, exog=self.x)
+        effects = study.summary().set_index("parameter").loc[["x1", "x2"]]
+        assert (effects["bias"].abs() < 4 * effects["mean_se"]).all()
+
     def test_future_values_are_checked(self):
         past = pd.DataFrame(self.x, columns=["rain", "heat"])
         fit, future = self.model.fit(self.y, exog=past), past[:1]

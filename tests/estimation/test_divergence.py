@@ -9,7 +9,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxcount as jc
+from jaxcount.distributions.poisson_pair import IndependentPoisson
 from jaxcount.estimation import divergence
+from jaxcount.estimation.divergence import _power_sum_by_block
 from jaxcount.models.ingarch.dynamics import Ingarch
 from jaxcount.models.sample import Data
 from jaxcount.runtime.compiling import run
@@ -73,3 +75,12 @@ def test_a_model_needs_no_fast_path():
     model, y = CASES["BPAR"]
     options = (getattr(model._dynamics, field.name) for field in fields(Ingarch))
     assert_agrees(model, WithoutFastPath(*options), y)
+
+
+def test_a_long_series_is_summed_in_blocks_in_order():
+    law = IndependentPoisson(np.random.default_rng(0).uniform(0.1, 60, (2, 3072)))
+    blocked = run(_power_sum_by_block, (), law, 1.3)
+    for found, expected in zip(
+        blocked, run(IndependentPoisson.power_sum_jet, (), law, 1.3), strict=True
+    ):
+        assert_allclose(found, expected, atol=1e-11)

@@ -76,7 +76,8 @@ def test_a_cache_that_cannot_be_written_is_harmless(folder, solve):
     folder.rmdir()
     folder.write_text("a file")
     assert [solve(), solve()] == [True, True]
-    assert jc.enable_cache(folder / "below") is None
+    with pytest.warns(jc.FitWarning, match="not used"):
+        assert jc.enable_cache(folder / "below") is None
 
 
 def test_the_size_is_bounded_and_other_files_stay(folder, solve):
