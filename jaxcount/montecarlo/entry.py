@@ -104,6 +104,6 @@ def _named_columns(exog: Any) -> dict[str, list[float]]:
     """Covariates in any form that `simulate` takes, as a config holds them."""
     if exog is None:
         return {}
-    first = next(iter(exog.values()), []) if isinstance(exog, Mapping) else exog
+    first: Any = next(iter(exog.values()), []) if isinstance(exog, Mapping) else exog
     found = as_covariates(exog, pd.RangeIndex(len(np.atleast_1d(first))))
     return dict(zip(found.names, found.values.T.tolist(), strict=True))

@@ -91,8 +91,13 @@ class KernelCache:
 
     def store(self, entry: Path, executable: Any) -> None:
         """Keep the executable if that is possible, and make room for it."""
+        import jax
         from jax.experimental.serialize_executable import serialize
 
+        # An executable that came out of JAX's own cache serialises without its code.
+        settings = jax.config.values
+        if settings["jax_compilation_cache_dir"] and settings["jax_enable_compilation_cache"]:
+            return
         with suppress(InputError, OSError, ValueError, RuntimeError, pickle.PicklingError):
             content = pickle.dumps(serialize(executable))
             with atomically(entry) as file:

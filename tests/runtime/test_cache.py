@@ -2,8 +2,10 @@ import os
 import subprocess
 import sys
 
+import jax
 import numpy as np
 import pytest
+from jax.experimental.compilation_cache import compilation_cache
 
 import jaxcount as jc
 from jaxcount.estimation.quadratic import solve_equalities
@@ -18,9 +20,17 @@ SYSTEM = (
 )
 
 
+def use_jax_cache(folder):
+    jax.config.update("jax_compilation_cache_dir", folder)
+    compilation_cache.reset_cache()
+
+
 @pytest.fixture
 def folder(tmp_path):
+    before = jax.config.values["jax_compilation_cache_dir"]
+    use_jax_cache(None)
     yield jc.enable_cache(tmp_path / "kernels")
+    use_jax_cache(before)
     assert jc.enable_cache("off") is None
 
 
@@ -55,7 +65,7 @@ jaxcount.enable_cache()
 system = np.eye(2), np.ones(2), np.zeros(2, bool), np.zeros((0, 2)), np.zeros(0, bool)
 print(compiling.run(solve_equalities, (), *system)[0])
 """
-    environment = os.environ | {"JAXCOUNT_CACHE": str(folder)}
+    environment = os.environ | {"JAXCOUNT_CACHE": str(folder), "JAX_ENABLE_COMPILATION_CACHE": "0"}
     for setup in ("pass", "del compiling._cpu_options"):
         command = [sys.executable, "-c", code.format(setup)]
         done = subprocess.run(command, env=environment, capture_output=True, text=True)
@@ -86,6 +96,11 @@ def test_the_size_is_bounded_and_other_files_stay(folder, solve):
     jc.enable_cache(folder, megabytes=1)
     assert [solve(), solve()] == [True, False]
     assert not (folder / "old.kernel").exists() and (folder / "notes.txt").exists()
+
+
+def test_nothing_is_stored_beside_the_cache_of_jax(folder, solve, tmp_path):
+    use_jax_cache(str(tmp_path / "jax"))
+    assert [solve(), solve()] == [True, True]
 
 
 def test_a_shared_folder_is_not_trusted(folder):

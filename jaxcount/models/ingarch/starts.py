@@ -124,7 +124,7 @@ def _profile(model: Structure, sample: Sample, guide: Guide, counts: Array) -> t
 
 def _normal_equations(
     lags: tuple[int, ...], a: Array, known: Array, impulse: Array, weight: Array, target: Array
-) -> tuple[Array, Array]:
+) -> tuple[Array, ...]:
     """Filter the regressors at every level, and sum their products: (d, r, r, levels) and
     (d, r, levels). The inputs have periods first. No filtered path is stored."""
     size, count, series = known.shape[1] + 1, impulse.shape[1], weight.shape[1]
