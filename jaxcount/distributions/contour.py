@@ -35,7 +35,7 @@ class Grid:
     @property
     def tilted(self) -> int:
         """For one probability. It is odd, as a thinning's pgf may vanish on the negative axis."""
-        light = min(self.largest + 9, 8 * math.sqrt(self.largest) + 10)
+        light = min(max(self.largest + 2, 21), 8 * math.sqrt(self.largest) + 10)
         return int(3.5 * self.largest + 24 if self.heavy else light) | 1
 
     @property

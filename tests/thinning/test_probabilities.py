@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 import jaxcount as jc
 from jaxcount.estimation import divergence
@@ -118,3 +119,19 @@ def test_gradients_on_the_boundary_match_one_sided_differences(model, params, y,
     step = 1e-6 * np.array([4, 3, 5, 3.5, 1, 2, 1, 1, 0.5])[: len(params)]
     values = [convolution.loss(model, params + k * step, y, alpha) for k in range(3)]
     assert gradient @ step == pytest.approx(np.dot([-1.5, 2, -0.5], values), rel=1e-4)
+
+
+@pytest.mark.parametrize("largest", [15, 23, 31])
+def test_the_grid_holds_at_its_largest_count(largest):
+    # With no thinning the tilted law is Poisson, the widest that a light grid must hold.
+    y = np.array([[0, largest, largest, 0, 1, largest], [0, largest, 0, largest, 1, largest - 1]]).T
+    model = jc.BINAR()._dynamics
+    sample, theta = model.sample(Data.whole(y[None].astype(float))), np.array([0, 0, 3, 9, 0.0])
+    found = run(_log_pmf_of, (model,), theta, sample)[1 : len(y)]
+    np.testing.assert_allclose(
+        found, stats.poisson.logpmf(y[1:], [3, 9]).sum(1), rtol=0, atol=1e-10
+    )
+
+
+def _log_pmf_of(model, theta, sample):
+    return model.conditional(theta, sample).log_pmf(sample.counts)
