@@ -73,3 +73,12 @@ def test_new_options_and_lengths_in_a_bucket_compile_nothing(compilations):
     jc.BINGARCH([1], [1]).fit(y, start={"a1": 0.1}, fixed={"delta": 0})
     jc.BINGARCH().fit_many([y, y[:260], y[:333]], 0.5)
     assert not compilations
+
+
+def test_lengths_from_100_to_300_share_three_kernels(compilations):
+    model, y = jc.INGARCH(), oracles.series(300)[:, 0]
+    for length in (100, 200, 300):
+        model.fit(y[:length])
+    compilations.clear()
+    assert all(model.fit(y[:length]).converged for length in range(100, 301))
+    assert compilations == []
