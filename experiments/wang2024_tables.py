@@ -1,6 +1,6 @@
 """Run Tables 1 to 4 of Wang, Weiss and Zhang (2024, AStA) and set them beside the published ones.
 
-python -m experiments.wang2024_tables [REPLICATIONS [TABLE ...]]
+python -m experiments.wang2024_tables FOLDER [TABLE ...]
 """
 
 import sys
@@ -85,22 +85,19 @@ def overview(cells: pd.DataFrame) -> pd.DataFrame:
     ).reset_index()
 
 
-def main(replications: int = PUBLISHED_REPLICATIONS, *tables: int) -> None:
-    summaries: dict[int, pd.DataFrame] = {}
-    for table in tables or (1, 2, 3, 4):
+def main(folder: Path, tables: list[int]) -> None:
+    for table in tables:
         # Table 3 describes the paths of Table 2.
         source = 2 if table == 3 else table
-        if source not in summaries:
-            study = jc.run_study(config(source), replications=replications, chunk=256)
-            summaries[source] = study.test_summary()
-        cells = compared(table, summaries[source])
+        summary = jc.run_study(config(source), folder / f"table{source}", chunk=1024).test_summary()
+        cells = compared(table, summary)
         print(as_markdown(overview(cells)))
         shown = ["scenario", "n", "figure", "value", "published", "z"]
         print(as_markdown(cells.loc[~cells["agrees"], shown]))
-        every = figures(table, summaries[source])
+        every = figures(table, summary)
         layout = every.pivot(index=["scenario", "figure"], columns="n", values="value")
         print(as_markdown(layout.reset_index()), flush=True)
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(Path(sys.argv[1]), [int(table) for table in sys.argv[2:]] or [1, 2, 3, 4])
