@@ -21,12 +21,13 @@ from jaxcount.estimation.bootstrap import Fitted
 from jaxcount.estimation.information import dense_jacobian, fisher_sums, of_observed, summed
 from jaxcount.estimation.methods import DEFAULT
 from jaxcount.estimation.region import Region
-from jaxcount.estimation.sandwich import estimable, partial_inverse
+from jaxcount.estimation.sandwich import estimable
 from jaxcount.io import options
 from jaxcount.models.ingarch.dynamics import Ingarch
 from jaxcount.models.ingarch.interventions import Disturbed
 from jaxcount.models.sample import Data, Sample
 from jaxcount.runtime.batching import run_rows
+from jaxcount.runtime.linear import partial_inverse
 
 # The share of a score's variance that the model's own parameters must leave unexplained.
 _CONFOUNDED = 1e-7

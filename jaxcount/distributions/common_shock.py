@@ -221,10 +221,11 @@ def _log_jet(peak: _Peak, sums: Array, slopes: Array, curvatures: Array) -> Jet:
         of_sum -= relative[i] * relative[j]
         return of_sum - peak.parts[i] * inverses[i] ** 2 if i == j else of_sum
 
-    def by_coordinates(by_rates: list[Array]) -> Array:
+    def by_coordinates(by_rates: Sequence[Array]) -> list[Array]:
         first, second, shock = by_rates
-        return jnp.stack([first, second, shock - first - second])
+        return [first, second, shock - first - second]
 
     gradient = by_coordinates([relative[i] + peak.parts[i] * inverses[i] - 1 for i in range(3)])
-    hessian = by_coordinates([by_coordinates([second(i, j) for j in range(3)]) for i in range(3)])
-    return Jet(peak.log_term + log(total), gradient, hessian)
+    rows = [by_coordinates([second(i, j) for j in range(3)]) for i in range(3)]
+    hessian = [by_coordinates(column) for column in zip(*rows, strict=True)]
+    return Jet(peak.log_term + log(total), jnp.array(gradient), jnp.array(hessian))

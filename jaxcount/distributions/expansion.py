@@ -30,9 +30,9 @@ class Expansion:
         return cls(jet.value, {i: jet.gradient[i] for i in rows}, curvatures)
 
     def jet(self) -> Jet:
-        """The same in full arrays; every derivative must be present."""
-        rows = range(len(self.slopes))
-        hessian = [[self.curvatures[min(i, j), max(i, j)] for j in rows] for i in rows]
+        """The same in full arrays; every slope must be present."""
+        rows, zero = range(len(self.slopes)), jnp.zeros_like(self.value)
+        hessian = [[self.curvatures.get((min(i, j), max(i, j)), zero) for j in rows] for i in rows]
         return Jet(self.value, jnp.stack([self.slopes[i] for i in rows]), jnp.array(hessian))
 
     def renamed(self, rows: Sequence[int]) -> "Expansion":

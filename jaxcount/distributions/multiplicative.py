@@ -5,6 +5,7 @@ from jax import Array
 
 from jaxcount.distributions import multiplicative_sums
 from jaxcount.distributions.base import Constraint, Jet, Parameter
+from jaxcount.distributions.expansion import Expansion
 from jaxcount.distributions.multiplicative_sums import DECAY, SMALLEST_FACTOR
 from jaxcount.distributions.poisson import draw_poisson
 from jaxcount.distributions.poisson_pair import PoissonPair
@@ -57,6 +58,17 @@ class MultiplicativePoisson(PoissonPair):
         factor = jnp.maximum(1 + self.delta * first * second, SMALLEST_FACTOR)
         margins = log_poisson(counts[0], self.mean[0]) + log_poisson(counts[1], self.mean[1])
         return margins + log(factor)
+
+    def log_pmf_jet(self, counts: Array) -> Jet:
+        def centred(i: int) -> Expansion:
+            centre = jnp.exp(-DECAY * self.mean[i])
+            value = jnp.exp(-counts[i]) - centre
+            return Expansion(value, {i: DECAY * centre}, {(i, i): -(DECAY**2) * centre})
+
+        factor = centred(0) * centred(1) * Expansion(self.delta, {2: 1.0}) + 1
+        floored = jnp.maximum(factor.value, SMALLEST_FACTOR)
+        slope = jnp.where(factor.value > SMALLEST_FACTOR, 1 / floored, 0)
+        return (self.log_margins(counts) + factor.through(log(floored), slope, -(slope**2))).jet()
 
     def power_sum(self, power: Array) -> Array:
         return multiplicative_sums.power_sum(self.mean, self.delta, power)

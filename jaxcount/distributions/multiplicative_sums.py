@@ -9,6 +9,7 @@ tiles of six. When either mean is large, the dependence changes the sum by less 
 
 import math
 from functools import reduce
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -22,7 +23,8 @@ from jaxcount.distributions.poisson_sums import (
     weighted_sums,
     weighted_sums_with_derivatives,
 )
-from jaxcount.distributions.special import log
+from jaxcount.distributions.special import fusible_power, log
+from jaxcount.runtime.loops import in_one_pass
 
 DECAY = 1 - math.exp(-1)
 # The factor reaches zero at the limits of delta, and its logarithm must stay finite.
@@ -33,6 +35,8 @@ _MOST_TILES = 5
 _TAIL_NODES = np.array([*np.exp([0, -1, -2, -3, -4.3]), 0.0005])
 # Values of delta above which one more tile is needed.
 _THRESHOLDS = np.array([1.5, 30.0, 3e3, 1e6])
+# Spare periods. Rows whose length is a power of two would evict each other from the CPU's cache.
+_STAGGER = 32
 
 
 def _tile(index: int, is_tail: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -54,6 +58,16 @@ _NODES, _BASES = (
 )
 
 
+class _Side(NamedTuple):
+    """One series' tile: the weights (6, n) with two derivatives in the mean, and u = x - centre."""
+
+    w: Array
+    w_m: Array
+    w_mm: Array
+    nodes: Array
+    centre: Array
+
+
 def power_sum(mean: Array, delta: Array, power: Array) -> Array:
     """The sum over all tiles: slow and obvious, and differentiable in any mode."""
     nodes = np.concatenate([*_NODES[0, :-1], _NODES[1, -1]])
@@ -68,28 +82,23 @@ def power_sum(mean: Array, delta: Array, power: Array) -> Array:
 
 def power_sum_jet(mean: Array, delta: Array, power: Array) -> Jet:
     """The sum and its derivatives in (mean1, mean2, delta), over only the tiles needed."""
-    dependent = _is_dependent(mean)
-    delta = jnp.where(dependent, delta, 0)
+    dependent, periods = _is_dependent(mean), len(delta)
+    mean = jnp.pad(mean, ((0, 0), (0, _STAGGER)), constant_values=1)
+    delta = jnp.pad(jnp.where(dependent, delta, 0), (0, _STAGGER))
     tiles = 1 + jnp.sum(jnp.max(delta) > _THRESHOLDS)
 
-    def side(mean_and_tile: tuple[Array, Array]) -> tuple[Array, ...]:
-        mean, index = mean_and_tile
+    def side(mean: Array, index: Array) -> _Side:
         is_tail = index == tiles - 1
         basis, nodes = (jnp.asarray(part)[is_tail.astype(int), index] for part in (_BASES, _NODES))
         last = jnp.where(is_tail, SUPPORT, (index + 1) * _TILE - 1)
         weights = weighted_sums_with_derivatives(mean, power, basis, index * _TILE, last)
-        centre = jnp.exp(-DECAY * mean)
-        return (*weights, nodes[:, None] - centre, DECAY * centre)
+        return _Side(*weights, nodes, jnp.exp(-DECAY * mean))
 
     def add_pair(pair: Array, totals: list[Array]) -> list[Array]:
-        sides = lax.map(side, (mean, jnp.stack(jnp.divmod(pair, tiles))))
-        rows, columns = zip(*sides, strict=True)
-        sums = _pair_sums(rows, columns, delta, power)
-        return jax.tree.map(jnp.add, totals, sums)
+        return _add_tiles(totals, *map(side, mean, jnp.divmod(pair, tiles)), delta, power)
 
-    s, s_1, s_2, s_11, s_12, s_22, *by_delta = lax.fori_loop(
-        0, tiles**2, add_pair, [jnp.zeros_like(delta)] * 10
-    )
+    totals = lax.fori_loop(0, tiles**2, add_pair, [jnp.zeros_like(delta)] * 10)
+    s, s_1, s_2, s_11, s_12, s_22, *by_delta = (total[:periods] for total in totals)
     s_d, s_1d, s_2d, s_dd = (jnp.where(dependent, term, 0) for term in by_delta)
     hessian = [[s_11, s_12, s_1d], [s_12, s_22, s_2d], [s_1d, s_2d, s_dd]]
     return Jet(s, jnp.stack([s_1, s_2, s_d]), jnp.array(hessian))
@@ -99,48 +108,52 @@ def _is_dependent(mean: Array) -> Array:
     return (mean[0] <= LARGE_MEAN) & (mean[1] <= LARGE_MEAN)
 
 
-def _add_rows(terms: Array) -> Array:
-    # XLA does not vectorise a reduction over a leading axis.
-    return reduce(jnp.add, terms)
+def _add_tiles(
+    totals: list[Array], rows: _Side, columns: _Side, delta: Array, power: Array
+) -> list[Array]:
+    """`totals` plus the sum over one pair of tiles and its nine derivatives."""
 
-
-def _pair_sums(rows: tuple, columns: tuple, delta: Array, power: Array) -> list[Array]:
-    """The sum over one pair of tiles and its nine derivatives.
-
-    A side holds the weights w with two derivatives in its mean, u, and du / d mean. The columns
-    are summed first, into g(v, mean2) = sum w2 (1 + v u2) ** power at v = delta u1.
-    """
-    u_m, v = columns[4], delta * rows[3]
-
-    # A loop, which keeps the arrays in the cache, and XLA from fusing them into scalar code.
-    def add_column(totals: list[Array], column: tuple) -> tuple[list[Array], None]:
-        w, w_m, w_mm, u = column
-        factor, z_m = jnp.maximum(1 + v * u, SMALLEST_FACTOR), v * u_m
-        lowered = jnp.exp((power - 2) * log(factor))
-        f, f_z, f_zz = lowered * factor**2, power * lowered * factor, power * (power - 1) * lowered
+    def add_row(totals: list[Array], row: tuple) -> tuple[list[Array], None]:
+        w, w_m, w_mm, node = row
+        u, u_m = node - rows.centre, DECAY * rows.centre
+        g, g_v, g_vv, g_m, g_vm, g_mm = _column_sums(columns, delta * u, power)
+        v_m = delta * u_m
         terms = [
-            w * f,
-            w * u * f_z,
-            w * u**2 * f_zz,
-            w_m * f + w * z_m * f_z,
-            (w_m * u + w * u_m) * f_z + w * u * z_m * f_zz,
-            w_mm * f + (2 * w_m - DECAY * w) * z_m * f_z + w * z_m**2 * f_zz,
+            w * g,
+            w_m * g + w * v_m * g_v,
+            w * g_m,
+            w_mm * g + (2 * w_m - DECAY * w) * v_m * g_v + w * v_m**2 * g_vv,
+            w_m * g_m + w * v_m * g_vm,
+            w * g_mm,
+            w * u * g_v,
+            (w_m * u + w * u_m) * g_v + w * u * v_m * g_vv,
+            w * u * g_vm,
+            w * u**2 * g_vv,
         ]
-        return jax.tree.map(jnp.add, totals, terms), None
+        return in_one_pass(jax.tree.map(jnp.add, totals, terms)), None
 
-    g, g_v, g_vv, g_m, g_vm, g_mm = lax.scan(add_column, [jnp.zeros_like(v)] * 6, columns[:4])[0]
-    w, w_m, w_mm, u, u_m = rows
-    v_m = delta * u_m
-    by_row = [
-        w * g,
-        w_m * g + w * v_m * g_v,
-        w * g_m,
-        w_mm * g + (2 * w_m - DECAY * w) * v_m * g_v + w * v_m**2 * g_vv,
-        w_m * g_m + w * v_m * g_vm,
-        w * g_mm,
-        w * u * g_v,
-        (w_m * u + w * u_m) * g_v + w * u * v_m * g_vv,
-        w * u * g_vm,
-        w * u**2 * g_vv,
-    ]
-    return [_add_rows(terms) for terms in by_row]
+    return lax.scan(add_row, totals, rows[:4])[0]
+
+
+def _column_sums(columns: _Side, v: Array, power: Array) -> list[Array]:
+    """g = sum w (1 + v u) ** power, then its derivatives in v, vv, the mean m, vm and mm."""
+
+    @jax.jit
+    def terms(w: Array, w_m: Array, w_mm: Array, node: Array) -> list[Array]:
+        u = node - columns.centre
+        factor = jnp.maximum(1 + v * u, SMALLEST_FACTOR)
+        lowered = fusible_power(factor, power - 2)
+        once = lowered * factor
+        f, first, first_m, second = once * factor, w * once, w_m * once, w * lowered
+        values = [w * f, w_m * f, w_mm * f]
+        return [*values, first, first * u, first_m, first_m * u, second, second * u, second * u * u]
+
+    # XLA does not vectorise a reduction over a leading axis.
+    sums = [reduce(jnp.add, each) for each in zip(*map(terms, *columns[:4]), strict=True)]
+    g, g_w, g_ww = sums[:3]
+    slope, g_v, slope_w, g_vw = (power * each for each in sums[3:7])
+    bend, bend_u, g_vv = (power * (power - 1) * each for each in sums[7:])
+    u_m = DECAY * columns.centre
+    z_m = v * u_m
+    g_mm = g_ww + z_m * (2 * slope_w - DECAY * slope + z_m * bend)
+    return [g, g_v, g_vv, g_w + z_m * slope, g_vw + u_m * slope + z_m * bend_u, g_mm]

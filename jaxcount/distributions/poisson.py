@@ -4,10 +4,11 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxcount.distributions import poisson_sums
 from jaxcount.distributions.base import Family, Jet
+from jaxcount.distributions.expansion import Expansion
 from jaxcount.distributions.inversion import invert
 from jaxcount.distributions.margins import PoissonMargin
 from jaxcount.distributions.special import log_poisson
@@ -22,7 +23,16 @@ def draw_poisson(
     """A draw from the Poisson pmf times `tilt`."""
     mean = jnp.where(mean <= LARGEST_SIMULATED_MEAN, mean, jnp.nan)
     first = jnp.floor(jnp.maximum(mean - 9 * jnp.sqrt(mean), 0))
-    return invert(uniform, first, jnp.exp(log_poisson(first, mean)), lambda k: mean / (k + 1), tilt)
+    log_mass = lax.cond(first > 0, log_poisson, lambda _, mean: -mean, first, mean)
+    return invert(uniform, first, jnp.exp(log_mass), lambda k: mean / (k + 1), tilt)
+
+
+def log_poisson_expansion(count: Array, mean: Array, row: int) -> Expansion:
+    """The log pmf with its derivatives in the mean, which is coordinate `row`."""
+    inverse = 1 / jnp.where(count > 0, mean, 1)
+    slope, curvature = (count - mean) * inverse, -count * inverse**2
+    slope = jnp.where(count > 0, slope, -1)
+    return Expansion(log_poisson(count, mean), {row: slope}, {(row, row): curvature})
 
 
 class Poisson(Family):
@@ -37,6 +47,9 @@ class Poisson(Family):
 
     def log_pmf(self, counts: Array) -> Array:
         return log_poisson(counts[0], self.mean[0])
+
+    def log_pmf_jet(self, counts: Array) -> Jet:
+        return log_poisson_expansion(counts[0], self.mean[0], 0).jet()
 
     def information(self) -> Array:
         return 1 / self.covariance

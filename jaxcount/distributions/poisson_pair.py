@@ -8,7 +8,8 @@ from jax import Array
 
 from jaxcount.distributions import poisson_sums
 from jaxcount.distributions.base import Family, Jet
-from jaxcount.distributions.poisson import Poisson, draw_poisson
+from jaxcount.distributions.expansion import Expansion
+from jaxcount.distributions.poisson import Poisson, draw_poisson, log_poisson_expansion
 from jaxcount.distributions.special import log_poisson
 
 
@@ -27,6 +28,11 @@ class PoissonPair(Family):
         cross = self.cross_covariance
         return jnp.array([[self.mean[0], cross], [cross, self.mean[1]]])
 
+    def log_margins(self, counts: Array) -> Expansion:
+        """The log pmf that the counts would have if they were independent."""
+        first, second = (log_poisson_expansion(counts[i], self.mean[i], i) for i in range(2))
+        return first + second
+
 
 class IndependentPoisson(PoissonPair):
     """The product of two Poisson laws."""
@@ -39,6 +45,9 @@ class IndependentPoisson(PoissonPair):
 
     def log_pmf(self, counts: Array) -> Array:
         return log_poisson(counts[0], self.mean[0]) + log_poisson(counts[1], self.mean[1])
+
+    def log_pmf_jet(self, counts: Array) -> Jet:
+        return self.log_margins(counts).jet()
 
     def power_sum(self, power: Array) -> Array:
         first, second = poisson_sums.weighted_sums(self.mean, power, poisson_sums.UNWEIGHTED)[0]

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcount.distributions.special import log, polynomial
+from jaxcount.runtime.loops import in_one_pass
 
 LARGE_MEAN = 40.0
 SUPPORT = 96
@@ -71,16 +72,14 @@ def weighted_sums_with_derivatives(
     The basis must vanish outside the counts `first` to `last`.
     """
     small, large = _split(mean)
-    moment_basis = jnp.concatenate([basis * _COUNTS**order for order in range(3)])
+    moment_basis = (basis[None] * _COUNTS ** np.arange(3)[:, None, None]).reshape(-1, SUPPORT)
     top = jnp.max(small)
     last = jnp.minimum(last, jnp.minimum(top + 6.7 * jnp.sqrt(top / power) + 6, SUPPORT - 1))
 
     raised, last_block = jnp.exp(power * log(small)), last.astype(int) // _BLOCK
     # Factorials relative to each block's first, and to the next block's, so that none overflows.
     steps = _LOG_FACTORIALS_ON[:-1].reshape(-1, _BLOCK) - _LOG_FACTORIALS_ON[:-1:_BLOCK, None]
-    coefficients = (
-        moment_basis.reshape(len(moment_basis), -1, _BLOCK) * jnp.exp(-power * steps)[None]
-    )
+    coefficients = moment_basis.reshape(-1, *steps.shape) * jnp.exp(-power * steps)[None]
     carried = jnp.exp(-power * np.diff(_LOG_FACTORIALS_ON[::_BLOCK]))
 
     # Horner's rule in mean ** power, which takes no exponential for each count.
@@ -101,13 +100,13 @@ def weighted_sums_with_derivatives(
     def with_slope(at: Array) -> tuple[Array, Array]:
         return jax.jvp(lambda x: _asymptotic_sum(x, power), (at,), (jnp.ones_like(at),))
 
-    (far, far_slope), (_, far_curvature) = jax.jvp(with_slope, (large,), (jnp.ones_like(large),))
-    far_weight = first == 0
-    return (
-        _merge(mean, total, far * far_weight),
-        _merge(mean, slope, far_slope * far_weight),
-        _merge(mean, curvature, far_curvature * far_weight),
-    )
+    def with_large_means(*near: Array) -> tuple[Array, ...]:
+        (far, rise), (_, bend) = jax.jvp(with_slope, (large,), (jnp.ones_like(large),))
+        pairs = zip(near, (far, rise, bend), strict=True)
+        return tuple(_merge(mean, summed, series * (first == 0)) for summed, series in pairs)
+
+    near = in_one_pass((total, slope, curvature))
+    return lax.cond(jnp.max(mean) > LARGE_MEAN, with_large_means, lambda *near: near, *near)
 
 
 def _split(mean: Array) -> tuple[Array, Array]:

@@ -1,11 +1,13 @@
 """Elementary functions that vectorise on the CPU and stay accurate for large counts."""
 
 import math
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from numpy.polynomial import Chebyshev, Polynomial
 
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _TABULATED = 16
@@ -32,6 +34,41 @@ def log(x: Array) -> Array:
 
 
 log.defjvps(lambda tangent, _, x: tangent * (1 / x))
+
+
+def _interpolant(function: Callable, degree: int, *domain: float) -> list[float]:
+    return Chebyshev.interpolate(function, degree, domain).convert(kind=Polynomial).coef.tolist()
+
+
+_LOG2_SLOPE = _interpolant(lambda t: np.log1p(t) / t / math.log(2), 15, 0.5**0.5 - 1, 2**0.5 - 1)
+_EXP2 = _interpolant(np.exp2, 10, -0.5, 0.5)
+
+
+@jax.custom_jvp
+def fusible_power(x: Array, exponent: Array) -> Array:
+    """x ** exponent to 1e-13, for positive float64 and a result that is a normal number.
+
+    XLA keeps a division or an exponential out of its users' loop, so this has neither.
+    """
+
+    # Two chains of products, as each step of one waits for the last.
+    def at(coefficients: list[float], t: Array) -> Array:
+        return polynomial(coefficients[::2], t * t) + t * polynomial(coefficients[1::2], t * t)
+
+    bits = lax.bitcast_convert_type(x, jnp.int64)
+    twos = (bits - _SQRT_HALF_BITS) >> 52
+    excess = lax.bitcast_convert_type(bits - (twos << 52), jnp.float64) - 1
+    doublings = exponent * (twos.astype(jnp.float64) + excess * at(_LOG2_SLOPE, excess))
+    whole = jnp.floor(doublings + 0.5)
+    # Adding 2^52 leaves a whole number in the lowest bits.
+    biased = lax.bitcast_convert_type(whole + (2.0**52 + 1023), jnp.int64)
+    return lax.bitcast_convert_type(biased << 52, jnp.float64) * at(_EXP2, doublings - whole)
+
+
+fusible_power.defjvps(
+    lambda tangent, result, x, exponent: tangent * (exponent * result / x),
+    lambda tangent, result, x, _: tangent * (result * log(x)),
+)
 
 
 def polynomial(coefficients: list, x: Array) -> Array:

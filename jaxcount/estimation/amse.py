@@ -13,10 +13,11 @@ from jax import Array, lax
 from jaxcount.estimation import divergence
 from jaxcount.estimation.quadratic import solve_equalities
 from jaxcount.estimation.region import Region
-from jaxcount.estimation.sandwich import partial_inverse, sandwich, vaguer_than
+from jaxcount.estimation.sandwich import sandwich, vaguer_than
 from jaxcount.estimation.search import Estimate, Request
 from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Sample
+from jaxcount.runtime.linear import partial_inverse
 
 
 class Pilot(NamedTuple):

@@ -1,7 +1,6 @@
 """The derivatives in theta of an objective that is a sum over periods."""
 
 from collections.abc import Callable
-from itertools import pairwise
 from typing import Any
 
 import jax
@@ -9,8 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcount.distributions.base import Jet
+from jaxcount.distributions.expansion import Expansion
 from jaxcount.models.base import Linearization
+from jaxcount.runtime.loops import in_one_pass
 
 
 def by_autodiff(
@@ -30,24 +30,24 @@ def by_autodiff(
     return jax.vmap(along, out_axes=(None, 0, 0))(jnp.eye(len(theta)))
 
 
-def by_chain_rule(path: Linearization, local: Jet, size: int) -> tuple[Array, Array]:
+def by_chain_rule(path: Linearization, local: Expansion, size: int) -> tuple[Array, Array]:
     """The gradients (p, n) of the terms and the Hessian of their sum."""
-    owners, jacobian = path.owners, path.jacobian
+    blocks, zero = path.jacobians, jnp.zeros_like(local.value)
+    rows = range(len(blocks))
 
-    def spread(by_coordinate: Array) -> Array:
-        """Each row of the Jacobian times its coordinate's entry. Selects fuse; gathers do not."""
-        factor = by_coordinate[0][None]
-        for i in range(1, len(by_coordinate)):
-            factor = jnp.where((owners == i)[:, None], by_coordinate[i][None], factor)
-        return jacobian * factor
+    def scaled(factors: list[Array], first: int) -> list[Array]:
+        return [block * factor[None] for block, factor in zip(blocks[first:], factors, strict=True)]
 
-    edges = np.searchsorted(owners, np.arange(len(local.gradient) + 1))
-    rows = [
-        jacobian[a:b] @ spread(h).T
-        for (a, b), h in zip(pairwise(edges), local.hessian, strict=True)
-    ]
-    scores = spread(local.gradient)
-    gather: Any = np.eye(size)[:, path.targets]
+    slopes = [local.slopes.get(i, zero) for i in rows]
+    scores = scaled(slopes, 0)
+    bent = [scaled([local.curvatures.get((i, j), zero) for j in rows[i:]], i) for i in rows]
+    scores, bent = in_one_pass((scores, bent))
+    products = [[blocks[i] @ each.T for each in bent[i]] for i in rows]
+    hessian = jnp.block(
+        [[products[i][j - i] if i <= j else products[j][i - j].T for j in rows] for i in rows]
+    )
+    gather: Any = np.eye(size)[:, np.concatenate(path.targets)]
+    stacked = jnp.concatenate(scores)
     if not np.array_equal(gather, np.eye(size)):
-        scores = gather @ scores
-    return scores, gather @ jnp.concatenate(rows) @ gather.T + path.curvature(local.gradient)
+        stacked, hessian = gather @ stacked, gather @ hessian @ gather.T
+    return stacked, hessian + path.curvature(jnp.stack(slopes))

@@ -5,18 +5,20 @@ equation (4) of Kim, Lee and Kim (2021, Entropy).
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from jaxcount.distributions.base import Family, Jet, Law
+from jaxcount.distributions.expansion import Expansion
 from jaxcount.estimation.derivatives import by_autodiff, by_chain_rule
-from jaxcount.estimation.solver import Evaluation, zeros_like_result
+from jaxcount.estimation.solver import Evaluation
 from jaxcount.models.base import Dynamics, Guide
 from jaxcount.models.sample import Sample
+from jaxcount.runtime.loops import in_one_pass, zeros_like_result
 from jaxcount.runtime.sweeps import by_forward_mode
 
 # Below this the terms are shifted by 1 / alpha, which would otherwise swamp their digits.
@@ -95,7 +97,7 @@ def evaluate(
         scale, guide = total(terms.power_sum) / count, None
     else:
         terms = _local_terms(path.law, sample, alpha, skip)
-        local = Jet(*(jnp.where(counted, part, 0) for part in terms.loss))
+        local = in_one_pass(terms.loss.linear(lambda part: jnp.where(counted, part, 0)))
         terms = terms._replace(loss=local.value)
         scores, hessian = by_chain_rule(path, local, len(theta))
         scale = total(terms.power_sum) / count
@@ -158,27 +160,27 @@ def _local_terms(law: Family, sample: Sample, alpha: Array, skip: bool) -> Terms
     """The terms, each loss with its derivatives in the coordinates of its law."""
 
     def of(law: Family, counts: Array) -> Terms:
-        log_pmf, slope, curvature = law.log_pmf_jet(counts)
-        total = _unless_likelihood(
-            lambda: _power_sum_by_block(law, 1 + alpha),
-            alpha,
-            skip,
-            lambda zero: zero._replace(value=zero.value + 1),
-        )
-        weight = (1 + alpha) * jnp.exp(alpha * log_pmf)
-        loss = Jet(
-            _loss(log_pmf, total.value, alpha),
-            total.gradient - weight * slope,
-            total.hessian - weight * (curvature + alpha * slope[:, None] * slope[None]),
-        )
-        return Terms(loss, total.value)
+        log_pmf = Expansion.of(law.log_pmf_jet(counts))
+
+        def robust() -> tuple[Expansion, Array, Array]:
+            total = Expansion.of(_power_sum_by_block(law, 1 + alpha))
+            weight = (1 + alpha) * jnp.exp(alpha * log_pmf.value)
+            return total, _loss(log_pmf.value, total.value, alpha), weight
+
+        def likelihood(zeros: tuple) -> tuple[Expansion, Array, Array]:
+            return zeros[0] + 1, -log_pmf.value, zeros[2] + 1
+
+        total, value, weight = _unless_likelihood(robust, alpha, skip, likelihood)
+        loss = total + log_pmf.through(value, -weight, -alpha * weight)
+        return Terms(replace(loss, value=value), total.value)
 
     def of_margin(series: int, counts: Array) -> Terms:
         terms = of(law.marginal(series), counts)
-        rows = law.marginal_rows(series)
-        return terms._replace(loss=terms.loss.embedded(rows, len(law.coordinates)))
+        own = terms.loss.renamed(law.marginal_rows(series))
+        return terms._replace(loss=own + joint.loss.linear(jnp.zeros_like))
 
-    return observed_part(sample, of(law, sample.counts), of_margin)
+    joint = of(law, sample.counts)
+    return observed_part(sample, joint, of_margin)
 
 
 def _power_sum_by_block(law: Family, power: Array) -> Jet:
@@ -191,13 +193,11 @@ def _power_sum_by_block(law: Family, power: Array) -> Jet:
     return Jet(*(jnp.moveaxis(part, 0, -2).reshape(*part.shape[1:-1], -1) for part in jets))
 
 
-def _guide(law: Family, local: Jet, used: Array, scale: Array) -> Guide:
+def _guide(law: Family, local: Expansion, used: Array, scale: Array) -> Guide:
     """Curvatures follow the precision, as a term's own may be negative."""
-    own = np.arange(law.series)
-    variance = law.variance
-    curvature = jnp.stack([local.hessian[i, i] for i in own])
+    own, variance = range(law.series), law.variance
+    slope = jnp.stack([local.slopes[i] for i in own])
+    curvature = jnp.stack([local.curvatures[i, i] for i in own])
     level = jnp.sum(curvature * variance, axis=1) / jnp.maximum(jnp.sum(used, axis=1), 1)
     level = jnp.maximum(level / scale, 0.05)[:, None]
-    return Guide(
-        law.mean, local.gradient[: law.series] / scale, jnp.where(used, level / variance, 0)
-    )
+    return Guide(law.mean, slope / scale, jnp.where(used, level / variance, 0))

@@ -92,8 +92,9 @@ def of_observed(
 
 def dense_jacobian(path: Linearization, size: int) -> Array:
     """The derivatives (k, p, n) of the coordinates in the parameters."""
-    count, periods = path.law.coordinates.shape
-    return jnp.zeros((count, size, periods)).at[path.owners, path.targets].add(path.jacobian)
+    blank = jnp.zeros((size, path.law.coordinates.shape[1]))
+    pairs = zip(path.targets, path.jacobians, strict=True)
+    return jnp.stack([blank.at[targets].add(jacobian) for targets, jacobian in pairs])
 
 
 def summed(jacobian: Array, local: Array) -> Array:

@@ -13,15 +13,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcount.distributions.base import Jet
+from jaxcount.distributions.expansion import Expansion
 from jaxcount.errors import InputError
 from jaxcount.estimation.derivatives import by_autodiff, by_chain_rule
 from jaxcount.estimation.region import Region
-from jaxcount.estimation.sandwich import estimable, partial_inverse
+from jaxcount.estimation.sandwich import estimable
 from jaxcount.estimation.search import Estimate, Request, conclude, search
 from jaxcount.estimation.solver import Evaluation, Solution, minimize
 from jaxcount.models.base import Dynamics, Guide
 from jaxcount.models.sample import Sample
+from jaxcount.runtime.linear import partial_inverse
 
 
 class Extras(NamedTuple):
@@ -66,10 +67,10 @@ def evaluate(model: Dynamics, sample: Sample, theta: Array) -> Evaluation:
     if (path := model.linearize(theta, sample)) is None:
         mean, scores, hessian = by_autodiff(squares, theta)
     else:
-        mean, rows = path.law.mean, tuple(range(model.series))
+        mean = path.law.mean
         slope = 2 * jnp.where(used, mean - sample.counts, 0)
-        local = Jet(slope[0], slope, 2 * jnp.eye(model.series)[..., None] * used[None])
-        local = local.embedded(rows, len(path.law.coordinates))
+        curvatures = {(i, i): 2.0 * each for i, each in enumerate(used)}
+        local = Expansion(slope[0], dict(enumerate(slope)), curvatures)
         scores, hessian = by_chain_rule(path, local, len(theta))
     value = jnp.sum(jnp.where(used, sample.counts - mean, 0) ** 2) / count
     extras = Extras(scores, _guide(sample, mean, used))

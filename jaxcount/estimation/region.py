@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Sample
+from jaxcount.runtime.linear import solve
 
 # A constraint binds when its slack is below this.
 BINDING = 1e-8
@@ -76,7 +77,7 @@ class Region(NamedTuple):
             gram += jnp.diag(1e-12 * jnp.diag(gram) + (jnp.diag(gram) == 0))
             move = lax.cond(
                 rounds > 0,
-                lambda: scale * (jnp.linalg.solve(gram, shortfall) @ rows),
+                lambda: scale * (solve(gram, shortfall) @ rows),
                 lambda: jnp.zeros_like(theta),
             )
             theta = jnp.clip(theta + move, self.lower, self.upper)

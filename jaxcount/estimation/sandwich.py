@@ -3,13 +3,11 @@
 from enum import IntFlag
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxcount.estimation.region import BINDING, Region
 from jaxcount.models.base import Dynamics
-
-# The share of a parameter's curvature that the parameters before it must leave unexplained.
-_SINGULAR = 1e-9
+from jaxcount.runtime.linear import partial_inverse
 
 
 class Flag(IntFlag):
@@ -19,28 +17,6 @@ class Flag(IntFlag):
     AT_BOUND = 2
     UNIDENTIFIED = 4
     WEAK = 8
-
-
-def partial_inverse(hessian: Array, wanted: Array) -> tuple[Array, Array]:
-    """The inverse over those `wanted` parameters that keep the matrix positive definite, zero
-    elsewhere, and a mask of them. Earlier parameters take precedence."""
-    diagonal = jnp.diag(hessian)
-    wanted &= diagonal > 1e-280
-    scale = jnp.where(wanted, lax.rsqrt(jnp.where(wanted, diagonal, 1)), 0)
-    places = jnp.arange(len(wanted))
-
-    def sweep(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        matrix, kept = state
-        usable = matrix[i, i] > _SINGULAR
-        pivot, here = jnp.where(usable, matrix[i, i], 1), places == i
-        column = jnp.where(here, -1, matrix[i])
-        swept = jnp.where(here[:, None] | here[None], 0, matrix) - jnp.outer(column, column) / pivot
-        return jnp.where(usable, swept, matrix), kept | (here & usable)
-
-    start = (hessian * jnp.outer(scale, scale), jnp.zeros_like(wanted))
-    swept, kept = lax.fori_loop(0, len(wanted), sweep, start)
-    scale = jnp.where(kept, scale, 0)
-    return -swept * jnp.outer(scale, scale), kept
 
 
 def sandwich(inverse: Array, outer: Array, terms: Array) -> Array:

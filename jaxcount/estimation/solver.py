@@ -7,13 +7,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcount.estimation.quadratic import Polytope, minimize_quadratic
+from jaxcount.estimation.newton import Move, Point, newton_move
 from jaxcount.estimation.region import BINDING, Region
 from jaxcount.estimation.status import Status
+from jaxcount.runtime.loops import zeros_like_result
 
 # The decrease still to be had at convergence, relative to the objective's scale.
 TOLERANCE = 1e-11
-_LEAST_EIGENVALUE = 1e-10
 _FIRST_DAMPING = 1e-3
 
 
@@ -37,27 +37,10 @@ class Solution(NamedTuple):
     iterations: Array
 
 
-class _Point(NamedTuple):
-    theta: Array
-    slack: Array
-    normals: Array
-
-
-class _Move(NamedTuple):
-    """A step of the quadratic model, with the decrease it promises with and without damping."""
-
-    target: Array
-    scale: Array
-    multipliers: Array
-    decrease: Array
-    undamped_bound: Array
-    curvature: Array
-
-
 class _State(NamedTuple):
-    point: _Point
+    point: Point
     evaluation: Evaluation
-    move: _Move
+    move: Move
     damping: Array
     status: Array
     iterations: Array
@@ -77,7 +60,7 @@ def minimize(
 
     def iterate(state: _State) -> _State:
         first = state.iterations == 0
-        trial = _Point(*region.restore(state.move.target, state.move.scale, jnp.minimum(limit, 25)))
+        trial = Point(*region.restore(state.move.target, state.move.scale, jnp.minimum(limit, 25)))
         feasible = jnp.all(trial.slack >= -BINDING) | (limit == 0)
         found = evaluate(trial.theta)
         finite = jnp.isfinite(found.value + jnp.sum(found.gradient) + jnp.sum(found.hessian))
@@ -87,7 +70,8 @@ def minimize(
         accepted = first | (feasible & finite & (gain > 1e-4))
         point, evaluation = select(accepted, (trial, found), (state.point, state.evaluation))
         damping = jnp.where(first, _FIRST_DAMPING, _next_damping(state, accepted, gain))
-        move = _newton_move(region, point, evaluation, state.move.multipliers, damping)
+        derivatives, multipliers = (evaluation.gradient, evaluation.hessian), state.move.multipliers
+        move = newton_move(region, point, derivatives, evaluation.scale, multipliers, damping)
 
         tolerance = TOLERANCE * evaluation.scale
         exhausted = ~accepted & (move.decrease < 1e-3 * tolerance)
@@ -122,17 +106,11 @@ def select(condition: Array, chosen: Any, otherwise: Any) -> Any:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
 
 
-def zeros_like_result(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Zeros in the shape of what `function` would return."""
-    shapes = jax.eval_shape(function, *arguments)
-    return jax.tree.map(lambda like: jnp.zeros(like.shape, like.dtype), shapes)
-
-
 def _blank(evaluate: Callable[[Array], Evaluation], region: Region, start: Array) -> _State:
     """The state before the first evaluation, which is left to the loop to halve compile time."""
     slack, zero = zeros_like_result(region.slack, start), jnp.zeros(())
-    point = _Point(start, slack, jnp.zeros((len(slack), len(start))))
-    move = _Move(start, jnp.abs(start) + 0.01, slack, zero, zero, zero)
+    point = Point(start, slack, jnp.zeros((len(slack), len(start))))
+    move = Move(start, jnp.abs(start) + 0.01, slack, zero, zero, zero)
     evaluation = zeros_like_result(evaluate, start)
     return _State(point, evaluation, move, zero, jnp.int32(Status.RUNNING), jnp.int32(0))
 
@@ -144,55 +122,3 @@ def _next_damping(state: _State, accepted: Array, gain: Array) -> Array:
     eased = jnp.where(nearly_there & (gain < 1.5), 0, state.damping / 10)
     kept = jnp.where(gain > 0.25, state.damping / 2, state.damping + curvature)
     return jnp.where(accepted, jnp.where(gain > 0.7, eased, kept), state.damping + 3 * curvature)
-
-
-def _newton_move(
-    region: Region, point: _Point, at: Evaluation, multipliers: Array, damping: Array
-) -> _Move:
-    theta = point.theta
-    active = (multipliers > 0) & (point.slack < BINDING)
-    hessian = lax.cond(
-        jnp.any(active),
-        lambda: at.hessian + region.bending(theta, jnp.where(active, multipliers, 0)),
-        lambda: at.hessian,
-    )
-    # The floor keeps a parameter that has no effect from wandering.
-    diagonal = jnp.maximum(jnp.abs(jnp.diag(hessian)) / at.scale, 1e-14 / (1 + theta**2))
-    scale = lax.rsqrt(diagonal)
-    gradient = at.gradient * scale / at.scale
-    normals = jnp.where(region.fixed, 0, point.normals * scale)
-    lengths = jnp.sqrt(jnp.sum(normals**2, axis=1)) + 1e-150
-    normals = normals / lengths[:, None]
-
-    pull = at.gradient - jnp.where(active, multipliers, 0) @ point.normals
-    at_lower, at_upper = (theta <= region.lower) & (pull > 0), (theta >= region.upper) & (pull < 0)
-    scaled = hessian * jnp.outer(scale, scale) / at.scale
-    convex, least = _convex(scaled, at_lower | at_upper | region.fixed, normals * active[:, None])
-    damped = convex + damping * jnp.eye(len(theta))
-
-    room = jnp.maximum(point.slack - 1e-13, 0) / lengths
-    polytope = Polytope(
-        (region.lower - theta) / scale, (region.upper - theta) / scale, room, normals
-    )
-    guess = jnp.concatenate([at_lower, at_upper, active & (room < 1e-9)])
-    step, at_lower, at_upper, multipliers = minimize_quadratic(damped, gradient, polytope, guess)
-
-    target = jnp.clip(theta + scale * step, region.lower, region.upper)
-    target = jnp.where(at_lower, region.lower, jnp.where(at_upper, region.upper, target))
-    decrease = jnp.maximum(-(gradient + convex @ step / 2) @ step, 0) * at.scale
-    curvature = (step @ damped @ step + 1e-300) / (step @ step + 1e-300)
-    bound = decrease * (1 + damping / least)
-    return _Move(target, scale, multipliers * at.scale / lengths, decrease, bound, curvature)
-
-
-def _convex(hessian: Array, held: Array, normals: Array) -> tuple[Array, Array]:
-    """A positive definite stand-in, and its least eigenvalue.
-
-    Curvature in directions that bounds and constraints block must not distort the others, or
-    convergence is only linear: held variables are cut loose, and the normals stiffened.
-    """
-    stiffened = hessian + 100 * normals.T @ normals
-    loose = jnp.where(held[:, None] | held[None], jnp.eye(len(held)), stiffened)
-    values, vectors = jnp.linalg.eigh(loose, symmetrize_input=False)
-    values = jnp.maximum(jnp.abs(values), _LEAST_EIGENVALUE)
-    return (vectors * values) @ vectors.T, jnp.min(values)

@@ -18,15 +18,14 @@ MARGIN = 1e-6
 class Linearization(NamedTuple):
     """How the coordinates (k, n) of the conditional laws move with the parameters.
 
-    Row r of `jacobian` (q, n) is the derivative of coordinate `owners[r]` in parameter
-    `targets[r]`; derivatives that are not listed vanish, and `owners` ascends. `curvature` maps
-    weights (k, n) to the Hessian (p, p) of the weighted sum of the coordinates.
+    Row r of `jacobians[i]` (q, n) is the derivative of coordinate i in parameter `targets[i][r]`;
+    derivatives that are not listed vanish. `curvature` maps weights (k, n) to the Hessian (p, p)
+    of the weighted sum of the coordinates.
     """
 
     law: Family
-    jacobian: Array
-    owners: np.ndarray
-    targets: np.ndarray
+    jacobians: list[Array]
+    targets: list[np.ndarray]
     curvature: Callable[[Array], Array]
 
 

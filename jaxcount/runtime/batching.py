@@ -15,12 +15,13 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcount.runtime.compiling import run_on
+from jaxcount.runtime.loops import zeros_like_result
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 # The most rows in a chunk, and the most periods in all its rows, which bounds memory.
-_CPU_CHUNK = (32, 2**15)
+_CPU_CHUNK = (128, 2**16)
 _ACCELERATOR_CHUNK = (1024, 2**19)
 # Even one series this long runs noticeably slowly in a quickly compiled kernel.
 _LONG = 1024
@@ -133,8 +134,8 @@ def one_by_one(function: Callable, static: tuple, live: Array, chunk: tuple, sha
     def store(i: Array, results: Any) -> Any:
         return jax.tree.map(lambda all_, one: all_.at[i].set(one), results, apply(*row(i), *shared))
 
-    shapes = apply.eval_shape(*row(0), *shared)
-    empty = jax.tree.map(lambda like: jnp.zeros((size, *like.shape), like.dtype), shapes)
+    blank = zeros_like_result(apply, *row(0), *shared)
+    empty = jax.tree.map(lambda one: jnp.broadcast_to(one, (size, *one.shape)), blank)
     return lax.fori_loop(0, live, store, empty)
 
 

@@ -72,9 +72,13 @@ def _executable(kernel: Callable, identity: tuple, arguments: tuple, device: Any
 
 @cache
 def _cpu_options(hot: bool) -> dict[str, Any]:
-    options: dict[str, Any] = _FAST_CODE if hot else _FAST_COMPILING
+    wanted = _FAST_CODE if hot else _FAST_COMPILING
+    return wanted if _accepted(wanted) else {k: v for k, v in wanted.items() if _accepted({k: v})}
+
+
+def _accepted(options: dict[str, Any]) -> bool:
     try:
         jax.jit(lambda: None).lower().compile(options)
     except jax.errors.JaxRuntimeError:
-        return {}
-    return options
+        return False
+    return True

@@ -5,6 +5,9 @@ from jax import Array, lax
 
 from jaxcount.runtime.loops import as_one_loop
 
+# The share of a variable's curvature that the variables before it must leave unexplained.
+_SINGULAR = 1e-9
+
 
 def solve(matrix: Array, right: Array) -> Array:
     """x with `matrix` (..., m, m) @ x = `right` (..., m), by elimination with partial pivoting."""
@@ -36,3 +39,25 @@ def _eliminate(system: Array) -> Array:
     size = system.shape[-2]
     triangle = lax.fori_loop(0, size, clear_column, system)
     return lax.fori_loop(0, size, substitute, triangle[..., -1:])[..., 0]
+
+
+def partial_inverse(hessian: Array, wanted: Array) -> tuple[Array, Array]:
+    """The inverse over those `wanted` variables that keep the matrix positive definite, zero
+    elsewhere, and a mask of them. Earlier variables take precedence."""
+    diagonal = jnp.diag(hessian)
+    wanted &= diagonal > 1e-280
+    scale = jnp.where(wanted, lax.rsqrt(jnp.where(wanted, diagonal, 1)), 0)
+    places = jnp.arange(len(wanted))
+
+    def sweep(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        matrix, kept = state
+        usable = matrix[i, i] > _SINGULAR
+        pivot, here = jnp.where(usable, matrix[i, i], 1), places == i
+        column = jnp.where(here, -1, matrix[i])
+        swept = jnp.where(here[:, None] | here[None], 0, matrix) - jnp.outer(column, column) / pivot
+        return jnp.where(usable, swept, matrix), kept | (here & usable)
+
+    start = (hessian * jnp.outer(scale, scale), jnp.zeros_like(wanted))
+    swept, kept = lax.fori_loop(0, len(wanted), sweep, start)
+    scale = jnp.where(kept, scale, 0)
+    return -swept * jnp.outer(scale, scale), kept

@@ -34,9 +34,8 @@ def linearize(model: Structure, theta: Array, sample: Sample) -> Linearization:
     d, shape = model.series, model.places.shape
     return Linearization(
         model.family.of(means, theta[shape]),
-        jnp.pad(jacobian.reshape(-1, sample.periods), ((0, len(shape)), (0, 0)), constant_values=1),
-        np.concatenate([np.repeat(np.arange(d), places.shape[1]), d + np.arange(len(shape))]),
-        np.concatenate([places.ravel(), shape]),
+        [*jacobian, *jnp.ones((len(shape), 1, sample.periods))],
+        [*places, *shape[:, None]],
         lambda weights: curvature(weights[:d]),
     )
 
@@ -56,7 +55,7 @@ def linear_filter(
     @as_one_loop
     def sweep(weights: Array, inputs: Array) -> Array:
         past = jnp.zeros((max(lags), *inputs.shape[1:]), inputs.dtype)
-        return lax.scan(partial(advance, weights), past, inputs, reverse=reverse)[1]
+        return lax.scan(partial(advance, weights), past, inputs, reverse=reverse, unroll=4)[1]
 
     return jnp.moveaxis(sweep(weights, jnp.moveaxis(inputs, -1, 0)), 0, -1)
 
@@ -80,7 +79,7 @@ def own_feedback_places(model: Structure) -> np.ndarray:
     return np.diagonal(model.places.a, axis1=1, axis2=2)
 
 
-def presample_drive(model: Structure, a: Array, level: Array, periods: int) -> Array:
+def _presample_drive(model: Structure, a: Array, level: Array, periods: int) -> Array:
     """The input (..., n) that makes `linear_filter` start from, and look back to, `level`."""
     t = jnp.arange(periods)
     drive = jnp.where(t == 0, level[..., None], 0)
@@ -94,7 +93,7 @@ def _by_filter(model: Structure, theta: Array, sample: Sample) -> _Derivatives:
     a_places, places = own_feedback_places(model), known_places(model)
     a, level = theta[a_places], sample_level(model, sample)[0]
     known = jnp.where(later, known_regressors(model, sample, sample.counts), 0)
-    drive = presample_drive(model, a, level, sample.periods)
+    drive = _presample_drive(model, a, level, sample.periods)
     for column, regressor in zip(places.T, known, strict=True):
         drive += theta[column][:, None] * regressor
     predictor = linear_filter(lags, a, drive)

@@ -5,8 +5,6 @@ the predictor is linear in the other coefficients, so a least-squares fit to a q
 for the objective shows, for a whole grid of weights at once, where else an optimum may lie.
 """
 
-from functools import partial
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -16,13 +14,12 @@ from jaxcount.models.ingarch.derivatives import (
     known_places,
     known_regressors,
     own_feedback_places,
-    presample_drive,
 )
+from jaxcount.models.ingarch.normal_equations import normal_equations
 from jaxcount.models.ingarch.recursion import sample_level
 from jaxcount.models.ingarch.structure import Structure
 from jaxcount.models.sample import Sample
 from jaxcount.runtime.linear import solve
-from jaxcount.runtime.loops import as_one_loop
 
 _LEVELS = np.array([0.0, 0.25, 0.5, 0.7, 0.85, 0.93, 0.975, 0.995])
 # A rival basin is tried unless it looks worse than the best by this much log-likelihood.
@@ -102,45 +99,22 @@ def _crude_guide(model: Structure, sample: Sample, counts: Array) -> Guide:
 def _profile(model: Structure, sample: Sample, guide: Guide, counts: Array) -> tuple[Array, Array]:
     """At each level, the best other coefficients (levels, d, r) and the guide's value there."""
     grid, lags, n = levels(model), model.mean_lags or (1,), sample.periods
-    a = jnp.asarray(np.tile(grid / len(lags), (len(lags), 1)))
+    a = np.tile(grid / len(lags), (len(lags), 1))
     known = known_regressors(model, sample, jnp.where(sample.observed, counts, guide.mean))
-    impulse = presample_drive(model, a[: len(model.mean_lags)], jnp.ones(len(grid)), n)
 
     predictor = model.link.predictor(guide.mean, sample.offset)
     rate = guide.mean / predictor if model.link.linear else guide.mean
     weight, slope = guide.curvature * rate**2, guide.slope * rate
-    periods = (jnp.where(jnp.arange(n) > 0, known, 0), impulse, weight, weight * predictor - slope)
-    sums = as_one_loop(partial(_normal_equations, lags))(a, *(each.T for each in periods))
-    gram, pull = (jnp.moveaxis(each, -1, 0) for each in sums)
+    known, target = jnp.where(jnp.arange(n) > 0, known, 0), weight * predictor - slope
+    gram, pull = normal_equations(lags, a, known, weight, target)
     constant = jnp.sum(predictor * (weight * predictor / 2 - slope), axis=1)
 
-    # The impulse's coefficient is the starting level, which enters as a variable that is held.
+    # The last coefficient is the starting level, which enters as a variable that is held.
     level = sample_level(model, sample)[0][:, None]
     lower, upper = (jnp.concatenate([b[known_places(model)], level], axis=1) for b in model.bounds)
     solution = _bounded_least_squares(gram, pull, lower, upper)
     value = jnp.sum(solution * (jnp.sum(gram * solution[..., None, :], -1) / 2 - pull), -1)
     return solution[..., :-1], jnp.nan_to_num(value + constant, nan=1e300)
-
-
-def _normal_equations(
-    lags: tuple[int, ...], a: Array, known: Array, impulse: Array, weight: Array, target: Array
-) -> tuple[Array, ...]:
-    """Filter the regressors at every level, and sum their products: (d, r, r, levels) and
-    (d, r, levels). The inputs have periods first. No filtered path is stored."""
-    size, count, series = known.shape[1] + 1, impulse.shape[1], weight.shape[1]
-
-    def advance(state: tuple, now: tuple) -> tuple[tuple, None]:
-        (past, gram, pull), (known, impulse, weight, target) = state, now
-        is_impulse = (np.arange(size) == size - 1)[:, None]
-        x = jnp.where(is_impulse, impulse[None], jnp.pad(known, (0, 1))[:, None])
-        for lag, share in zip(lags, a, strict=True):
-            x += share[None] * past[lag - 1]
-        gram += weight[:, None, None, None] * (x[:, None] * x[None])[None]
-        pull += target[:, None, None] * x[None]
-        return (jnp.concatenate([x[None], past[:-1]]), gram, pull), None
-
-    shapes = ((max(lags), size, count), (series, size, size, count), (series, size, count))
-    return lax.scan(advance, tuple(map(jnp.zeros, shapes)), (known, impulse, weight, target))[0][1:]
 
 
 def _bounded_least_squares(gram: Array, pull: Array, lower: Array, upper: Array) -> Array:

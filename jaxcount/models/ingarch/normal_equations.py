@@ -1,0 +1,67 @@
+"""Weighted least squares on regressors that are first filtered, for a whole grid of filters.
+
+A recursion runs a period at a time, which leaves the CPU's vector units idle. So the periods are
+cut into stretches that run side by side: once from a zero past, which shows where each stretch
+truly begins, and once more from there.
+"""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcount.runtime.loops import as_one_loop
+
+# It divides every padded length.
+_STRETCHES = 32
+
+
+def normal_equations(
+    lags: tuple[int, ...], a: np.ndarray, known: Array, weight: Array, target: Array
+) -> tuple[Array, Array]:
+    """The sums of `weight` x x' (levels, d, r, r) and of `target` x (levels, d, r) over periods.
+
+    At each level x_t = u_t + sum_j a[j] x_(t - lags[j]), with `a` of shape (lags, levels). The first
+    r - 1 entries have u = `known` (r - 1, n) and a zero past. The last has no input, and is 1 up to
+    and including period 0. `weight` and `target` are (d, n).
+    """
+    size, levels, periods = len(known) + 1, a.shape[1], known.shape[1]
+    is_start = (np.arange(size) == size - 1)[:, None]
+    gains, steps = np.where(is_start, 1 - a.sum(0), 1), periods // _STRETCHES
+    before = np.broadcast_to(1.0 * is_start, (max(lags), size, levels))
+
+    def advance(past: Array, inputs: Array) -> tuple[Array, None]:
+        x = gains[..., None] * inputs[:, None]
+        for lag, share in zip(lags, a, strict=True):
+            x += share[None, :, None] * past[lag - 1]
+        return jnp.concatenate([x[None], past[:-1]]), None
+
+    def add_products(state: tuple, now: tuple[Array, ...]) -> tuple[tuple, None]:
+        past = advance(state[0], now[0])[0]
+        x, weight, target = past[0], now[1][:, None, None], now[2][:, None, None]
+        gram = state[1] + weight[:, None] * (x[:, None] * x[None])[None]
+        return (past, gram, state[2] + target * x[None]), None
+
+    def join(begin: Array, end: Array) -> tuple[Array, Array]:
+        return end + jnp.sum(_fading(lags, a, steps)[:, :, None] * begin[None], axis=1), begin
+
+    @as_one_loop
+    def sums(*rows: Array) -> tuple[Array, Array]:
+        past = jnp.zeros((*before.shape, _STRETCHES))
+        if a.any():
+            ends = jnp.moveaxis(lax.scan(advance, past, rows[0])[0], -1, 0)
+            past = jnp.moveaxis(lax.scan(join, jnp.asarray(before), ends)[1], 0, -1)
+        pull = jnp.zeros((len(weight), *past.shape[1:]))
+        gram = jnp.zeros((len(weight), size, *past.shape[1:]))
+        return lax.scan(add_products, (past, gram, pull), rows)[0][1:]
+
+    inputs = jnp.concatenate([known, jnp.eye(1, periods)])
+    rows = (x.reshape(len(x), _STRETCHES, steps) for x in (inputs, weight, target))
+    gram, pull = sums(*(jnp.moveaxis(x, -1, 0) for x in rows))
+    return jnp.moveaxis(gram.sum(-1), -1, 0), jnp.moveaxis(pull.sum(-1), -1, 0)
+
+
+def _fading(lags: tuple[int, ...], a: np.ndarray, steps: int) -> np.ndarray:
+    """What the filter makes of its past in so many steps with no input: (past, past, levels)."""
+    companion = np.tile(np.eye(max(lags), k=-1), (a.shape[1], 1, 1))
+    companion[:, 0, np.array(lags) - 1] = a.T
+    return np.moveaxis(np.linalg.matrix_power(companion, steps), 0, -1)
