@@ -13,12 +13,13 @@ from jax import Array, lax
 
 from jaxcount.diagnostics.quadrature import Axis, Gauss
 from jaxcount.diagnostics.statistic import Outcome, Statistic
-from jaxcount.distributions.base import Law
+from jaxcount.distributions.base import Family, Law
 from jaxcount.estimation.bootstrap import Fitted
 from jaxcount.io import options
 from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Data, Sample
 from jaxcount.runtime.batching import run_rows
+from jaxcount.runtime.loops import in_one_pass
 
 # Whether each region reaches below zero.
 _SIGNED = {"[0,1]": False, "[-1,1]": True}
@@ -90,8 +91,12 @@ def _periods(model: Dynamics, sample: Sample) -> tuple[Array, Array]:
 
 def _empirical(points: tuple[Array, ...], counts: Array, used: Array) -> Array:
     """The sum over the periods of prod u_i^Y_i, on the grid of `points`."""
-    first, *others = (_powers(*pair) for pair in zip(points, counts, strict=True))
-    first = jnp.where(used[None], first, 0)
+    return _sum_of_products([_powers(*pair) for pair in zip(points, counts, strict=True)], used)
+
+
+def _sum_of_products(factors: list[Array], used: Array) -> Array:
+    """Over the periods, of a factor (nodes, n) for each series."""
+    first, *others = in_one_pass([jnp.where(used[None], factor, 0) for factor in factors])
     return first @ others[0].T if others else first.sum(1)
 
 
@@ -104,6 +109,11 @@ def _powers(points: Array, counts: Array) -> Array:
 
 def _implied(points: tuple[Array, ...], law: Law, used: Array, signed: bool) -> Array:
     """The sum of the periods' pgfs on the grid of `points`, a row at a time to bound memory."""
+    if len(points) == 2 and isinstance(law, Family) and law.rates is not None:
+        # The common shock's rate is the same in every period, so its pgf comes out of the sum.
+        own, shock = law.rates[:2] - law.rates[2], law.rates[2, 0]
+        factors = [jnp.exp(jnp.outer(u - 1, rate)) for u, rate in zip(points, own, strict=True)]
+        return _sum_of_products(factors, used) * jnp.exp(shock * (jnp.outer(*points) - 1))
 
     def row(*leading: Array) -> Array:
         at = jnp.stack(jnp.broadcast_arrays(*leading, points[-1]))[..., None]

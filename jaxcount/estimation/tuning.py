@@ -48,7 +48,8 @@ class Criterion:
 
     def __call__(self, alpha: float) -> Candidate:
         if alpha not in self.candidates:
-            estimate = replace(self._estimator, alpha=alpha).one(self._data)
+            estimator = replace(self._estimator, alpha=alpha)
+            estimate = self.pilot_estimate if alpha == 1 else estimator.one(self._data)
             bias, variance = run(amse.parts, (), estimate, self.pilot).tolist()
             self.candidates[alpha] = Candidate(alpha, bias, variance, estimate)
         return self.candidates[alpha]

@@ -5,6 +5,9 @@ the predictor is linear in the other coefficients, so a least-squares fit to a q
 for the objective shows, for a whole grid of weights at once, where else an optimum may lie.
 """
 
+from functools import partial
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -20,6 +23,7 @@ from jaxcount.models.ingarch.recursion import sample_level
 from jaxcount.models.ingarch.structure import Structure
 from jaxcount.models.sample import Sample
 from jaxcount.runtime.linear import solve
+from jaxcount.runtime.loops import zeros_like_result
 
 _LEVELS = np.array([0.0, 0.25, 0.5, 0.7, 0.85, 0.93, 0.975, 0.995])
 # A rival basin is tried unless it looks worse than the best by this much log-likelihood.
@@ -39,9 +43,13 @@ def propose(model: Structure, sample: Sample, search: Search) -> Proposal:
     assert search.guide is not None
     grid, (first, forgetful, targets, regressors) = levels(model), _opening(sample, search)
     regressors = sample.tamed() if model.filtered else regressors
-    crude = _crude_guide(model, sample, targets)
+    omitted = (search.attempts == 0) & (targets < sample.counts)
+    crude = _crude_guide(model, sample, targets, omitted)
     guide = Guide(*(jnp.where(first, a, b) for a, b in zip(crude, search.guide, strict=True)))
-    coefficients, excess = _profile(model, sample, guide, regressors)
+    profile = jax.jit(partial(_profile, model, sample, guide, regressors))
+    # With one level there is no rival.
+    useful = first | (len(grid) > 1)
+    coefficients, excess = lax.cond(useful, profile, lambda: zeros_like_result(profile))
 
     reached = jnp.sum(search.latest[own_feedback_places(model)], axis=0)
     positions = np.arange(len(grid))[:, None]
@@ -70,10 +78,10 @@ def _opening(sample: Sample, search: Search) -> tuple[Array, Array, Array, Array
     """Whether this attempt starts from the counts, whether it starts with no weight on past means,
     and the counts to take as targets and regressors.
 
-    A robust search pulls extreme targets in. If rough, it next does so with the regressors too, as
-    an optimum may write off the periods after outliers. Extremes that dominate may be the signal,
-    so then it also tries them as they are. Or they may be errors that past means would carry on for
-    many periods, so it also tries without those.
+    A robust search first omits extreme targets. If rough, it next pulls them in, and the regressors
+    too, as an optimum may write off the periods after outliers. Extremes that dominate may be the
+    signal, so then it also tries them as they are. Or they may be errors that past means would
+    carry on for many periods, so it also tries without those.
     """
     raw = sample.counts
     tamed = jnp.where(search.robust, sample.tamed(), raw)
@@ -85,14 +93,14 @@ def _opening(sample: Sample, search: Search) -> tuple[Array, Array, Array, Array
     return attempt < 1 + cleaned + wild, (attempt == 2) & (cleaned == 2), targets, regressors
 
 
-def _crude_guide(model: Structure, sample: Sample, counts: Array) -> Guide:
+def _crude_guide(model: Structure, sample: Sample, counts: Array, omitted: Array) -> Guide:
     """Least squares about a constant rate or, for a curved link, about the counts themselves."""
     exposure = jnp.ones_like(counts) if sample.offset is None else jnp.exp(sample.offset)
     rate = jnp.maximum(sample.average(counts), 1e-3) / sample.average(exposure)
     mean = rate[:, None] * exposure
     if not model.link.linear:
         mean = jnp.where(sample.observed, counts + jnp.minimum(mean, 1), mean)
-    precision = jnp.where(sample.observed & model.counted(sample), 1 / mean, 0)
+    precision = jnp.where(sample.observed & ~omitted & model.counted(sample), 1 / mean, 0)
     return Guide(mean, (mean - counts) * precision, precision)
 
 
