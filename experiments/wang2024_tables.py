@@ -51,9 +51,20 @@ def figures(table: int, summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def _at_mean_estimates(rows: pd.DataFrame) -> pd.Series:
-    """The asymptotic standard error at the replications' mean estimates."""
+    """The asymptotic standard error at the replications' mean estimates, with divisor n - 1.
+
+    The paper describes the mean of the standard errors, but its figures are nearer to this.
+    """
     mean, rho = (rows[[f"mean_{name}1", f"mean_{name}2"]].to_numpy().T for name in ("mu", "rho"))
-    return np.sqrt(Null(mean, rows["mean_covariance"].to_numpy(), rho).index_variance / rows["n"])
+    n = rows["n"].to_numpy()
+    null = Null(mean, rows["mean_covariance"].to_numpy() * n / (n - 1), rho * n / (n - 1))
+    return np.sqrt(null.index_variance / rows["n"])
+
+
+def trimmed_variances(study: jc.Study) -> pd.DataFrame:
+    """Table 1 at n = 100 without the ten lowest and highest indices, as its italic cells are."""
+    indices = study.statistics().query("n == 100").groupby("scenario")["statistic"]
+    return indices.agg(lambda each: 100 * np.sort(each)[10:-10].var()).reset_index(name="trimmed")
 
 
 def compared(table: int, summary: pd.DataFrame) -> pd.DataFrame:
@@ -89,7 +100,8 @@ def main(folder: Path, tables: list[int]) -> None:
     for table in tables:
         # Table 3 describes the paths of Table 2.
         source = 2 if table == 3 else table
-        summary = jc.run_study(config(source), folder / f"table{source}", chunk=1024).test_summary()
+        study = jc.run_study(config(source), folder / f"table{source}", chunk=1024)
+        summary = study.test_summary()
         cells = compared(table, summary)
         print(as_markdown(overview(cells)))
         shown = ["scenario", "n", "figure", "value", "published", "z"]
@@ -97,6 +109,8 @@ def main(folder: Path, tables: list[int]) -> None:
         every = figures(table, summary)
         layout = every.pivot(index=["scenario", "figure"], columns="n", values="value")
         print(as_markdown(layout.reset_index()), flush=True)
+        if table == 1:
+            print(as_markdown(trimmed_variances(study)))
 
 
 if __name__ == "__main__":

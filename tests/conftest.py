@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -10,12 +12,20 @@ settings.register_profile("repeatable", derandomize=True, deadline=None, databas
 settings.load_profile("repeatable")
 
 
+def is_known_to_xla(flag):
+    """XLA drops flags now and then, and aborts on one that it does not know."""
+    probe = [sys.executable, "-c", "import jax; jax.devices()"]
+    environment = os.environ | {"XLA_FLAGS": flag}
+    return subprocess.run(probe, env=environment, capture_output=True, check=False).returncode == 0
+
+
 def pytest_configure(config):
     """Let the workers, and the processes that tests start, share their compilations."""
     os.environ["JAXCOUNT_CACHE"] = "off"
     # For the tests' own jitted references. The library sets these for its kernels itself.
-    quick = "--xla_backend_optimization_level=1 --xla_cpu_use_fusion_emitters=false"
-    os.environ.setdefault("XLA_FLAGS", quick)
+    if "XLA_FLAGS" not in os.environ:
+        flags = ("--xla_backend_optimization_level=1", "--xla_cpu_use_fusion_emitters=false")
+        os.environ["XLA_FLAGS"] = " ".join(filter(is_known_to_xla, flags))
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         folder = tempfile.TemporaryDirectory(prefix="jaxcount-tests-")
         config.add_cleanup(folder.cleanup)

@@ -95,7 +95,8 @@ def power_sum_jet(mean: Array, delta: Array, power: Array) -> Jet:
         return _Side(*weights, nodes, jnp.exp(-DECAY * mean))
 
     def add_pair(pair: Array, totals: list[Array]) -> list[Array]:
-        return _add_tiles(totals, *map(side, mean, jnp.divmod(pair, tiles)), delta, power)
+        rows, columns = map(side, mean, jnp.divmod(pair, tiles))
+        return _add_tiles(totals, rows, columns, delta, power)
 
     totals = lax.fori_loop(0, tiles**2, add_pair, [jnp.zeros_like(delta)] * 10)
     s, s_1, s_2, s_11, s_12, s_22, *by_delta = (total[:periods] for total in totals)

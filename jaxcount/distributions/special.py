@@ -36,7 +36,7 @@ def log(x: Array) -> Array:
 log.defjvps(lambda tangent, _, x: tangent * (1 / x))
 
 
-def _interpolant(function: Callable, degree: int, *domain: float) -> list[float]:
+def _interpolant(function: Callable, degree: int, *domain: float) -> list:
     return Chebyshev.interpolate(function, degree, domain).convert(kind=Polynomial).coef.tolist()
 
 

@@ -51,7 +51,7 @@ def in_one_pass(arrays: Any) -> Any:
         wholes = lax.reduce(halves, zeros, partial(jax.tree.map, jnp.add), (0,))
         for i, whole in zip(alike, wholes, strict=True):
             leaves[i] = whole
-    return structure.unflatten(leaves)
+    return jax.tree.unflatten(structure, leaves)
 
 
 in_one_pass.defjvp(lambda primals, tangents: (in_one_pass(*primals), *tangents))

@@ -195,10 +195,8 @@ def test_a_small_run_agrees_with_tables_2_and_3():
     summary = jc.run_study(described[2] | {"n": 100}, replications=2000).test_summary()
     sizes, errors = (wang2024_tables.compared(table, summary) for table in (2, 3))
     assert sizes["agrees"].sum() == 10
-    assert errors.query("figure in ['empirical', 'true']")["agrees"].sum() == 10
-    # No reading gives the paper's plug-in column exactly. This one is within 0.5% of it.
-    nearest = errors.query("figure == 'at mean estimates'")
-    assert len(nearest) == 5 and np.allclose(nearest["value"], nearest["published"], rtol=0.01)
+    # The paper's plug-in column fits the standard error at the mean estimates, not its mean.
+    assert errors.query("figure != 'plug-in'")["agrees"].sum() == 15
 
 
 def both_streams(seed):

@@ -36,6 +36,17 @@ def test_log_has_higher_derivatives():
     assert_allclose(third(np.float64(0.3)), 2 / 0.3**3, rtol=1e-14)
 
 
+def test_the_fusible_power_and_its_derivatives():
+    seams = np.outer([0.5**0.5, 2**0.5], [1 - 1e-15, 1, 1 + 1e-15]).ravel()
+    x = np.concatenate([np.logspace(-15, 12, 200), np.linspace(0.5, 2, 101), seams])
+    x, exponent = np.meshgrid(x, [-1, -0.99, -0.5, -1e-9, 0, 0.5])
+    both = jax.vmap(jax.value_and_grad(special.fusible_power, (0, 1)))
+    found, slopes = jax.jit(jax.vmap(both))(x, exponent)
+    expected = exactly(mpmath.power, x, exponent)
+    assert_allclose(found, expected, rtol=1e-13)
+    assert_allclose(slopes, [exponent * expected / x, expected * np.log(x)], rtol=1e-13)
+
+
 def test_polynomial_takes_the_constant_term_first():
     assert special.polynomial([1, 2, 3], 10) == 321
 

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import jaxcount as jc
+from jaxcount.runtime import compiling
 from jaxcount.runtime.compiling import run
 from tests import oracles
 
@@ -82,3 +83,9 @@ def test_lengths_from_100_to_300_share_three_kernels(compilations):
     compilations.clear()
     assert all(model.fit(y[:length]).converged for length in range(100, 301))
     assert compilations == []
+
+
+def test_an_option_that_xla_has_dropped_does_not_cost_the_others(monkeypatch):
+    kept = {"xla_backend_optimization_level": 3}
+    monkeypatch.setattr(compiling, "_FAST_CODE", kept | {"xla_cpu_long_forgotten": True})
+    assert compiling._cpu_options.__wrapped__(True) == kept

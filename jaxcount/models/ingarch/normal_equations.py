@@ -20,9 +20,9 @@ def normal_equations(
 ) -> tuple[Array, Array]:
     """The sums of `weight` x x' (levels, d, r, r) and of `target` x (levels, d, r) over periods.
 
-    At each level x_t = u_t + sum_j a[j] x_(t - lags[j]), with `a` of shape (lags, levels). The first
-    r - 1 entries have u = `known` (r - 1, n) and a zero past. The last has no input, and is 1 up to
-    and including period 0. `weight` and `target` are (d, n).
+    At each level x_t = u_t + sum_j a[j] x_(t - lags[j]), where `a` is (lags, levels). The first
+    r - 1 entries have u = `known` (r - 1, n) and a zero past. The last has no input, and is 1 up
+    to and including period 0. `weight` and `target` are (d, n).
     """
     size, levels, periods = len(known) + 1, a.shape[1], known.shape[1]
     is_start = (np.arange(size) == size - 1)[:, None]
