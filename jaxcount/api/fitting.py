@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any, TypedDict
 
 import numpy as np
@@ -94,7 +94,9 @@ def _member(setting: Setting, batch: Batch, row: int) -> Problem:
 
 def usable_periods(problem: Problem, values: np.ndarray) -> np.ndarray:
     """How many periods of `values` (..., n, d) can add a term."""
-    return (~np.isnan(values[..., problem.dynamics.conditioned :, :])).any(-1).sum(-1)
+    missing = np.isnan(values[..., problem.dynamics.conditioned :, :])
+    # NumPy's own reduction is slow over so short an axis.
+    return np.count_nonzero(~reduce(np.logical_and, np.moveaxis(missing, -1, 0)), axis=-1)
 
 
 def periods_needed(estimator: Estimator) -> int:

@@ -70,5 +70,6 @@ def row_of(estimates: Estimate, row: int) -> Estimate:
 
 def _alike(data: Data) -> Iterator[np.ndarray]:
     """Rows that pad to the same length, so that one long series does not slow the rest."""
-    buckets = np.array([bucket(int(length)) for length in data.lengths])
+    lengths, positions = np.unique(data.lengths, return_inverse=True)
+    buckets = np.array([bucket(int(length)) for length in lengths])[positions]
     return (np.flatnonzero(buckets == size) for size in np.unique(buckets))

@@ -176,7 +176,8 @@ def _array_batch(array: np.ndarray, series: int) -> Batch:
         return f"series {i + 1} of the batch: column {names[j]!r}"
 
     values = checked(array, lambda i, row, j: f"{column(i, j)}, row {row + 1}")
-    unobserved = np.argwhere(np.isnan(values).all(axis=1))
+    # A series at a time, as NumPy is slow to reduce an array whose last axis is short.
+    unobserved = np.argwhere(np.transpose([np.isnan(each).all(0) for each in values.T]))
     if len(unobserved):
         raise InputError(f"{column(*unobserved[0])}: every count is missing. Leave it out.")
     return Batch(values, np.full(len(values), values.shape[1]), pd.RangeIndex(len(values)))

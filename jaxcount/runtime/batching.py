@@ -1,5 +1,6 @@
 """Apply a kernel to many rows, a chunk at a time, on all cores or devices."""
 
+import math
 import os
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -106,8 +107,9 @@ def run_rows(
     of_job = getattr(_worker, "hot", None)
     work = (total if of_job is None else 1) * periods * cost
     hot = bool(of_job) or periods >= _LONG or worth_optimising(work)
-    # A short batch is still spread over the cores; the CPU skips the rows that pad a chunk.
-    step = min(size, -(-total // worker_count())) if on_cpu and of_job is None else size
+    # Every core gets as many chunks, of one size; the CPU skips the rows that pad a chunk.
+    workers = worker_count() if on_cpu and of_job is None else 1
+    step = math.ceil(total / (workers * math.ceil(total / (workers * size))))
 
     def run_chunk(first: int) -> tuple[int, Any]:
         live = min(step, total - first)

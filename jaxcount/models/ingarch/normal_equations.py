@@ -12,7 +12,7 @@ from jax import Array, lax
 from jaxcount.runtime.loops import as_one_loop
 
 # It divides every padded length.
-_STRETCHES = 32
+_STRETCHES = 64
 
 
 def normal_equations(
