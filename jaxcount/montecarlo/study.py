@@ -1,6 +1,8 @@
 """The results of a study."""
 
 from collections.abc import Iterator
+from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,9 @@ from jaxcount.montecarlo import summary
 from jaxcount.montecarlo.design import Design, Estimation, Testing
 from jaxcount.montecarlo.store import Store
 from jaxcount.results.text import Shown, frame_as_text
+
+# Enough to outweigh the cost of making a frame, and few enough to bound memory.
+_CHUNKS_PER_FRAME = 32
 
 
 class Study(Shown):
@@ -35,6 +40,10 @@ class Study(Shown):
         `failed` counts the other fits. `no_interval` counts estimates without a standard error,
         which count against `coverage`. Columns ending in `_se` are Monte Carlo standard errors.
         """
+        return self._summary.copy()
+
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
         rows = []
         for position, key, head, estimation in self._estimations():
             truth = self._design.scenarios[position].truth
@@ -110,10 +119,12 @@ class Study(Shown):
                 yield head | {"test": testing.label}, testing, numbers.astype(int), rows
 
     def _estimate_frames(self) -> Iterator[pd.DataFrame]:
-        """A frame per chunk, all with the same columns."""
+        """A frame for every few chunks, all with the same columns."""
         names = list(dict.fromkeys(name for *_, each in self._estimations() for name in each.names))
         for position, key, head, estimation in self._estimations():
-            for numbers, rows in self._pieces(position, key):
+            pieces = self._pieces(position, key)
+            while group := list(islice(pieces, _CHUNKS_PER_FRAME)):
+                numbers, rows = (np.concatenate(part) for part in zip(*group, strict=True))
                 status = [Status(int(code)).label for code in rows[:, 0]]
                 columns = head | {"replication": numbers, "status": status, "objective": rows[:, 1]}
                 for prefix, values in zip(("", "se_"), np.hsplit(rows[:, 2:], 2), strict=True):

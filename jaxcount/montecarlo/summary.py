@@ -21,7 +21,7 @@ class _Tally:
             # Sums about a typical value do not cancel.
             self._origin = rows[0]
         self.count += len(rows)
-        self._sums += [((rows - self._origin) ** power).sum(0) for power in range(1, 5)]
+        self._sums += np.cumprod([rows - self._origin] * 4, axis=0).sum(1)
 
     def moments(self) -> tuple[np.ndarray, ...]:
         """The mean and the variance, each followed by its standard error; NaN if too few."""

@@ -28,8 +28,11 @@ def as_csv(table: pd.DataFrame, header: bool = True) -> str:
             f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
         )
 
-    safe = table.apply(lambda c: c if pd.api.types.is_numeric_dtype(c) else c.map(inert))
-    return safe.rename(columns=inert).to_csv(index=False, header=header, lineterminator="\n")
+    safe = table.rename(columns=inert)
+    for place, kind in enumerate(table.dtypes):
+        if not pd.api.types.is_numeric_dtype(kind):
+            safe.isetitem(place, safe.iloc[:, place].map(inert))
+    return safe.to_csv(index=False, header=header, lineterminator="\n")
 
 
 def as_markdown(table: pd.DataFrame) -> str:
