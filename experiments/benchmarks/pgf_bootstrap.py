@@ -1,7 +1,8 @@
 """The pgf test of a BPAR model, beside the same bootstrap in NumPy and SciPy.
 
 The baseline has a vectorised likelihood with its exact gradient, starts each refit at the
-estimate, and takes the statistic by matrix products. It computes no standard errors.
+estimate, and takes the statistic by matrix products. It computes no standard errors. A second
+baseline is the same, but leaves the gradient to SciPy's finite differences.
 """
 
 import os
@@ -40,26 +41,28 @@ def _simulate(x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return np.array(path[BURN_IN:])
 
 
-def _fit(y: np.ndarray, start: np.ndarray) -> OptimizeResult:
+def _fit(y: np.ndarray, start: np.ndarray, exact: bool) -> OptimizeResult:
     design, counts = np.column_stack([np.ones(len(y) - 1), y[:-1]]), y[1:]
     shocks = np.arange(counts.min(1).max() + 1)
     # A shock above either count has an infinite log factorial, and so no weight.
     ways = -gammaln(np.maximum(counts[..., None] - shocks + 1, 0)).sum(1) - gammaln(shocks + 1)
 
-    def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
+    def objective(x: np.ndarray) -> float | tuple[float, np.ndarray]:
         rates, phi = design @ x[:6].reshape(2, 3).T, x[6]
         logs = np.log(rates)
         terms = ways + (np.log(phi) - logs.sum(1))[:, None] * shocks
         top = terms.max(1)
         terms = np.exp(terms - top[:, None])
         total = terms.sum(1)
-        shock = terms @ shocks / total
         value = np.sum(counts * logs - rates) + np.sum(top + np.log(total) - phi)
+        if not exact:
+            return -value / len(counts)
+        shock = terms @ shocks / total
         slopes = ((counts - shock[:, None]) / rates - 1).T @ design
         return -value / len(counts), -np.append(slopes, np.sum(shock / phi - 1)) / len(counts)
 
     how = {"method": "L-BFGS-B", "options": {"ftol": 1e-12, "gtol": 1e-6}}
-    return minimize(objective, start, jac=True, bounds=_BOUNDS, **how)
+    return minimize(objective, start, jac=exact or None, bounds=_BOUNDS, **how)
 
 
 def _statistic(y: np.ndarray, x: np.ndarray) -> float:
@@ -70,35 +73,42 @@ def _statistic(y: np.ndarray, x: np.ndarray) -> float:
     return _WEIGHTS @ gaps**2 @ _WEIGHTS / len(y)
 
 
-def _baseline(x: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+def _baseline(x: np.ndarray, exact: bool) -> tuple[list[np.ndarray], np.ndarray]:
     """Some bootstrap series, and for each its objective and statistic."""
     rng = np.random.default_rng(0)
     ys = [_simulate(x, rng) for _ in range(BASELINE_REFITS)]
-    fits = [_fit(y, x) for y in ys]
+    fits = [_fit(y, x, exact) for y in ys]
     return ys, np.array([(f.fun, _statistic(y, f.x)) for y, f in zip(ys, fits, strict=True)])
 
 
-def _timed_baseline(theta: np.ndarray) -> tuple:
-    return warm(lambda: _baseline(_less_shock(theta)))
+def _timed_baseline(theta: np.ndarray, exact: bool) -> tuple:
+    return warm(lambda: _baseline(_less_shock(theta), exact))
 
 
-def _with_one_blas_thread(theta: np.ndarray) -> tuple:
+def _with_one_blas_thread(theta: np.ndarray, exact: bool) -> tuple:
     """In a new process. Idle BLAS threads spin, and on a busy machine slow L-BFGS-B twentyfold."""
     with (
         patch.dict(os.environ, OPENBLAS_NUM_THREADS="1"),
         ProcessPoolExecutor(1, get_context("spawn")) as pool,
     ):
-        return pool.submit(_timed_baseline, theta).result()
+        return pool.submit(_timed_baseline, theta, exact).result()
 
 
-def run() -> list[Row]:
-    fit = MODEL.fit(MODEL.simulate(THETA, PERIODS))
-    ours = warm(lambda: jc.pgf_test(fit, REFITS))[0]
-    theirs, (ys, reached) = _with_one_blas_thread(fit.params.to_numpy())
+def _baseline_seconds(theta: np.ndarray, exact: bool) -> float:
+    seconds, (ys, reached) = _with_one_blas_thread(theta, exact)
     refits = [MODEL.fit(y) for y in ys[:10]]
     found = np.array([(each.objective, jc.pgf_test(each, 2).statistic) for each in refits])
     gap, ratio = reached[:10, 0] - found[:, 0], reached[:10, 1] / found[:, 1]
     require(abs(gap).max() < 1e-6, f"both reach the same optima: gaps {gap}")
     require(abs(ratio - 1).max() < 0.01, f"the statistics agree: ratios {ratio}")
-    job = f"PGF test of BPAR, n = {PERIODS}, {REFITS} refits"
-    return [Row(job, ours, "NumPy with L-BFGS-B", theirs * REFITS / BASELINE_REFITS)]
+    return seconds * REFITS / BASELINE_REFITS
+
+
+def run() -> list[Row]:
+    fit = MODEL.fit(MODEL.simulate(THETA, PERIODS))
+    ours = warm(lambda: jc.pgf_test(fit, REFITS))[0]
+    job, theta = f"PGF test of BPAR, n = {PERIODS}, {REFITS} refits", fit.params.to_numpy()
+    baselines = {"L-BFGS-B with exact gradients": True, "L-BFGS-B with finite differences": False}
+    return [
+        Row(job, ours, name, _baseline_seconds(theta, exact)) for name, exact in baselines.items()
+    ]

@@ -40,7 +40,7 @@ def pgf_test(
     )
     details = {"gamma": float(gamma), "region": region, "periods": int(periods)}
     result = by_bootstrap("PGF goodness-of-fit test", null, test, observed, draws, level, details)
-    return replace(result, notes=result.notes + _caveats(fit))
+    return replace(result, notes=result.notes + _caveats(fit, region))
 
 
 def _require_defined(fit: Fit, statistic: float, periods: int) -> None:
@@ -57,9 +57,11 @@ def _require_defined(fit: Fit, statistic: float, periods: int) -> None:
     raise InputError(f"The pgf statistic is undefined: {cause}.")
 
 
-def _caveats(fit: Fit) -> tuple[str, ...]:
+def _caveats(fit: Fit, region: str) -> tuple[str, ...]:
+    summed = getattr(fit.model, "family", "").startswith("frank") and region != "[0,1]"
     doubts = {
         "The fit did not converge, so the test is unreliable.": not fit.converged,
         "The fit is not stationary, so the bootstrap is unreliable.": not fit.stationary,
+        "Below zero this family's pgf is inaccurate for large counts: use region '[0,1]'.": summed,
     }
     return tuple(words for words, holds in doubts.items() if holds)

@@ -120,12 +120,16 @@ def search(
         start, worthwhile, memory = model.propose(sample, so_far)
         start = jnp.where((attempts < 0) & ~jnp.isnan(request.start), request.start, start)
 
-        def improve() -> tuple[Solution, Array]:
+        def improve(state: tuple) -> tuple[Array, Array, Solution, Array]:
+            _, start, best, _ = state
             found = solve(start, best)
             kept = select((attempts == first) | _is_better(found, best), found, best)
-            return kept._replace(iterations=best.iterations + found.iterations), found.theta
+            kept = kept._replace(iterations=best.iterations + found.iterations)
+            return jnp.array(False), found.theta, kept, found.theta
 
-        best, latest = lax.cond(worthwhile, improve, lambda: (best, latest))
+        # Not `cond`, which under `vmap` gives each row its own alpha, and so takes every branch.
+        once = lax.while_loop(lambda state: state[0], improve, (worthwhile, start, best, latest))
+        best, latest = once[2:]
         more = worthwhile & (request.limit > 0) & (attempts + 1 < _MOST_ATTEMPTS)
         return attempts + 1, best, latest, memory, more
 

@@ -180,6 +180,14 @@ def test_the_result(fit):
     assert json.loads(json.dumps(test.to_dict()))["details"] == details
 
 
+@pytest.mark.slow
+def test_a_summed_pgf_is_doubted_below_zero():
+    model, theta = jc.BINGARCH(mean_lags=0, family="frank-poisson"), (1, 0.2, 0.1, 1, 0.1, 0.2, 2)
+    fit = model.fix(model.simulate(theta, 60), theta)
+    assert "inaccurate" in str(jc.pgf_test(fit, 2, region="[-1,1]"))
+    assert "inaccurate" not in str(jc.pgf_test(fit, 2))
+
+
 def test_overdispersion_is_rejected():
     y = np.random.default_rng(1).negative_binomial(1, 0.25, 100)
     assert jc.pgf_test(jc.INAR().fit(y, method="cls"), 99).pvalue == 0.01

@@ -15,7 +15,12 @@ def sums(lags, levels, *periods):
 
 @pytest.mark.parametrize(
     ("lags", "levels", "n"),
-    [((1,), (0.0,), 128), ((1,), (0, 0.5, 0.995), 384), ((2, 13), (0.25, 0.975), 128)],
+    [
+        ((1,), (0.0,), 128),
+        ((1,), (0, 0.5, 0.995), 384),
+        ((2, 13), (0.25, 0.975), 128),
+        ((1, 52), (0.5, 0.975), 256),
+    ],
 )
 def test_stretches_join_into_one_recursion(lags, levels, n):
     known, weight, target = np.random.default_rng(0).random((3, 2, n))

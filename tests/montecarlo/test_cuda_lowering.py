@@ -1,11 +1,17 @@
 """The kernels lower for CUDA and call nothing on the host. This says nothing of their speed."""
 
 import re
+from functools import partial
 
 import jax
+import numpy as np
 import pytest
 
 import jaxcount as jc
+from jaxcount.distributions.poisson import Poisson
+from jaxcount.estimation.estimator import Estimator
+from jaxcount.estimation.search import estimate
+from jaxcount.models.sample import Data
 from jaxcount.runtime import batching
 
 
@@ -48,3 +54,21 @@ def test_a_vectorised_study_lowers_and_agrees(request):
     assert found.statistics()["bootstrap"].to_numpy() == pytest.approx(
         expected.statistics()["bootstrap"]
     )
+
+
+def test_a_vectorised_likelihood_fit_skips_the_sum_over_counts(monkeypatch):
+    calls, summed = [], Poisson.power_sum_jet
+
+    def noted(law, power):
+        jax.debug.callback(calls.append, power)
+        return summed(law, power)
+
+    monkeypatch.setattr(Poisson, "power_sum_jet", noted)
+    model = jc.INGARCH(mean_lags=0)._dynamics
+    rows = (model.samples(Data.whole(np.random.default_rng(0).poisson(3, (2, 40, 1)) * 1.0)),)
+    kernel = jax.jit(partial(batching.side_by_side, estimate, (model,)))
+    for alpha in (0.0, 0.3):
+        with jax.enable_x64(True):
+            jax.block_until_ready(kernel(2, rows, (Estimator(model, alpha).request,)))
+        jax.effects_barrier()
+        assert bool(calls) == (alpha > 0)

@@ -13,6 +13,8 @@ from jaxcount.runtime.loops import as_one_loop
 
 # It divides every padded length.
 _STRETCHES = 64
+# With more regressors or longer lags, that many copies of the sums would cost more than they save.
+_SMALL = 16
 
 
 def normal_equations(
@@ -25,8 +27,9 @@ def normal_equations(
     to and including period 0. `weight` and `target` are (d, n).
     """
     size, levels, periods = len(known) + 1, a.shape[1], known.shape[1]
+    stretches = _STRETCHES if max(size, *lags) <= _SMALL else 1
     is_start = (np.arange(size) == size - 1)[:, None]
-    gains, steps = np.where(is_start, 1 - a.sum(0), 1), periods // _STRETCHES
+    gains, steps = np.where(is_start, 1 - a.sum(0), 1), periods // stretches
     before = np.broadcast_to(1.0 * is_start, (max(lags), size, levels))
 
     def advance(past: Array, inputs: Array) -> tuple[Array, None]:
@@ -46,16 +49,16 @@ def normal_equations(
 
     @as_one_loop
     def sums(*rows: Array) -> tuple[Array, Array]:
-        past = jnp.zeros((*before.shape, _STRETCHES))
-        if a.any():
-            ends = jnp.moveaxis(lax.scan(advance, past, rows[0])[0], -1, 0)
-            past = jnp.moveaxis(lax.scan(join, jnp.asarray(before), ends)[1], 0, -1)
+        past = jnp.broadcast_to(before[..., None], (*before.shape, stretches))
+        if a.any() and stretches > 1:
+            ends = jnp.moveaxis(lax.scan(advance, 0 * past, rows[0])[0], -1, 0)
+            past = jnp.moveaxis(lax.scan(join, past[..., 0], ends)[1], 0, -1)
         pull = jnp.zeros((len(weight), *past.shape[1:]))
         gram = jnp.zeros((len(weight), size, *past.shape[1:]))
         return lax.scan(add_products, (past, gram, pull), rows)[0][1:]
 
     inputs = jnp.concatenate([known, jnp.eye(1, periods)])
-    rows = (x.reshape(len(x), _STRETCHES, steps) for x in (inputs, weight, target))
+    rows = (x.reshape(len(x), stretches, steps) for x in (inputs, weight, target))
     gram, pull = sums(*(jnp.moveaxis(x, -1, 0) for x in rows))
     return jnp.moveaxis(gram.sum(-1), -1, 0), jnp.moveaxis(pull.sum(-1), -1, 0)
 
