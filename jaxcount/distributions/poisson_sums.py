@@ -106,7 +106,7 @@ def weighted_sums_with_derivatives(
         return tuple(_merge(mean, summed, series * (first == 0)) for summed, series in pairs)
 
     near = in_one_pass((total, slope, curvature))
-    return lax.cond(jnp.max(mean) > LARGE_MEAN, with_large_means, lambda *near: near, *near)
+    return lax.cond(jnp.any(mean > LARGE_MEAN), with_large_means, lambda *near: near, *near)
 
 
 def _split(mean: Array) -> tuple[Array, Array]:

@@ -31,7 +31,7 @@ def as_csv(table: pd.DataFrame, header: bool = True) -> str:
     safe = table.rename(columns=inert)
     for place, kind in enumerate(table.dtypes):
         if not pd.api.types.is_numeric_dtype(kind):
-            safe.isetitem(place, safe.iloc[:, place].map(inert))
+            safe.isetitem(place, safe.iloc[:, place].map(inert).to_numpy())
     return safe.to_csv(index=False, header=header, lineterminator="\n")
 
 
