@@ -201,7 +201,8 @@ def test_a_small_run_agrees_with_tables_2_and_3():
 
 def both_streams(seed):
     key = jax.random.wrap_key_data(seed, impl="threefry2x32")
-    theirs = jax.random.uniform(key, (128, 13), jnp.float64, minval=2.0**-54)
+    # Not through `minval`, whose rounding differs between versions of JAX.
+    theirs = jnp.maximum(jax.random.uniform(key, (128, 13), jnp.float64), 2.0**-54)
     return open_uniforms(key, (128, 13)), theirs
 
 
