@@ -40,8 +40,10 @@ class Terms(NamedTuple):
     power_sum: Array
 
 
-def shift(alpha: Array) -> Array:
+def shift(alpha: Array | None) -> Array | float:
     """What the solver's terms exceed h by."""
+    if alpha is None:
+        return 0.0
     small = (alpha > 0) & (alpha < _SMALL_ALPHA)
     return jnp.where(small, 1 / jnp.where(small, alpha, 1), 0)
 
@@ -52,11 +54,13 @@ def losses(model: Dynamics, theta: Array, sample: Sample, alpha: Array) -> Array
     return jnp.where(model.counted(sample), terms.loss - shift(alpha), 0)
 
 
-def plain_terms(law: Law, sample: Sample, alpha: Array, skip: bool) -> Terms:
+def plain_terms(law: Law, sample: Sample, alpha: Array | None, skip: bool) -> Terms:
     """The terms, by their definition. With `skip`, the sum is not taken at alpha = 0."""
 
     def of(law: Law, counts: Array) -> Terms:
         log_pmf = law.log_pmf(counts)
+        if alpha is None:
+            return Terms(-log_pmf, jnp.ones_like(log_pmf))
         total = _unless_likelihood(lambda: law.power_sum(1 + alpha), alpha, skip, jnp.ones_like)
         return Terms(_loss(log_pmf, total, alpha), total)
 
@@ -79,9 +83,9 @@ def observed_part(sample: Sample, joint: Any, of_margin: Callable[[int, Array], 
 
 
 def evaluate(
-    model: Dynamics, sample: Sample, alpha: Array, theta: Array, skip: bool = True
+    model: Dynamics, sample: Sample, alpha: Array | None, theta: Array, skip: bool = True
 ) -> Evaluation:
-    """The mean term with its derivatives.
+    """The mean term with its derivatives. An `alpha` of None is 0, with less to compile.
 
     Without `skip` it takes no shortcut, so they have derivatives too, even at alpha = 0.
     """
@@ -109,11 +113,11 @@ def evaluate(
 
 
 def _model_terms(
-    model: Dynamics, theta: Array, sample: Sample, alpha: Array, skip: bool, quick: bool
+    model: Dynamics, theta: Array, sample: Sample, alpha: Array | None, skip: bool, quick: bool
 ) -> Terms:
     """`plain_terms` of the model's laws. If `quick`, only two derivatives are right."""
 
-    def terms(theta: Array, alpha: Array, sample: Sample) -> Terms:
+    def terms(theta: Array, alpha: Array | None, sample: Sample) -> Terms:
         law = model.conditional(theta, sample)
         return plain_terms(law.to_second_order() if quick else law, sample, alpha, skip)
 
@@ -144,7 +148,7 @@ def _unless_likelihood(compute: Callable[[], Any], alpha: Array, skip: bool, one
 
 
 def _by_autodiff(
-    model: Dynamics, sample: Sample, alpha: Array, theta: Array, skip: bool
+    model: Dynamics, sample: Sample, alpha: Array | None, theta: Array, skip: bool
 ) -> tuple[Terms, Array, Array]:
     """The terms, their gradients (p, n), and the Hessian of their sum."""
 
@@ -156,11 +160,13 @@ def _by_autodiff(
     return by_autodiff(at_point, theta)
 
 
-def _local_terms(law: Family, sample: Sample, alpha: Array, skip: bool) -> Terms:
+def _local_terms(law: Family, sample: Sample, alpha: Array | None, skip: bool) -> Terms:
     """The terms, each loss with its derivatives in the coordinates of its law."""
 
     def of(law: Family, counts: Array) -> Terms:
         log_pmf = Expansion.of(law.log_pmf_jet(counts))
+        if alpha is None:
+            return Terms(-log_pmf, jnp.ones_like(log_pmf.value))
 
         def robust() -> tuple[Expansion, Array, Array]:
             total = Expansion.of(_power_sum_by_block(law, 1 + alpha))

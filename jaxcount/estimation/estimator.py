@@ -10,8 +10,10 @@ from jaxcount.estimation.information import SANDWICH, with_covariance
 from jaxcount.estimation.methods import DEFAULT, METHODS
 from jaxcount.estimation.search import ITERATION_LIMIT, Estimate, Request
 from jaxcount.models.base import Dynamics
-from jaxcount.models.sample import Data, bucket
+from jaxcount.models.sample import Data, Sample, bucket
 from jaxcount.runtime.batching import run_rows
+
+_for_any_alpha: set[tuple] = set()
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +58,23 @@ class Estimator:
             method.estimate,
             (model,),
             (samples,),
-            (self.request,),
+            (self._request_for(samples),),
             periods=samples.periods,
             cost=method.cost or model.cost,
         )
         return with_covariance(self.cov_type, model, samples, self.request.fixed, estimates)
+
+    def _request_for(self, samples: Sample) -> Request:
+        """One likelihood fit does not wait for the sum over counts to compile.
+
+        If a kernel for any alpha has been compiled already, that one serves.
+        """
+        leaves, structure = jax.tree.flatten(samples)
+        kernel = (self.model, self.method, structure, samples.periods)
+        if self.by_likelihood and len(leaves[0]) == 1 and kernel not in _for_any_alpha:
+            return self.request._replace(alpha=None)
+        _for_any_alpha.add(kernel)
+        return self.request
 
 
 def row_of(estimates: Estimate, row: int) -> Estimate:

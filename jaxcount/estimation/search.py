@@ -26,6 +26,7 @@ class Request(NamedTuple):
     """The options of a fit, as data, so that changing them compiles nothing.
 
     `fixed` and `start` are NaN where nothing is given. A `limit` of 0 evaluates at `start`.
+    An `alpha` of None is 0 in a smaller kernel, which fits by likelihood only.
     """
 
     alpha: Any
@@ -107,16 +108,15 @@ def search(
         within = region if held is None else region.holding(held, start)
         return minimize(evaluate, within, start, request.limit, partial(_leads_back, known, sample))
 
-    rough = (sample.length < 500) | (request.alpha > 0.5)
+    alpha = 0.0 if request.alpha is None else request.alpha
+    robust, rough = jnp.asarray(alpha > 0), (sample.length < 500) | (alpha > 0.5)
     # The user's start comes first, as attempt -1, completed by the model's first proposal.
     first = -jnp.any(~jnp.isnan(request.start)).astype(int)
 
     def attempt(state: tuple) -> tuple:
         attempts, best, latest, memory, _ = state
         guide = best.evaluation.extras.guide
-        so_far = Search(
-            jnp.maximum(attempts, 0), request.alpha > 0, rough, best.theta, latest, guide, memory
-        )
+        so_far = Search(jnp.maximum(attempts, 0), robust, rough, best.theta, latest, guide, memory)
         start, worthwhile, memory = model.propose(sample, so_far)
         start = jnp.where((attempts < 0) & ~jnp.isnan(request.start), request.start, start)
 
