@@ -6,6 +6,8 @@ The names in `__all__` are the public interface; every submodule is private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+# First of all, it notes which source this process runs: the kernel cache depends on that.
+from jaxcount.runtime import source as _source  # noqa: F401
 from jaxcount.version import __version__ as __version__
 
 # Loaded on first use, so that the command line can answer --help without importing JAX.

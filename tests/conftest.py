@@ -21,6 +21,7 @@ def is_known_to_xla(flag):
 
 def pytest_configure(config):
     """Let the workers, and the processes that tests start, share their compilations."""
+    # The kernel cache is on by default, and the user's folder is not for tests.
     os.environ["JAXCOUNT_CACHE"] = "off"
     # For the tests' own jitted references. The library sets these for its kernels itself.
     if "XLA_FLAGS" not in os.environ:

@@ -12,7 +12,6 @@ from jaxcount import __version__
 from jaxcount.cli import check, examples, fit, forecast, simulate, study
 from jaxcount.cli.console import reporting
 from jaxcount.cli.parsing import with_groups
-from jaxcount.runtime.cache import enable_cache
 
 app = typer.Typer(
     help="""Fit, check, forecast and simulate time series of counts.
@@ -49,7 +48,8 @@ def _options(
         False, "--version", callback=_show_version, is_eager=True, help="Show the version."
     ),
 ) -> None:
-    enable_cache()
+    # Typer reads the options that come before a command from this signature.
+    pass
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

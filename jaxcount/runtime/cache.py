@@ -8,7 +8,9 @@ import hashlib
 import os
 import pickle
 import platform
+import re
 import sys
+import threading
 from contextlib import suppress
 from dataclasses import dataclass, fields, is_dataclass
 from functools import cache
@@ -19,19 +21,59 @@ from typing import Any
 from jaxcount.errors import InputError, warn
 from jaxcount.io import options
 from jaxcount.io.storing import atomically
+from jaxcount.runtime.source import source_digest
 
 _SUFFIX = ".kernel"
-_active: list["KernelCache"] = []
+_BUILT_IN = (tuple, list, dict, type(None))
+# JAX's settings that only say what it reports or where it keeps things. All others count.
+_IDLE_SETTINGS = re.compile("cache|_log_|logging|traceback|dump|pprint|default_device")
+
+# Empty until the cache is first needed or chosen. Then it holds the cache, or None for off.
+_chosen: list["KernelCache | None"] = []
+_choosing = threading.Lock()
 
 
 def enable_cache(folder: str | os.PathLike | None = None, megabytes: float = 500) -> Path | None:
-    """Keep compiled kernels in `folder`, and return it; None if the cache is off.
+    """Choose where compiled kernels are kept between runs, or keep none.
 
-    The default is the environment variable JAXCOUNT_CACHE, which may be "off", or else jaxcount in
-    the user's cache folder. The kernels used longest ago go when the total passes `megabytes`.
+    The cache is on without this call, in the default folder.
+
+    Parameters
+    ----------
+    folder : str or path, optional
+        A folder that only you can write to, or "off". The default is the environment variable
+        JAXCOUNT_CACHE, which may also be "off", or else jaxcount in your cache folder.
+    megabytes : float
+        The kernels used longest ago are deleted when the total passes this size.
+
+    Returns
+    -------
+    Path or None
+        The folder, or None if the cache is off or the folder cannot be used.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> jc.enable_cache("off") is None
+    True
     """
     limit = options.number("megabytes", megabytes, 0) * 2**20
-    _active.clear()
+    # A warning about the folder may be raised as an error, and the cache must then be off.
+    _chosen[:] = [None]
+    if path := _private_folder(folder):
+        _chosen[:] = [KernelCache(path.absolute(), limit)]
+    return path
+
+
+def active_cache() -> "KernelCache | None":
+    """The cache that `enable_cache` chose, or else the default one."""
+    with _choosing:
+        if not _chosen:
+            enable_cache()
+        return _chosen[0]
+
+
+def _private_folder(folder: str | os.PathLike | None) -> Path | None:
     chosen = folder or os.environ.get("JAXCOUNT_CACHE")
     if chosen == "off":
         return None
@@ -46,13 +88,7 @@ def enable_cache(folder: str | os.PathLike | None = None, megabytes: float = 500
     if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
         warn(f"The cache {path} is not used, as other users can write to it.")
         return None
-    _active.append(KernelCache(path.absolute(), limit))
     return path
-
-
-def active_cache() -> "KernelCache | None":
-    """The cache that `enable_cache` switched on."""
-    return _active[0] if _active else None
 
 
 @dataclass(frozen=True)
@@ -63,12 +99,14 @@ class KernelCache:
     limit: float
 
     def entry(self, *identity: Any) -> Path | None:
-        """Where this kernel belongs; None if it involves code from outside the package."""
+        """Where this kernel belongs; None if its code is not known to be the package's source."""
         try:
-            text = _spelt_out(identity)
+            text = _spelt_out(identity) + _platform() + _jax_settings()
         except LookupError:
             return None
-        return self.folder / (hashlib.sha256(_environment() + text.encode()).hexdigest() + _SUFFIX)
+        if (source := source_digest()) is None:
+            return None
+        return self.folder / (hashlib.sha256(source + text.encode()).hexdigest() + _SUFFIX)
 
     def load(self, entry: Path, device: Any) -> Any:
         """The executable, or None."""
@@ -98,6 +136,9 @@ class KernelCache:
         settings = jax.config.values
         if settings["jax_compilation_cache_dir"] and settings["jax_enable_compilation_cache"]:
             return
+        # Tracing imports modules, which may have changed since the entry got its name.
+        if source_digest() is None:
+            return
         with suppress(InputError, OSError, ValueError, RuntimeError, pickle.PicklingError):
             content = pickle.dumps(serialize(executable))
             with atomically(entry) as file:
@@ -120,9 +161,14 @@ def _default_folder() -> Path:
 
 def _spelt_out(value: Any) -> str:
     """A description that is the same in every process."""
-    if value is None or isinstance(value, str | int | float):
+    from jax.tree_util import PyTreeDef
+
+    if value is None or isinstance(value, str | int | float) or any(value is t for t in _BUILT_IN):
         return repr(value)
-    if isinstance(value, tuple):
+    if isinstance(value, PyTreeDef):
+        # The classes of the arguments bring code of their own, as a law does.
+        return _spelt_out((value.node_data(), value.children()))
+    if isinstance(value, tuple | list):
         return f"({','.join(map(_spelt_out, value))})"
     if isinstance(value, FunctionType | type):
         if not value.__module__.startswith("jaxcount.") or "<" in value.__qualname__:
@@ -134,19 +180,31 @@ def _spelt_out(value: Any) -> str:
 
 
 @cache
-def _environment() -> bytes:
-    """A digest of the source, the compiler, its flags and the processor."""
+def _platform() -> str:
+    """The processor, the compiler and its flags, and the libraries that compute constants."""
     import jax
     import jaxlib
+    import numpy
+    import scipy
 
-    digest = hashlib.sha256()
-    for file in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(file.read_bytes())
     processor = platform.node()
     with suppress(OSError), open("/proc/cpuinfo") as lines:
         processor = next((x for x in lines if x.startswith(("flags", "Features"))), processor)
-    settings = (os.environ.get("XLA_FLAGS"), jax.config.values.get("jax_threefry_partitionable"))
-    digest.update(
-        repr((jax.__version__, jaxlib.__version__, sys.version, processor, settings)).encode()
-    )
-    return digest.digest()
+    versions = [library.__version__ for library in (jax, jaxlib, numpy, scipy)]
+    return repr((processor, sys.version, versions, os.environ.get("XLA_FLAGS")))
+
+
+def _jax_settings() -> str:
+    """The settings in force in this thread now, as many of them change what JAX traces."""
+    import jax
+
+    values = jax.config.values
+    return repr([(name, values[name]) for name in _setting_names()])
+
+
+@cache
+def _setting_names() -> list[str]:
+    """Fixed at first use, as compiling may import modules that add settings and loading may not."""
+    import jax
+
+    return sorted(name for name in jax.config.values if not _IDLE_SETTINGS.search(name))

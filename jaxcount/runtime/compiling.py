@@ -52,7 +52,7 @@ def run_on(
         # Threads that need the same kernel wait for one compilation.
         with _locks.setdefault(key, threading.Lock()):
             if key not in _executables:
-                identity = (function, static, str(structure), shapes, repr(device), hot)
+                identity = (function, static, structure, shapes, repr(device), hot)
                 kernel = partial(function, *static)
                 _executables[key] = _executable(kernel, identity, arguments, device, hot)
         return jax.tree.map(np.asarray, _executables[key](*arguments))

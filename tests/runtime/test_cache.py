@@ -1,6 +1,9 @@
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -8,7 +11,7 @@ import pytest
 from jax.experimental.compilation_cache import compilation_cache
 
 import jaxcount as jc
-from jaxcount.estimation.quadratic import solve_equalities
+from jaxcount.estimation.quadratic import minimize_quadratic, solve_equalities
 from jaxcount.runtime import compiling
 
 SYSTEM = (
@@ -55,21 +58,107 @@ def test_a_kernel_is_kept_privately(folder, solve):
     assert folder.stat().st_mode & 0o077 == 0
 
 
-def test_another_process_runs_it(folder):
-    code = """
-import numpy as np, jaxcount
-from jaxcount.estimation.quadratic import solve_equalities
+def python(code, home, **settings):
+    """What a new process prints. Its user has the cache folder `home`, and has chosen nothing."""
+    environment = {name: value for name, value in os.environ.items() if name != "JAXCOUNT_CACHE"}
+    environment |= {"XDG_CACHE_HOME": str(home), "JAX_ENABLE_COMPILATION_CACHE": "0", **settings}
+    command = [sys.executable, "-c", code]
+    done = subprocess.run(command, env=environment, cwd=home, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    return done.stdout
+
+
+SCRIPT = """
+import jaxcount as jc
 from jaxcount.runtime import compiling
-jaxcount.enable_cache()
 {}
-system = np.eye(2), np.ones(2), np.zeros(2, bool), np.zeros((0, 2)), np.zeros(0, bool)
-print(compiling.run(solve_equalities, (), *system)[0])
+fit = jc.INGARCH(family="negbin").fit(jc.datasets.load("us_strikes"))
+print(fit.summary(), fit.forecast(3))
 """
-    environment = os.environ | {"JAXCOUNT_CACHE": str(folder), "JAX_ENABLE_COMPILATION_CACHE": "0"}
-    for setup in ("pass", "del compiling._cpu_options"):
-        command = [sys.executable, "-c", code.format(setup)]
-        done = subprocess.run(command, env=environment, capture_output=True, text=True)
-        assert (done.stdout, done.stderr) == ("[-1. -1.]\n", "")
+
+
+def test_by_default_a_script_compiles_on_its_first_run_only(tmp_path):
+    first = python(SCRIPT.format("pass"), tmp_path)
+    assert python(SCRIPT.format("del compiling._cpu_options"), tmp_path) == first
+    assert list((tmp_path / "jaxcount").glob("*.kernel"))
+
+
+KERNEL = """
+from jaxcount.estimation.divergence import shift
+from jaxcount.runtime.compiling import run
+run(shift, (), 0.001)
+"""
+
+
+@pytest.mark.parametrize(
+    ("code", "settings"),
+    [
+        ("from jaxcount import *; INGARCH()", {}),
+        ("import jaxcount; jaxcount.enable_cache('off')" + KERNEL, {}),
+        (KERNEL, {"JAXCOUNT_CACHE": "off"}),
+    ],
+)
+def test_no_folder_is_made_by_importing_or_with_the_cache_off(tmp_path, code, settings):
+    python(code, tmp_path, **settings)
+    assert not (tmp_path / "jaxcount").exists()
+
+
+PULLING = """
+import pathlib, jaxcount
+from jaxcount.runtime.compiling import run
+def write(number):
+    pathlib.Path(jaxcount.__file__).with_name("number.py").write_text(f"NUMBER = {{number}}")
+{}
+from jaxcount.kernel import scaled
+print(run(scaled, (), 1.0))
+"""
+# What a process does before it runs the kernel, and the number that it then has.
+PULLS = {
+    "after the import": ("import jaxcount.number; write(2)", 1),
+    "between imports": (
+        "import jaxcount.kernel; run(jaxcount.kernel.same, (), 1); write(2)",
+        2,
+    ),
+    "and back again": ("write(2); import jaxcount.number; write(1)", 2),
+    "while tracing": ("import jaxcount.kernel; jaxcount.kernel.before = lambda: write(2)", 2),
+}
+
+
+@pytest.mark.parametrize("pull", PULLS)
+def test_a_pull_under_a_running_process_leaves_no_stale_kernel(tmp_path, pull):
+    package = tmp_path / "source" / "jaxcount"
+    shutil.copytree(Path(jc.__file__).parent, package)
+    (package / "number.py").write_text("NUMBER = 1")
+    (package / "kernel.py").write_text(
+        "def before(): pass\n"
+        "def same(x): return x\n"
+        "def scaled(x):\n"
+        "    before()\n"
+        "    from jaxcount.number import NUMBER\n"
+        "    return NUMBER * x"
+    )
+    # Python's own bytecode cache misses a change that keeps the size within the same second.
+    settings = {"PYTHONPATH": str(package.parent), "PYTHONDONTWRITEBYTECODE": "1"}
+    steps, number = PULLS[pull]
+    assert float(python(PULLING.format(steps), tmp_path, **settings)) == number
+    # A later process with the other number on disk must not be given that kernel.
+    (package / "number.py").write_text(f"NUMBER = {3 - number}")
+    assert float(python(PULLING.format("pass"), tmp_path, **settings)) == 3 - number
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        lambda: jax.default_matmul_precision("bfloat16"),
+        lambda: jax.threefry_partitionable(False),
+        lambda: jax.numpy_rank_promotion("warn"),
+    ],
+)
+def test_a_setting_that_changes_tracing_gets_its_own_entry(folder, solve, setting):
+    solve()
+    with setting():
+        assert [solve(), solve()] == [True, False]
+    assert not solve()
 
 
 @pytest.mark.parametrize(
@@ -110,5 +199,13 @@ def test_a_shared_folder_is_not_trusted(folder):
 
 
 def test_code_from_outside_is_not_kept(folder):
+    class Region(NamedTuple):
+        lower: object
+        upper: object
+        slack: object
+        normals: object
+
     assert compiling.run(lambda x: x + 1, (), 1.0) == 2
+    region = Region(-np.ones(2), np.ones(2), np.zeros(0), np.zeros((0, 2)))
+    compiling.run(minimize_quadratic, (), *SYSTEM[:2], region, np.zeros(4, bool))
     assert list(folder.iterdir()) == []
