@@ -17,6 +17,7 @@ from jaxcount.models.sample import Data
 from jaxcount.results.backtest import Backtest, judged
 from jaxcount.results.forecast import LONGEST_HORIZON
 from jaxcount.results.problem import Problem
+from jaxcount.runtime.progress import progress_bar
 
 # The most numbers in one batch of fits, which bounds memory.
 _BATCH = 2**23
@@ -54,22 +55,24 @@ def backtest(
     horizon, level = options.whole("horizon", horizon, 1, LONGEST_HORIZON), options.level(level)
     counts, ends = problem.counts, spans[:, 1]
     rows, reasons, params = [], [], np.full((len(spans), len(problem.names)), np.nan)
-    for at, (data, estimate) in enumerate(_fits(problem, estimator, spans)):
-        end, tables = ends[at], []
-        reasons.append(_failure(problem, estimator, data, estimate))
-        if not reasons[-1]:
-            params[at] = estimate.theta
-            future = _future(problem.data, end, horizon, draws)
-            try:
-                tables = estimator.model.forecast(estimate.theta, data, future)
-            except InputError as error:
-                reasons[-1] = str(error)
-        rows += [
-            {"origin": end - 1, "horizon": h + 1, "period": end + h, "series": name}
-            | judged(table, i, counts.values[end + h, i], level)
-            for h, table in enumerate(tables)
-            for i, name in enumerate(counts.columns)
-        ]
+    with progress_bar("Backtest", len(spans)) as advance:
+        for at, (data, estimate) in enumerate(_fits(problem, estimator, spans)):
+            end, tables = ends[at], []
+            reasons.append(_failure(problem, estimator, data, estimate))
+            if not reasons[-1]:
+                params[at] = estimate.theta
+                future = _future(problem.data, end, horizon, draws)
+                try:
+                    tables = estimator.model.forecast(estimate.theta, data, future)
+                except InputError as error:
+                    reasons[-1] = str(error)
+            rows += [
+                {"origin": end - 1, "horizon": h + 1, "period": end + h, "series": name}
+                | judged(table, i, counts.values[end + h, i], level)
+                for h, table in enumerate(tables)
+                for i, name in enumerate(counts.columns)
+            ]
+            advance(1)
     if not rows:
         raise InputError(f"Every origin failed. At the first: {reasons[0]}")
     frame = pd.DataFrame(rows)

@@ -25,10 +25,12 @@ from jaxcount.results.test_result import TestResult
 from jaxcount.results.text import labels
 from jaxcount.results.verdicts import by_bootstrap, by_chi_squared
 from jaxcount.runtime.compiling import run
+from jaxcount.runtime.progress import with_progress
 
 _REPLICATIONS = 499
 
 
+@with_progress("Testing")
 def intervention_test(
     fit: Fit,
     time: Any = None,
@@ -82,6 +84,7 @@ def intervention_test(
     return replace(result, details={**details, **result.details}, notes=notes)
 
 
+@with_progress("Cleaning")
 def clean_interventions(
     fit: Fit,
     decays: Sequence[float] = (0.0, 0.8, 1.0),

@@ -28,6 +28,7 @@ from jaxcount.results.fits import Fits
 from jaxcount.results.forecast import draws
 from jaxcount.results.problem import Problem
 from jaxcount.results.properties import Moments, Stationarity, public_moments
+from jaxcount.runtime.progress import with_progress
 
 
 class Model:
@@ -53,6 +54,7 @@ class Model:
         """The parameters, in order. Those of any covariates follow them."""
         return tuple(parameter.name for parameter in self._dynamics.parameters)
 
+    @with_progress("Fitting")
     def fit(
         self,
         y: Any,
@@ -79,6 +81,7 @@ class Model:
             problem, fitting.estimator_for(problem.dynamics, problem.names, alpha, how)
         )
 
+    @with_progress("Evaluating")
     def fix(
         self,
         y: Any,
@@ -96,6 +99,7 @@ class Model:
         estimator = fitting.estimator_for(problem.dynamics, problem.names, alpha, how)
         return fitting.fit(problem, replace(estimator, start=theta, given=True))
 
+    @with_progress("Fitting")
     def fit_many(
         self,
         ys: Any,
@@ -144,6 +148,7 @@ class Model:
         spans = backtest.origins(problem, estimator, first, step, window)
         return backtest.backtest(problem, estimator, spans, horizon, level, draws(paths, seed))
 
+    @with_progress("Choosing alpha")
     def select_alpha(
         self,
         y: Any,
@@ -161,6 +166,7 @@ class Model:
         """
         return fitting.choose_alpha(self._problem(y, exog, offset), how, method, alphas)
 
+    @with_progress("Simulating")
     def simulate(
         self,
         params: Any,
@@ -191,12 +197,14 @@ class Model:
         paths = paths[..., 0] if paths.shape[-1] == 1 else paths
         return paths[0] if replications is None else paths
 
+    @with_progress("Computing moments")
     def moments(self, params: Any, lags: int = 10) -> Moments:
         """The stationary mean, covariance, and autocorrelation at lags 0 to `lags`."""
         theta = parameters.valid(params, self._dynamics, self.param_names)
         parameters.require_stationary(self._dynamics, theta)
         return public_moments(self._dynamics.moments(theta, options.whole("lags", lags, 0, 10**5)))
 
+    @with_progress("Computing the stationary law")
     def stationary_pmf(self, params: Any) -> np.ndarray:
         """The stationary probabilities, indexed by the counts: `[y1, y2]` for two series."""
         theta = parameters.valid(params, self._dynamics, self.param_names)

@@ -11,8 +11,10 @@ from jaxcount.io import options
 from jaxcount.results.fit import Fit
 from jaxcount.results.test_result import TestResult
 from jaxcount.results.verdicts import by_bootstrap
+from jaxcount.runtime.progress import with_progress
 
 
+@with_progress("Testing")
 def pgf_test(
     fit: Fit,
     bootstrap: int = 999,

@@ -20,8 +20,10 @@ from jaxcount.results.comparison import compare
 from jaxcount.results.fit import Fit
 from jaxcount.results.problem import Problem
 from jaxcount.results.selection import Selection
+from jaxcount.runtime.progress import progress_bar, with_progress
 
 
+@with_progress("Comparing models")
 def select_model(
     y: Any,
     candidates: Iterable[Model] | Mapping[Any, Model] | None = None,
@@ -51,12 +53,14 @@ def select_model(
             problems[label] = model._problem(counts, exog, offset)
         except InputError as error:
             reasons[label] = str(error)
-    for label, problem in problems.items():
-        wide = _envelope(problem.model, [other.model for other in problems.values()])
-        try:
-            fits[label] = _fit_within(_posed(wide, problem, exog, offset), problem, alpha)
-        except InputError as error:
-            reasons[label] = str(error)
+    with progress_bar("Comparing models", len(problems)) as advance:
+        for label, problem in problems.items():
+            wide = _envelope(problem.model, [other.model for other in problems.values()])
+            try:
+                fits[label] = _fit_within(_posed(wide, problem, exog, offset), problem, alpha)
+            except InputError as error:
+                reasons[label] = str(error)
+            advance(1)
     if not fits:
         raise InputError(
             "No candidate could be fitted. " + " ".join(f"{k}: {v}" for k, v in reasons.items())

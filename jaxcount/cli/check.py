@@ -7,6 +7,7 @@ import typer
 from jaxcount.cli import console, parsing
 from jaxcount.cli.files import File, Reading
 from jaxcount.io import options
+from jaxcount.runtime.progress import progress_bar
 
 if TYPE_CHECKING:
     from jaxcount.api.survey import Suggestion, Survey
@@ -35,7 +36,7 @@ def check(
     counts = reading.table(file).counts
     from jaxcount.api.survey import survey
 
-    with console.working("Checking"):
+    with progress_bar("Checking"):
         found = survey(counts, bound, level)
     command = _command(file, reading, found.suggestion, list(counts.columns))
     if as_json:

@@ -1,4 +1,4 @@
-"""Results on standard output; messages and progress on standard error."""
+"""Results on standard output; messages on standard error."""
 
 import io
 import json
@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from typing import Any, TextIO
 
 from jaxcount.errors import FitWarning, InputError
+from jaxcount.runtime.progress import progress_hidden
 
 # A remedy in the library's spelling, as in "Use link='log'".
 _KEYWORD = re.compile(r"""(?<=[a-z] )([a-z_]+)=(["'])([\w-]+)\2""")
@@ -34,7 +35,8 @@ def tell(message: object) -> None:
 
 def _write(stream: TextIO, text: str) -> None:
     try:
-        print(text, end="", file=stream, flush=True)
+        with progress_hidden():
+            print(text, end="", file=stream, flush=True)
     except OSError as error:
         # Otherwise Python meets the same error when it flushes at exit.
         with open(os.devnull, "w") as nowhere:
@@ -103,19 +105,3 @@ def _one_destination() -> bool:
         return os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno())
     except (OSError, ValueError):
         return False
-
-
-@contextmanager
-def working(message: str) -> Iterator[None]:
-    """A spinner and the time taken while the block runs, if a terminal is there to show them."""
-    if not sys.stderr.isatty():
-        yield
-        return
-    from rich.console import Console
-    from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
-
-    columns = (SpinnerColumn("line"), message, TimeElapsedColumn())
-    console = Console(stderr=True, markup=False)
-    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as progress:
-        progress.add_task(message, total=None)
-        yield

@@ -12,6 +12,7 @@ from jaxcount.cli.covariates import Ahead, Covariates, Known
 from jaxcount.cli.files import File, Reading, require_writable
 from jaxcount.cli.modelling import Fitting, Modelling
 from jaxcount.io import options
+from jaxcount.runtime.progress import progress_bar
 
 
 class Job(NamedTuple):
@@ -77,7 +78,7 @@ def fit(
     job = Job.of(file, modelling, fitting, covariates, reading)
     outlook = _outlook(job.known, ahead, covariates, reading) if report else {}
     with console.holding_warnings() as included:
-        with console.working("Compiling and fitting"):
+        with progress_bar("Fitting"):
             result = job.run()
             output = result.to_dict() if as_json else result.summary(_likelihood_fit(job, result))
         included.extend(result.warnings)
@@ -86,8 +87,7 @@ def fit(
             result.save(save)
             console.tell(f"Saved the fit in {save}")
         if report:
-            with console.working("Writing the report"):
-                result.report(report, **outlook)
+            result.report(report, **outlook)
             console.tell(f"Wrote the report to {report}")
     if not result.converged:
         raise typer.Exit(1)

@@ -12,6 +12,7 @@ from jaxcount.cli.fit import Job
 from jaxcount.cli.modelling import Fitting, Modelling
 from jaxcount.errors import warn
 from jaxcount.io import options
+from jaxcount.runtime.progress import progress_bar
 
 
 def forecast(
@@ -56,9 +57,8 @@ def forecast(
     else:
         job = Job.of(file, modelling, fitting, covariates, reading)
         horizon, known = ahead.periods(job.known, covariates, reading.dialect)
-        with console.working("Compiling and fitting"):
-            result = job.run()
-    with console.working("Forecasting"):
+        result = job.run()
+    with progress_bar("Forecasting"):
         doubts = result.warnings
         found = result.forecast(horizon, **known._asdict(), paths=paths, seed=seed)
         text, values = found.summary(level), found.to_dict(level)

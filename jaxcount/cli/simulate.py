@@ -14,6 +14,7 @@ from jaxcount.cli.files import Reading, require_writable
 from jaxcount.cli.modelling import Modelling
 from jaxcount.errors import InputError
 from jaxcount.io import options
+from jaxcount.runtime.progress import progress_bar
 
 MOST_ROWS, _USUAL_PERIODS = 10**7, 100
 
@@ -105,7 +106,7 @@ def simulate(
         model, values, names = fit.model, {**fit.params, **values}, fit._problem.counts.columns
         n = drawing.periods(len(fit.y))
         known = _from_fit(Known.of(fit), len(fit.y), n)
-    with console.working("Simulating"):
+    with progress_bar("Simulating"):
         counts = model.simulate(values, n, **how, **known._asdict())
         text = _csv(counts, drawing.replications, n, names)
     if out is None:

@@ -77,7 +77,7 @@ def run_study(
 
     With a folder `out`, finished chunks of `chunk` replications are kept there, a rerun resumes or
     extends, and tables and a plot are written. `client` is a Dask client or a scheduler's address.
-    `progress` is shown by default in a terminal only.
+    `progress` is shown by default in a terminal or a notebook only.
     """
     changes = {} if replications is None else {"replications": replications}
     design = parse(read(config) | read(changes))

@@ -23,6 +23,7 @@ from jaxcount.results.plain import fit_as_dict
 from jaxcount.results.problem import Problem
 from jaxcount.results.summary import summarize
 from jaxcount.results.text import Shown, Text
+from jaxcount.runtime.progress import with_progress
 
 
 class Fit(Checks, Shown):
@@ -148,6 +149,7 @@ class Fit(Checks, Shown):
         misfit = doubts.overdispersion(self._problem, self._periods, robust=self.alpha > 0)
         return (*doubts.doubts(self._problem, self._estimate), *misfit)
 
+    @with_progress("Forecasting")
     def forecast(
         self,
         horizon: int = 1,
@@ -177,6 +179,7 @@ class Fit(Checks, Shown):
 
         return plot_fit(self, kind, ax)
 
+    @with_progress("Writing the report")
     def report(
         self, path: str | Path, horizon: int = 12, exog: Any = None, offset: Any = None
     ) -> Path:
@@ -189,6 +192,7 @@ class Fit(Checks, Shown):
 
         return write_report(self, path, horizon, exog, offset)
 
+    @with_progress("Summarising")
     def summary(self, beside: "Fit | None" = None) -> Text:
         """A table of the fit as text, with another fit's estimates `beside` its own if given."""
         return Text(summarize(self, beside))

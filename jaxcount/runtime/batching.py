@@ -17,6 +17,7 @@ from jax import Array, lax
 
 from jaxcount.runtime.compiling import run_on
 from jaxcount.runtime.loops import zeros_like_result
+from jaxcount.runtime.progress import progress_bar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -120,8 +121,12 @@ def run_rows(
         results = run_on(device, kernel, (function, static), (live, chunk, shared), hot)
         return first, jax.tree.map(lambda leaf: leaf[:live], results)
 
-    firsts = range(0, total, step)
-    parts = dict(in_parallel(run_chunk, firsts) if total > step else [run_chunk(0)])
+    firsts, parts = range(0, total, step), {}
+    # A worker's rows are only a part of its job, which has a bar of its own.
+    with progress_bar("", len(firsts) if total > step and of_job is None else None) as advance:
+        for first, part in in_parallel(run_chunk, firsts) if total > step else [run_chunk(0)]:
+            parts[first] = part
+            advance(1)
     return jax.tree.map(lambda *leaves: np.concatenate(leaves), *(parts[i] for i in firsts))
 
 

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jaxcount.runtime.cache import active_cache
+from jaxcount.runtime.progress import progress_of_compiling
 
 # Measured on the CPU. XLA renames such options now and then, so they are tried before use.
 _FAST_CODE = {
@@ -63,8 +64,9 @@ def _executable(kernel: Callable, identity: tuple, arguments: tuple, device: Any
     entry = stored.entry(identity, device.device_kind) if stored else None
     if stored and entry and (found := stored.load(entry, device)):
         return found
-    options = _cpu_options(hot) if device.platform == "cpu" else {}
-    compiled = jax.jit(kernel).lower(*arguments).compile(options)
+    with progress_of_compiling():
+        options = _cpu_options(hot) if device.platform == "cpu" else {}
+        compiled = jax.jit(kernel).lower(*arguments).compile(options)
     if stored and entry:
         stored.store(entry, compiled)
     return compiled
