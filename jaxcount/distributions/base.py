@@ -5,15 +5,18 @@ on their first axis: shape (d, ...).
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcount.distributions import lattice
+from jaxcount.distributions import lattice, power_sums
+from jaxcount.distributions.expansion import Expansion, Jet, elementwise_jet
+from jaxcount.distributions.interpolation import interpolated_expansion
 from jaxcount.distributions.margins import Margin
 
 
@@ -35,41 +38,6 @@ class Constraint(NamedTuple):
     pins: str | None = None
     # Whether the model is still defined, though not stationary, where the inequality fails.
     stationarity: bool = False
-
-
-class Jet(NamedTuple):
-    """A function of k coordinates with its derivatives: shapes (...), (k, ...), (k, k, ...)."""
-
-    value: Array
-    gradient: Array
-    hessian: Array
-
-    def embedded(self, rows: tuple[int, ...], size: int) -> "Jet":
-        """As a function of `size` coordinates, of which it uses those at `rows`."""
-        zero = jnp.zeros_like(self.value)
-
-        def spread(entries: Array | list[Array], blank: Array) -> Array:
-            return jnp.stack([entries[rows.index(i)] if i in rows else blank for i in range(size)])
-
-        gradient = spread(self.gradient, zero)
-        hessian = spread([spread(row, zero) for row in self.hessian], jnp.zeros_like(gradient))
-        return Jet(self.value, gradient, hessian)
-
-
-def elementwise_jet(function: Callable[[Array], Array], coordinates: Array) -> Jet:
-    """Differentiate a map from (k, ...) to (...) that treats each batch element apart."""
-
-    def gradient_and_value(at: Array) -> tuple[Array, Array]:
-        value, pull = jax.vjp(function, at)
-        return pull(jnp.ones_like(value))[0], value
-
-    def along(direction: Array) -> tuple[Array, Array, Array]:
-        tangent = jnp.broadcast_to(direction, coordinates.shape[::-1]).T
-        return jax.jvp(gradient_and_value, (coordinates,), (tangent,), has_aux=True)
-
-    directions = jnp.eye(len(coordinates), dtype=coordinates.dtype)
-    gradient, hessian, value = jax.vmap(along, out_axes=(None, 0, None))(directions)
-    return Jet(value, gradient, hessian)
 
 
 class Law:
@@ -154,6 +122,8 @@ class Family(Law):
     needs_floor: ClassVar[bool] = False
     # The work of `power_sum_jet`, roughly, as a multiple of the multiplicative law's.
     cost: ClassVar[int] = 1
+    # Along each axis of `sum_table`.
+    table_nodes: ClassVar[int] = 24
 
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_pytree_node(
@@ -233,9 +203,27 @@ class Family(Law):
         whole = jnp.abs(sums[0].value - 1) < 0.01
         return jax.tree.map(lambda part: jnp.where(whole, part, jnp.nan), sums)
 
-    def power_sum_jet(self, power: Array) -> Jet:
-        """`power_sum` with its derivatives in the coordinates. Override only for speed.
+    def power_sum(self, power: Array) -> Array:
+        """For one series, this needs nothing but `log_pmf`."""
+        return power_sums.power_sum(type(self), self.coordinates, power)
 
-        An override must be differentiable once more in forward mode, in `power` too.
+    def power_sum_jet(self, power: Array) -> Jet:
+        """`power_sum` with its derivatives, for laws (k, n) that differ in their means alone.
+
+        The sum is then one smooth function of the means, so it is taken at a few of them and
+        interpolated. Override this, or `sum_table` and `sum_axes`, only for speed.
         """
-        return elementwise_jet(lambda at: type(self)(at).power_sum(power), self.coordinates)
+        table = partial(self.sum_table, self.coordinates[self.series :, 0], power)
+        return interpolated_expansion(table, self.sum_axes(), self.table_nodes).jet()
+
+    def sum_axes(self) -> list[Expansion]:
+        """For each series a function of the coordinates, in which the sum varies slowly."""
+        return [Expansion.variable(self.mean[i], i).log() for i in range(self.series)]
+
+    @classmethod
+    def sum_table(cls, shape: Array, power: Array, axes: Array) -> Expansion:
+        """`power_sum` on the grid of these values (d, N) of `sum_axes`.
+
+        Its derivatives are those in the shape parameters, with the axes held still.
+        """
+        return power_sums.summed(cls.of(jnp.exp(axes), shape), power, derivatives=True)

@@ -12,8 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcount.distributions import common_shock_sums
-from jaxcount.distributions.base import Constraint, Jet, Parameter
+from jaxcount.distributions import common_shock_sums, common_shock_table
+from jaxcount.distributions.base import Constraint, Parameter
+from jaxcount.distributions.expansion import Expansion, Jet
 from jaxcount.distributions.poisson import draw_poisson
 from jaxcount.distributions.poisson_pair import PoissonPair
 from jaxcount.distributions.special import log, log_poisson, log_poisson_at_mean
@@ -41,7 +42,8 @@ class CommonShockPoisson(PoissonPair):
         Constraint(f"phi < the least mean that series {i} can reach", "phi") for i in (1, 2)
     )
     uniforms_per_draw = 3
-    cost = 128
+    cost = 16
+    table_nodes = 16
     needs_floor = True
 
     @property
@@ -83,10 +85,17 @@ class CommonShockPoisson(PoissonPair):
         return _log_jet(peak, *_relative_sum(peak, steps, order=2))
 
     def power_sum(self, power: Array) -> Array:
-        return common_shock_sums.power_sum(self.coordinates, power)
+        return common_shock_sums.power_sum(jnp.stack(self.component_rates), power)
 
-    def power_sum_jet(self, power: Array) -> Jet:
-        return common_shock_sums.power_sum_jet(self.coordinates, power)
+    def sum_axes(self) -> list[Expansion]:
+        """The log rates of X1 and X2, as the sum is singular where one of them is 0."""
+        first, second, phi = map(Expansion.variable, self.coordinates, range(3))
+        return [(first - phi).log(), (second - phi).log()]
+
+    @classmethod
+    def sum_table(cls, shape: Array, power: Array, axes: Array) -> Expansion:
+        value, slope, curvature = common_shock_table.table(jnp.exp(axes), shape[0], power)
+        return Expansion(value, {2: slope}, {(2, 2): curvature})
 
     def log_pgf(self, points: Sequence[Any]) -> Any:
         u, v = points[0] - 1, points[1] - 1

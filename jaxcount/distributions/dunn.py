@@ -1,13 +1,12 @@
 """The bivariate negative binomial law of Dunn (1967, J. Arkansas Academy of Science)."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcount.distributions.base import Jet
+from jaxcount.distributions import power_sums
+from jaxcount.distributions.expansion import Expansion, Jet, in_any_mode
 from jaxcount.distributions.gamma import UNIFORMS_PER_GAMMA
 from jaxcount.distributions.negative_binomial import (
     GammaMixedPoisson,
@@ -15,8 +14,11 @@ from jaxcount.distributions.negative_binomial import (
     log_negative_binomial,
     log_negative_binomial_jet,
 )
-from jaxcount.distributions.negative_binomial_sums import Rule
+from jaxcount.distributions.quadrature import Panel
 from jaxcount.distributions.special import log_poisson, log_poisson_at_mean
+
+# The terms of a sum over the splits of a total, and the log of the mass that they may leave out.
+_SPLITS, _DEPTH = 48, 24.0
 
 
 class DunnNegativeBinomial(GammaMixedPoisson):
@@ -29,7 +31,7 @@ class DunnNegativeBinomial(GammaMixedPoisson):
     series = 2
     marginal_family = NegativeBinomial
     uniforms_per_draw = 2 + UNIFORMS_PER_GAMMA
-    cost = 512
+    cost = 16
 
     @classmethod
     def marginal_rows(cls, series: int) -> tuple[int, ...]:
@@ -54,31 +56,66 @@ class DunnNegativeBinomial(GammaMixedPoisson):
         return Jet(value + self._log_split(counts), jnp.stack(gradient), jnp.array(rows))
 
     def power_sum(self, power: Array) -> Array:
-        return self._summed(lambda law, rule, at: rule.total(law.log_pmf(at), power), power)
+        def total(variables: Array, _: None) -> Array:
+            first, second, size, power = variables
+            share = jnp.where(first < second, first, second) / (first + second)
 
-    def power_sum_jet(self, power: Array) -> Jet:
-        return self._summed(lambda law, rule, at: rule.total_jet(law.log_pmf_jet(at), power), power)
+            def of_panel(panel: Panel, terms: Expansion) -> Expansion:
+                splits = _split_sums(panel.counts, share[None], power[None])
+                return Expansion(jnp.sum(panel.weights * splits * terms.value, axis=0))
+
+            totals = NegativeBinomial(jnp.stack([first + second, size]))
+            return power_sums.summed(totals, power, False, of_panel).value
+
+        return in_any_mode(total)(power_sums.with_row(self.coordinates, power), None)
+
+    def sum_axes(self) -> list[Expansion]:
+        """The log odds of the split, and the log mean of the total."""
+        first, second = (Expansion.variable(self.mean[i], i) for i in range(2))
+        return [first.log() - second.log(), (first + second).log()]
+
+    @classmethod
+    def sum_table(cls, shape: Array, power: Array, axes: Array) -> Expansion:
+        """The split's sum depends on the total and the odds alone, so this is a matrix product."""
+        shares = 1 / (1 + jnp.exp(jnp.abs(axes[0])))
+
+        def of_panel(panel: Panel, terms: Expansion) -> Expansion:
+            splits = (
+                _split_sums(panel.counts.T, shares[:, None], power[None, None]) * panel.weights.T
+            )
+            return terms.linear(lambda part: splits @ part)
+
+        totals = NegativeBinomial.of(jnp.exp(axes[1:]), shape)
+        return power_sums.summed(totals, power, True, of_panel, together=True).renamed((0, 2))
 
     def barrier(self, points: Sequence[Array]) -> Array:
         return self.log_pgf(points) * jnp.maximum(1 / self.size - 1, 0)
 
     def _log_split(self, counts: Array) -> Array:
-        """Poisson counts given their total, so that nothing cancels."""
-        total = counts[0] + counts[1]
-        scale = jnp.maximum(total, 1) / self.mean.sum(0)
-        first, second = (log_poisson(counts[i], scale * self.mean[i]) for i in range(2))
-        return jnp.where(total > 0, first + second - log_poisson_at_mean(total), 0)
+        total = self.mean.sum(0)
+        return _log_binomial(counts[0], counts.sum(0), self.mean[0] / total, self.mean[1] / total)
 
-    def _summed(self, of_row: Callable[..., Any], power: Array) -> Any:
-        """Sum over the first count. Given it, the second is negative binomial of a larger size."""
-        first, second, size = self.coordinates
-        law = type(self)(self.coordinates[:, None])
 
-        @jax.checkpoint
-        def row(outer: Rule) -> Any:
-            given = size + outer.counts
-            inner = Rule.of(second * given / (size + first), given, power)
-            counts = jnp.stack(jnp.broadcast_arrays(outer.counts[None], inner.counts))
-            return of_row(law, inner._replace(weights=inner.weights * outer.weights[None]), counts)
+def _log_binomial(first: Array, total: Array, share: Array, rest: Array) -> Array:
+    """The chance of this split, as of Poisson counts given their total, so that nothing cancels."""
+    scale, second = jnp.maximum(total, 1), jnp.maximum(total - first, 0)
+    parts = log_poisson(first, scale * share) + log_poisson(second, scale * rest)
+    return jnp.where(total > 0, parts - log_poisson_at_mean(total), 0)
 
-        return jax.tree.map(lambda rows: rows.sum(0), lax.map(row, Rule.of(first, size, power)))
+
+def _split_sums(total: Array, share: Array, power: Array) -> Array:
+    """The sum of the binomial pmf ** power, for a `share` of at most a half.
+
+    The terms lie within Bernstein's bounds. Where those hold more counts than there are nodes, the
+    terms form a smooth bell, which a stride sums to 1e-10.
+    """
+    mean, rest, depth = lax.stop_gradient((total * share, 1 - share, _DEPTH / power))
+    reach = jnp.sqrt(2 * depth * mean * rest)
+    low = jnp.floor(jnp.maximum(mean - reach, 0))
+    stride = jnp.ceil((mean + reach + 2 * depth / 3 - low) / (_SPLITS - 1))
+    first = low[..., None] + stride[..., None] * jnp.arange(_SPLITS, dtype=low.dtype)
+    total, share, power = (jnp.asarray(each)[..., None] for each in (total, share, power))
+    logs = _log_binomial(first, total, share, 1 - share)
+    terms = jnp.where(first <= total, jnp.exp(power * logs), 0)
+    # A product, as XLA does not vectorise what it fuses in a sum.
+    return stride * (terms @ jnp.ones(_SPLITS, terms.dtype))

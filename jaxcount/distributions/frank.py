@@ -7,14 +7,18 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcount.distributions.base import Family, Jet, Parameter
-from jaxcount.distributions.expansion import Expansion
+from jaxcount.distributions import frank_sums
+from jaxcount.distributions.base import Family, Parameter
+from jaxcount.distributions.expansion import Expansion, Jet, in_any_mode
 from jaxcount.distributions.frank_copula import Column, Interval, second_uniform
+from jaxcount.distributions.incomplete_beta import mass_below
+from jaxcount.distributions.interpolation import interpolated_expansion
 from jaxcount.distributions.inversion import invert
 from jaxcount.distributions.negative_binomial import SIZE, NegativeBinomial, log_negative_binomial
-from jaxcount.distributions.panels import Panels, count_range, rule_below
+from jaxcount.distributions.panels import Panels, count_range
 from jaxcount.distributions.poisson import Poisson, draw_poisson
 from jaxcount.distributions.special import log
+from jaxcount.runtime.loops import in_one_pass
 
 THETA = Parameter("theta", -30.0, 30.0)
 # A negative binomial draw walks over some standard deviations. Past this one it is NaN.
@@ -68,16 +72,28 @@ class Frank(Family):
         return self._in_blocks(Frank._mode)
 
     def log_pmf(self, counts: Array) -> Array:
-        return self._log_pmf(counts, derivatives=False).value
+        def of(coordinates: Array, counts: Array) -> Array:
+            return type(self)(coordinates)._log_pmf(counts, derivatives=False).value
+
+        coordinates, counts = _broadcast(self.coordinates, counts)
+        return in_any_mode(of)(coordinates, counts.astype(coordinates.dtype))
 
     def log_pmf_jet(self, counts: Array) -> Jet:
-        return self._log_pmf(counts, derivatives=True).jet()
+        coordinates, counts = _broadcast(self.coordinates, counts)
+        return type(self)(coordinates)._log_pmf(counts, derivatives=True).jet()
 
     def power_sum(self, power: Array) -> Array:
         return self._in_blocks(lambda law: law._power_sum(power, derivatives=False).value)
 
     def power_sum_jet(self, power: Array) -> Jet:
-        return self._in_blocks(lambda law: law._power_sum(power, derivatives=True)).jet()
+        def by_table() -> Jet:
+            table = frank_sums.tabulator(type(self), self.coordinates[2:, 0], power)
+            return interpolated_expansion(table, self.sum_axes(), self.table_nodes).jet()
+
+        def by_period() -> Jet:
+            return self._in_blocks(lambda law: law._power_sum(power, derivatives=True)).jet()
+
+        return lax.cond(jnp.abs(self.coordinates[-1, 0]) > frank_sums.STRONG, by_period, by_table)
 
     def pgf(self, points: Array) -> Array:
         """By summation; off the positive axis, accurate only if u ** y turns slowly in a panel."""
@@ -92,13 +108,11 @@ class Frank(Family):
         return self.quantiles(jnp.stack([uniforms[0], second]))
 
     def _log_pmf(self, counts: Array, derivatives: bool) -> Expansion:
-        coordinates, counts = _broadcast(self.coordinates, counts)
-        law, counts = type(self)(coordinates), counts.astype(coordinates.dtype)
-        below, weights = rule_below(counts, law.mean, law.sizes)
-        logs = law._log_margins(jnp.concatenate([counts[None], below]), derivatives)
-        start = logs.linear(lambda part: part[1:]).exp().linear(lambda part: _total(weights * part))
-        first, second = law._apart(Interval(start, logs.linear(lambda part: part[0])), axis=0)
-        return Column.of(second, law._theta(derivatives)).log_mass(first)
+        logs = self._log_margins(counts[None], derivatives).linear(lambda part: part[0])
+        size = Expansion.variable(self.sizes, 1) if 1 in logs.slopes else Expansion(self.sizes)
+        sides = in_one_pass(Interval(mass_below(counts, self.mean, size, logs), logs))
+        first, second = self._apart(sides, axis=0)
+        return in_one_pass(Column.of(second, self._theta(derivatives)).log_mass(first))
 
     def _power_sum(self, power: Array, derivatives: bool) -> Expansion:
         def add(total: Expansion, row: Nodes, other: Nodes, column: Column) -> Expansion:

@@ -16,7 +16,6 @@ from jaxcount.distributions.gamma import (
 )
 from jaxcount.distributions.margins import NegativeBinomialMargin
 from jaxcount.distributions.near_one import log1p, log1p_excess
-from jaxcount.distributions.negative_binomial_sums import Rule
 from jaxcount.distributions.poisson import draw_poisson
 from jaxcount.distributions.special import log, log_poisson_at_mean
 
@@ -98,22 +97,13 @@ class NegativeBinomial(GammaMixedPoisson):
 
     series = 1
     uniforms_per_draw = 1 + UNIFORMS_PER_GAMMA
-    cost = 8
+    cost = 3
 
     def log_pmf(self, counts: Array) -> Array:
         return log_negative_binomial(counts[0], self.mean[0], self.size)
 
     def log_pmf_jet(self, counts: Array) -> Jet:
         return log_negative_binomial_jet(counts[0], self.mean[0], self.size)
-
-    def power_sum(self, power: Array) -> Array:
-        rule = Rule.of(self.mean[0], self.size, power)
-        return rule.total(log_negative_binomial(rule.counts, self.mean, self.size[None]), power)
-
-    def power_sum_jet(self, power: Array) -> Jet:
-        rule = Rule.of(self.mean[0], self.size, power)
-        log_pmf = log_negative_binomial_jet(rule.counts, self.mean, self.size[None])
-        return rule.total_jet(log_pmf, power)
 
     def margin(self) -> NegativeBinomialMargin:
         return NegativeBinomialMargin(self.mean[0], self.size)

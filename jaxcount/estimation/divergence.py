@@ -162,6 +162,8 @@ def _by_autodiff(
 
 def _local_terms(law: Family, sample: Sample, alpha: Array | None, skip: bool) -> Terms:
     """The terms, each loss with its derivatives in the coordinates of its law."""
+    # The means of the padding would widen the range over which the sum is interpolated.
+    law = type(law)(jnp.where(sample.within[None], law.coordinates, law.coordinates[:, :1]))
 
     def of(law: Family, counts: Array) -> Terms:
         log_pmf = Expansion.of(law.log_pmf_jet(counts))

@@ -1,0 +1,143 @@
+"""A smooth function at many points, from its values at a few, with the error controlled.
+
+The points are covered by boxes. On each, the function is tabulated at Chebyshev nodes and replaced
+by the polynomial through them. The last coefficients of that polynomial measure its error, and a
+box on which they are too large is halved.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from numpy.polynomial import chebyshev
+
+from jaxcount.distributions.expansion import Expansion
+
+# The largest last coefficients in the function's log, and relative ones in what is tabulated with
+# it. Where they fall slowly the polynomial errs by about half as much, and elsewhere by far less.
+_TOLERANCE, _OTHERS_TOLERANCE = 2e-8, 1e-5
+# The nodes that a unit of length needs, for a sum over counts as a function of a log mean.
+_DENSITY = 6.0
+# A polynomial's derivatives are poorest at the ends, so a box reaches a little past its points.
+_MARGIN = 1.04
+# A box this narrow is not halved again: only a kink or a jump can make it fail.
+_NARROWEST = 1e-4
+
+
+class _Basis(NamedTuple):
+    """Nodes within (-1, 1), their barycentric weights, and matrices that take the values there to
+    the last two coefficients and to the derivative's values."""
+
+    nodes: np.ndarray
+    weights: np.ndarray
+    last: np.ndarray
+    derivative: np.ndarray
+
+
+def interpolated(
+    table: Callable[[Array], Any],
+    points: Array,
+    nodes: int = 24,
+    extend: Callable[[Any, Array], Any] = lambda values, _: values,
+) -> Any:
+    """A function of d coordinates at `points` (d, n), as a pytree of arrays (n,).
+
+    `table` takes `nodes` values of each coordinate (d, N), and gives arrays (N,) * d on their
+    grid. The first is the function, on a scale where its error is absolute, such as a log.
+    `extend` may add to a table, given the box's half widths (d,).
+    """
+    basis, widest = _basis(nodes), nodes / _DENSITY
+    table, finite = jax.jit(table), jnp.isfinite(points).all(0)
+    blank = jax.eval_shape(lambda at: extend(table(at[:, None] * basis.nodes), at), points[:, 0])
+    layout = jax.tree.structure(blank)
+
+    def cover(state: tuple) -> tuple:
+        pending, widths, results = state
+        inside, centre, extent = _lowest_box(points, pending, widths)
+        # A box of no width would give no derivatives.
+        half = _MARGIN * jnp.maximum(extent, widths / 8) / 2
+        values = table(centre[:, None] + half[:, None] * basis.nodes)
+        rough = _too_rough(jnp.stack(jax.tree.leaves(values)), basis) & (half > _NARROWEST)
+        grid = jnp.stack(jax.tree.leaves(extend(values, half)))
+        found = _polynomial(grid, jnp.where(inside, points - centre[:, None], 0), half, basis)
+        done = inside & ~rough.any()
+        kept = jnp.where(rough.any(), widths, jnp.minimum(1.25 * widths, widest))
+        return pending & ~done, jnp.where(rough, half, kept), jnp.where(done, found, results)
+
+    unknown = jnp.full((layout.num_leaves, points.shape[1]), jnp.nan, points.dtype)
+    start = (finite, jnp.full(len(points), widest, points.dtype), unknown)
+    return layout.unflatten(lax.while_loop(lambda state: state[0].any(), cover, start)[2])
+
+
+def interpolated_expansion(
+    table: Callable[[Array], Expansion], axes: Sequence[Expansion], nodes: int
+) -> Expansion:
+    """A positive function with two derivatives, where the d `axes` are functions of the coordinates.
+
+    The table gives the derivatives in the coordinates from d on, and the polynomial the others.
+    """
+
+    def with_axes(values: Expansion, half: Array) -> Expansion:
+        for axis in reversed(range(len(axes))):
+            values = _with_axis(values, axis, _basis(nodes).derivative / half[axis])
+        return values
+
+    points = jnp.stack([axis.value for axis in axes])
+    found = interpolated(lambda at: table(at).log(), points, nodes, with_axes).exp()
+    others = {row: Expansion(0.0, {row: 1.0}) for row in found.slopes}
+    return found.composed(others | dict(enumerate(axes)))
+
+
+def _with_axis(values: Expansion, axis: int, derivative: Array) -> Expansion:
+    """With the derivatives along one axis of the grid, which precedes the present coordinates."""
+
+    def along(grid: Array) -> Array:
+        return grid @ derivative.T if axis == grid.ndim - 1 else derivative @ grid
+
+    slopes = values.slopes | {axis: along(values.value)}
+    curvatures = {(axis, row): along(slope) for row, slope in slopes.items()}
+    return Expansion(values.value, slopes, values.curvatures | curvatures)
+
+
+def _lowest_box(points: Array, pending: Array, widths: Array) -> tuple[Array, Array, Array]:
+    """The pending points within `widths` of the lowest ones, and their centre and extent."""
+    inside = pending
+    for values, width in zip(points, widths, strict=True):
+        inside &= values <= jnp.min(jnp.where(inside, values, jnp.inf)) + width
+    low = jnp.min(jnp.where(inside, points, jnp.inf), axis=1)
+    high = jnp.max(jnp.where(inside, points, -jnp.inf), axis=1)
+    return inside, (low + high) / 2, high - low
+
+
+def _too_rough(grid: Array, basis: _Basis) -> Array:
+    """The axes (d,) along which the polynomials through `grid` (c, N, ...) err too much."""
+    sizes = 1 + jnp.abs(grid).reshape(len(grid), -1).mean(1)
+    allowed = jnp.where(np.arange(len(grid)) == 0, _TOLERANCE, _OTHERS_TOLERANCE * sizes)
+    last = jnp.stack([jnp.moveaxis(grid, axis, -1) for axis in range(1, grid.ndim)]) @ basis.last
+    return jnp.any(jnp.abs(last).reshape(*last.shape[:2], -1).max(2) > allowed[None], axis=1)
+
+
+def _polynomial(grid: Array, offsets: Array, half: Array, basis: _Basis) -> Array:
+    """The polynomials through `grid` (c, N, ...) at `offsets` (d, n) from the box's centre."""
+    gaps = (offsets / half[:, None])[:, None] - basis.nodes[None, :, None]
+    shares = basis.weights[None, :, None] / jnp.where(gaps == 0, 1e-30, gaps)
+    products = shares[0]
+    for share in shares[1:]:
+        products = (products[:, None] * share[None]).reshape(-1, share.shape[1])
+    # The barycentric formula divides by what it makes of a constant.
+    rows = jnp.concatenate([grid, jnp.ones_like(grid[:1])]).reshape(len(grid) + 1, -1)
+    sums = rows @ products
+    return sums[:-1] / sums[-1:]
+
+
+@cache
+def _basis(size: int) -> _Basis:
+    nodes = chebyshev.chebpts1(size)
+    coefficients = np.linalg.inv(chebyshev.chebvander(nodes, size - 1))
+    derivative = chebyshev.chebvander(nodes, size - 2) @ chebyshev.chebder(coefficients)
+    weights = (-1.0) ** np.arange(size) * np.sqrt(1 - nodes**2)
+    return _Basis(nodes, weights, coefficients[-2:].T, derivative)

@@ -1,0 +1,70 @@
+"""The sum of pmf ** power for any family of one series; NaN where the pmf does not sum to 1."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcount.distributions.expansion import Expansion, in_any_mode
+from jaxcount.distributions.quadrature import NODES, Panel, over_counts
+from jaxcount.runtime.loops import in_one_pass
+
+# A count this unlikely adds nothing, and may have no derivatives.
+_IMPOSSIBLE = -700.0
+
+
+def _panel_sum(panel: Panel, terms: Expansion) -> Expansion:
+    return terms.linear(lambda part: jnp.sum(panel.weights * part, axis=0))
+
+
+def power_sum(family: Any, coordinates: Array, power: Array) -> Array:
+    """For each law of a batch, differentiable in any mode."""
+
+    def total(variables: Array, _: None) -> Array:
+        return summed(family(variables[:-1]), variables[-1], derivatives=False).value
+
+    return in_any_mode(total)(with_row(coordinates, power), None)
+
+
+def summed(
+    law: Any,
+    power: Array,
+    derivatives: bool,
+    of_panel: Callable[[Panel, Expansion], Expansion] = _panel_sum,
+    together: bool = False,
+) -> Expansion:
+    """For each law of a batch, with two derivatives in the shape parameters or with none.
+
+    `of_panel` sums one panel's terms (NODES, ...). `together` is as in `over_counts`.
+    """
+    mean = law.mean[0]
+    power = jnp.broadcast_to(power, mean.shape)
+
+    def evaluate(counts: Array) -> tuple[Array, Expansion]:
+        log_pmf = log_pmf_at(law, counts, derivatives)
+        return log_pmf.value, (log_pmf * power[None]).exp()
+
+    sums, whole = over_counts(
+        evaluate, lambda _, *panel: of_panel(*panel), mean, power, together=together
+    )
+    return sums.linear(lambda part: jnp.where(whole, part, jnp.nan))
+
+
+def log_pmf_at(law: Any, counts: Array, derivatives: bool) -> Expansion:
+    """At the `counts` (NODES, ...) of a panel, with derivatives in the shape parameters or none."""
+    shape = (len(law.coordinates), NODES, *law.coordinates.shape[1:])
+    law = type(law)(jnp.broadcast_to(law.coordinates[:, None], shape))
+    counts = jnp.broadcast_to(counts, shape[1:])[None]
+    found = Expansion(law.log_pmf(counts))
+    if derivatives and len(law.coordinates) > 1:
+        found = Expansion.of(law.log_pmf_jet(counts)).without(0)
+    possible = ~(found.value < _IMPOSSIBLE)
+    found = found.linear(lambda part: jnp.where(possible, part, 0))
+    return in_one_pass(found + jnp.where(possible, 0, _IMPOSSIBLE).astype(counts.dtype))
+
+
+def with_row(coordinates: Array, value: Array | float) -> Array:
+    """`coordinates` with one more, which is the same for the whole batch."""
+    row = jnp.broadcast_to(jnp.asarray(value, coordinates.dtype), (1, *coordinates.shape[1:]))
+    return jnp.concatenate([coordinates, row])
