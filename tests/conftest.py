@@ -34,6 +34,14 @@ def pytest_configure(config):
         os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
 
 
+@pytest.fixture(scope="session", autouse=True)
+def no_spare_core():
+    """The tests keep every core busy, so kernels that may go unused are not compiled ahead."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("jaxcount.runtime.compiling._has_spare_core", lambda: False)
+        yield
+
+
 @pytest.fixture(scope="session")
 def reference():
     """Look up, by name, a CSV file of reference data that the project may not ship."""

@@ -1,6 +1,6 @@
 """What every public model offers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from importlib import import_module
 from typing import Any, ClassVar, Unpack
@@ -13,6 +13,7 @@ from jaxcount.api import backtest, fitting, limits, parameters
 from jaxcount.api.damage import Missing, Outliers
 from jaxcount.api.setting import Setting, simulator_for
 from jaxcount.api.traced import traced_losses
+from jaxcount.diagnostics.periods import prepare_description
 from jaxcount.errors import InputError
 from jaxcount.io import options
 from jaxcount.io.counts import as_batch, as_counts
@@ -28,6 +29,7 @@ from jaxcount.results.fits import Fits
 from jaxcount.results.forecast import draws
 from jaxcount.results.problem import Problem
 from jaxcount.results.properties import Moments, Stationarity, public_moments
+from jaxcount.runtime.compiling import while_waiting
 from jaxcount.runtime.progress import with_progress
 
 
@@ -74,12 +76,13 @@ class Model:
         `cov_type=` is "sandwich", or for maximum likelihood also "hessian" or "fisher".
         """
         problem = self._problem(y, exog, offset)
-        if isinstance(alpha, str):
-            options.choice("alpha, if not a number,", alpha, ("auto",))
-            return fitting.choose_alpha(problem, how, "gradient", None).fit
-        return fitting.fit(
-            problem, fitting.estimator_for(problem.dynamics, problem.names, alpha, how)
-        )
+        with while_waiting(_prepare_results(problem, how)):
+            if isinstance(alpha, str):
+                options.choice("alpha, if not a number,", alpha, ("auto",))
+                return fitting.choose_alpha(problem, how, "gradient", None).fit
+            return fitting.fit(
+                problem, fitting.estimator_for(problem.dynamics, problem.names, alpha, how)
+            )
 
     @with_progress("Evaluating")
     def fix(
@@ -279,3 +282,13 @@ class Model:
     def _problem(self, y: Any, exog: Any, offset: Any) -> Problem:
         counts = as_counts(y, self._dynamics.series)
         return self._setting(exog, offset, counts.index).problem(counts)
+
+
+def _prepare_results(problem: Problem, how: Mapping[str, Any]) -> Iterator[None]:
+    """Get ready what a fit's summary and its forecast will need, a step at a time."""
+    import_module("scipy.special")
+    yield
+    model = fitting.estimator_for(problem.dynamics, problem.names, 0, how).model
+    prepare_description(model, problem.data)
+    yield
+    yield from model.prepare_forecast(problem.data)

@@ -12,7 +12,7 @@ from jaxcount.distributions.margins import Margin
 from jaxcount.estimation.divergence import observed_part
 from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Data, Sample
-from jaxcount.runtime.compiling import run
+from jaxcount.runtime.compiling import prepare, run
 
 
 @jax.tree_util.register_dataclass
@@ -45,6 +45,11 @@ def describe(model: Dynamics, theta: np.ndarray, data: Data) -> Periods:
     """The periods of the only series in `data`."""
     periods = run(_describe, (model,), theta, model.sample(data))
     return jax.tree.map(lambda leaf: leaf[..., : data.lengths[0]], periods)
+
+
+def prepare_description(model: Dynamics, data: Data) -> None:
+    """Compile the kernel of `describe` ahead of time."""
+    prepare(_describe, (model,), np.zeros(len(model.parameters)), model.sample(data))
 
 
 def _describe(model: Dynamics, theta: Array, sample: Sample) -> Periods:

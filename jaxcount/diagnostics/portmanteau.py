@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from jaxcount.diagnostics.pearson import pearson_residuals
 from jaxcount.diagnostics.statistic import Outcome, Statistic
@@ -33,7 +33,7 @@ class Portmanteau(Statistic):
         assert fitted is not None
         freedom = self.degrees_of_freedom(fitted.estimator)
         statistic = self.of_residuals(pearson_residuals(fitted))
-        return Outcome(statistic, special.chdtrc(freedom, statistic))
+        return Outcome(statistic, scipy.special.chdtrc(freedom, statistic))
 
     def degrees_of_freedom(self, estimator: Estimator) -> int:
         """One for each correlation, less one for each estimated parameter of the dynamics."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import special
+import scipy
 
 from jaxcount.diagnostics.periods import Periods
 
@@ -33,7 +33,7 @@ def quantile_residuals(
     if np.isneginf(tail).any():
         # A tail too small to tabulate is mostly the count's own probability.
         tail = np.where(np.isneginf(tail), log_pmf(), tail)
-    return special.ndtri_exp(tail) * np.where(below < above, 1, -1)
+    return scipy.special.ndtri_exp(tail) * np.where(below < above, 1, -1)
 
 
 def pit_heights(periods: Periods, bins: int) -> np.ndarray:

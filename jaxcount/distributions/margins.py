@@ -9,7 +9,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from scipy import special
+import scipy
 
 
 class Margin:
@@ -38,10 +38,10 @@ class PoissonMargin(Margin):
     mean: Any
 
     def below(self, counts: np.ndarray) -> np.ndarray:
-        return special.pdtr(counts, self.mean)
+        return scipy.special.pdtr(counts, self.mean)
 
     def above(self, counts: np.ndarray) -> np.ndarray:
-        return special.pdtrc(counts, self.mean)
+        return scipy.special.pdtrc(counts, self.mean)
 
 
 @jax.tree_util.register_dataclass
@@ -60,8 +60,8 @@ class NegativeBinomialMargin(Margin):
 def _beta_below(a: Any, b: Any, part: Any, rest: Any) -> np.ndarray:
     """The beta cdf at part / (part + rest), or from the other end where that is nearly 1."""
     a, b, part, rest = np.broadcast_arrays(a, b, part, rest)
-    result, high = np.array(special.betainc(a, b, part / (part + rest))), part > 100 * rest
-    result[high] = special.betaincc(b[high], a[high], (rest / (part + rest))[high])
+    result, high = np.array(scipy.special.betainc(a, b, part / (part + rest))), part > 100 * rest
+    result[high] = scipy.special.betaincc(b[high], a[high], (rest / (part + rest))[high])
     return result
 
 

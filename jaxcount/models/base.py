@@ -1,6 +1,6 @@
 """What every model offers the estimators. A model knows nothing of alpha or of solvers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -261,6 +261,10 @@ class Dynamics:
     def forecast(self, theta: np.ndarray, data: Data, future: Data) -> list[PmfTable]:
         """The law of each period of `future`, whose counts are NaN, given the series in `data`."""
         raise NotImplementedError
+
+    def prepare_forecast(self, data: Data) -> Iterator[None]:
+        """Optionally, compile the kernels of `forecast` ahead of time, one at each step."""
+        return iter(())
 
     def notes(self, theta: np.ndarray) -> list[str]:
         """What else a summary should say of these parameters."""

@@ -15,12 +15,12 @@ from jaxcount.models.base import Dynamics, Period
 from jaxcount.models.moments import spectral_radius
 from jaxcount.models.sample import Data, bucket, padded, repeated
 from jaxcount.runtime.batching import run_rows
-from jaxcount.runtime.loops import as_one_loop
+from jaxcount.runtime.loops import as_one_loop, zero_from
 
 # Paths are drawn in blocks with keys of their own, so a longer path extends a shorter one.
 _BLOCK = 128
 # A model that carries at most this many numbers is run as one native loop.
-_SMALL_STATE = 128
+SMALL_STATE = 128
 _LONGEST_BURN_IN = 100_000
 # Counts from here on are not all representable in float64.
 _LARGEST_COUNT = 2.0**53
@@ -95,7 +95,7 @@ def simulate(
 
     def run_steps(theta: Array, state: Any, uniforms: Array, inputs: Period) -> tuple[Any, Array]:
         # XLA aborts if a native loop has an unused argument, and a model need not use them all.
-        zero = sum(0 * leaf.ravel()[0] for leaf in jax.tree.leaves((theta, inputs)) if leaf.size)
+        zero = zero_from((theta, inputs))
         return lax.scan(
             lambda state, now: model.step(theta, state, now[0][:own] + zero, now[1]),
             state,
@@ -113,7 +113,7 @@ def simulate(
         )
         block_key = jax.random.fold_in(key, block.astype(jnp.uint32))
         uniforms = open_uniforms(block_key, (_BLOCK, own + 2 * d))
-        small = sum(leaf.size for leaf in jax.tree.leaves(carry[0])) <= _SMALL_STATE
+        small = sum(leaf.size for leaf in jax.tree.leaves(carry[0])) <= SMALL_STATE
         steps = as_one_loop(run_steps) if small else run_steps
         state, counts = steps(theta, carry[0], uniforms, inputs)
         drawn = jnp.concatenate([counts, uniforms[:, own:]], axis=1)

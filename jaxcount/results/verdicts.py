@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtrc, chdtri
+import scipy
 
 from jaxcount.diagnostics.statistic import Statistic
 from jaxcount.results.test_result import TestResult
@@ -43,8 +43,8 @@ def by_chi_squared(
     mixed: bool = False,
 ) -> TestResult:
     share = 0.5 if mixed else 1.0
-    pvalue = share * chdtrc(degrees, statistic) if statistic > 0 else 1.0
-    limits = (-math.inf, float(chdtri(degrees, min(level / share, 1))))
+    pvalue = share * scipy.special.chdtrc(degrees, statistic) if statistic > 0 else 1.0
+    limits = (-math.inf, float(scipy.special.chdtri(degrees, min(level / share, 1))))
     details = {"df": degrees}
     return TestResult(
         name, null, float(statistic), float(pvalue), limits, level, details, tuple(notes)

@@ -1,7 +1,6 @@
 """Apply a kernel to many rows, a chunk at a time, on all cores or devices."""
 
 import math
-import os
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -15,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcount.runtime.compiling import run_on
+from jaxcount.runtime.compiling import core_count, run_on
 from jaxcount.runtime.loops import zeros_like_result
 from jaxcount.runtime.progress import progress_bar
 
@@ -45,8 +44,7 @@ def worker_count() -> int:
     """A thread for each core on the CPU, and for each device otherwise."""
     if not _on_cpu():
         return jax.local_device_count()
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max(cores or 1, jax.local_device_count())
+    return max(core_count(), jax.local_device_count())
 
 
 def worth_optimising(periods: int) -> bool:
@@ -118,7 +116,8 @@ def run_rows(
         chunk = jax.tree.map(lambda leaf: leaf[positions], rows)
         device = getattr(_worker, "device", None) or jax.local_devices()[0]
         kernel = one_by_one if on_cpu else side_by_side
-        results = run_on(device, kernel, (function, static), (live, chunk, shared), hot)
+        arguments = (live, chunk, shared)
+        results = run_on(device, kernel, (function, static), arguments, hot, live * periods * cost)
         return first, jax.tree.map(lambda leaf: leaf[:live], results)
 
     firsts, parts = range(0, total, step), {}

@@ -11,6 +11,7 @@ import platform
 import re
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, fields, is_dataclass
 from functools import cache
@@ -108,8 +109,8 @@ class KernelCache:
             return None
         return self.folder / (hashlib.sha256(source + text.encode()).hexdigest() + _SUFFIX)
 
-    def load(self, entry: Path, device: Any) -> Any:
-        """The executable, or None."""
+    def load(self, entry: Path, device: Any, wait_for: Callable[[Callable], Any]) -> Any:
+        """The executable, or None. `wait_for` makes the one call that takes long."""
         import jax
         from jax.experimental.serialize_executable import deserialize_and_load
 
@@ -117,10 +118,13 @@ class KernelCache:
             content = entry.read_bytes()
             if hashlib.sha256(entry.name.encode() + content[32:]).digest() != content[:32]:
                 return None
-            # LAPACK's routines are bound when a call to one is first lowered, and not on loading.
-            jax.jit(jax.lax.linalg.cholesky).lower(jax.ShapeDtypeStruct((1, 1), "float32"))
             code, inputs, outputs = pickle.loads(content[32:])
-            found = deserialize_and_load(code, inputs, outputs, execution_devices=[device])
+            found = wait_for(
+                lambda: deserialize_and_load(code, inputs, outputs, execution_devices=[device])
+            )
+            if b"lapack_" in code:
+                # LAPACK's routines are bound when a call to one is first lowered, not on loading.
+                jax.jit(jax.lax.linalg.cholesky).lower(jax.ShapeDtypeStruct((1, 1), "float32"))
         except Exception:
             return None
         with suppress(OSError):

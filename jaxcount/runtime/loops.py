@@ -36,6 +36,11 @@ def as_one_loop(function: Callable[..., Any]) -> Callable[..., Any]:
     return marked
 
 
+def zero_from(arrays: Any) -> Any:
+    """0, computed from each of these finite `arrays`, so that a native loop uses them all."""
+    return sum(0 * leaf.ravel()[0] for leaf in jax.tree.leaves(arrays) if leaf.size)
+
+
 @jax.custom_jvp
 def in_one_pass(arrays: Any) -> Any:
     """`arrays`, all floats, computed by one vectorised loop for each shape.

@@ -3,6 +3,8 @@
 import os
 import subprocess
 import sys
+import threading
+from contextlib import nullcontext
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +12,9 @@ import numpy as np
 import pytest
 
 import jaxcount as jc
+from jaxcount.api.model import _prepare_results
 from jaxcount.runtime import compiling
+from jaxcount.runtime.batching import as_worker, run_rows
 from jaxcount.runtime.compiling import run
 from tests import oracles
 
@@ -83,6 +87,90 @@ def test_lengths_from_100_to_300_share_three_kernels(compilations):
     compilations.clear()
     assert all(model.fit(y[:length]).converged for length in range(100, 301))
     assert compilations == []
+
+
+@pytest.fixture
+def efforts(monkeypatch):
+    """For each kernel compiled from now on, whether it was optimised."""
+    found, options = [], compiling._cpu_options
+    monkeypatch.setattr(compiling, "_cpu_options", lambda hot: found.append(hot) or options(hot))
+    return found
+
+
+def test_a_kernel_is_optimised_once_it_has_done_much_work(efforts):
+    def doubled(x):
+        return 2 * x
+
+    for calls, expected in [(3, [False]), (1, [False, True]), (5, [False, True])]:
+        assert all(run(doubled, (), 1.0, work=compiling._LONG_USE / 4) == 2 for _ in range(calls))
+        assert efforts == expected
+
+
+def test_an_optimised_kernel_serves_small_jobs_too(efforts):
+    def doubled(x):
+        return 2 * x
+
+    assert run(doubled, (), 1.0, hot=True) == run(doubled, (), 1.0) == 2
+    assert efforts == [True]
+
+
+@pytest.mark.parametrize("in_worker", [False, True])
+def test_a_loop_of_small_jobs_leaves_the_quick_kernel(efforts, in_worker):
+    def doubled(x):
+        return 2 * x
+
+    with as_worker(hot=False) if in_worker else nullcontext():
+        for _ in range(compiling._LONG_USE // (128 * 16)):
+            assert True not in efforts
+            run_rows(doubled, (), (np.ones(1),), periods=128, cost=16)
+    assert efforts == [False, True]
+
+
+def test_steps_are_taken_during_a_compilation_and_may_fail(monkeypatch):
+    monkeypatch.setattr(compiling, "_has_spare_core", lambda: True)
+    taken, compile_ = threading.Event(), jax.stages.Lowered.compile
+
+    def slowly(lowered, options):
+        assert taken.wait(60)
+        return compile_(lowered, options)
+
+    def steps():
+        taken.set()
+        yield 1 / 0
+
+    compiling._cpu_options(False)
+    monkeypatch.setattr(jax.stages.Lowered, "compile", slowly)
+    with compiling.while_waiting(steps()):
+        assert run(lambda x: 2 * x, (), 1 + 2**-40) == 2 + 2**-39
+
+
+@pytest.mark.parametrize(
+    ("family", "covariates", "how"),
+    [("negbin", False, {"filter_outliers": True}), ("poisson", True, {})],
+)
+def test_the_kernels_prepared_are_those_of_the_summary_and_forecast(
+    efforts, monkeypatch, family, covariates, how
+):
+    def known(periods):
+        ramp = np.linspace(0, 1, periods)
+        return {"exog": ramp, "offset": ramp} if covariates else {}
+
+    model, y = jc.INGARCH(family=family), oracles.series(100)[:, 0]
+    fit = model.fit(y, **known(100), **how)
+    monkeypatch.setattr(compiling, "_executables", {})
+    efforts.clear()
+    list(_prepare_results(fit._problem, how))
+    prepared = len(efforts)
+    str(fit), fit.forecast(12, **known(12))
+    assert len(efforts) == prepared == len(compiling._executables)
+
+
+def test_building_a_model_leaves_scipys_large_modules_for_later():
+    script = (
+        "import sys, jaxcount as jc; jc.INGARCH(); jc.read_counts\n"
+        "assert not {'scipy.special', 'scipy.linalg'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 def test_an_option_that_xla_has_dropped_does_not_cost_the_others(monkeypatch):

@@ -1,5 +1,6 @@
 """The INGARCH model as the estimators and the simulator see it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -111,6 +112,9 @@ class Ingarch(Structure):
     def forecast(self, theta: np.ndarray, data: Data, future: Data) -> list[PmfTable]:
         # Plain `Data` gets the default paths and seed.
         return forecasting.forecast(self, theta, data, Future(**vars(future)))
+
+    def prepare_forecast(self, data: Data) -> Iterator[None]:
+        return forecasting.prepare_forecast(self, data)
 
     def lag_matrices(self, theta: np.ndarray) -> np.ndarray:
         return self.by_lag(theta).sum(0)

@@ -14,17 +14,21 @@ from jaxcount.distributions.margins import Margin
 from jaxcount.distributions.poisson import LARGEST_SIMULATED_MEAN
 from jaxcount.errors import InputError
 from jaxcount.models.base import MARGIN, Period, PmfTable
-from jaxcount.models.future import Future, MarginsOnly, room_for_joint
+from jaxcount.models.future import PATHS, Future, MarginsOnly, room_for_joint
 from jaxcount.models.ingarch.clusters import Clusters
 from jaxcount.models.ingarch.recursion import Past, filter_means, predict
 from jaxcount.models.ingarch.structure import Structure
 from jaxcount.models.pmf_tables import LOST_MASS, MOST_CELLS
 from jaxcount.models.sample import Data, Sample, bucket, padded
-from jaxcount.runtime.compiling import run
+from jaxcount.models.simulation import SMALL_STATE
+from jaxcount.runtime.compiling import prepare, run
+from jaxcount.runtime.loops import as_one_loop, zero_from
 
 _BLOCK = 2048
 # A draw by inversion takes about 9 sqrt(mean) steps. This many are some 20 seconds' worth.
 _MOST_STEPS = 4e9
+# This many steps take about as long as one period of a fit, the unit in which `run` counts work.
+_STEPS_PER_WORK = 500
 _LARGEST_MEAN = 1e15
 
 
@@ -43,16 +47,13 @@ class _Outlook(NamedTuple):
 def forecast(model: Structure, theta: np.ndarray, data: Data, future: Future) -> list[PmfTable]:
     """The law of each period of `future`. The outlier filter acts on the past alone."""
     horizon = int(future.lengths[0])
-    exog = np.zeros((1, 1, 0)) if future.exog is None else future.exog
-    periods = jax.tree.map(lambda x: padded(x, bucket(horizon))[0].T, Period(exog, future.offset))  # type: ignore[arg-type]
-    # One kernel serves series with and without missing counts.
-    sample = replace(model.sample(data), gaps=True)
+    sample, periods = _inputs(model, data, future, horizon)
     outlook = run(_outlook, (model,), theta, sample, periods, horizon)
     _require_valid(model, outlook)
     tables = [_next_table(outlook)]
     if horizon == 1:
         return tables
-    if model.link.linear and outlook.rates is not None:
+    if _has_pgf(model, outlook):
         offset = None if future.offset is None else future.offset[0]
         if exact := Clusters(model, theta, outlook.rates[:horizon], offset).tables():
             return tables + exact[1:]
@@ -62,6 +63,32 @@ def forecast(model: Structure, theta: np.ndarray, data: Data, future: Future) ->
         room = MOST_CELLS - sum(table.mass.size for table in tables)
         tables.append(_frequencies(counts, len(tables) + 1, horizon, room))
     return tables
+
+
+def prepare_forecast(model: Structure, data: Data) -> Iterator[None]:
+    """Compile the kernels of a forecast with the default options, one at each step."""
+    theta, (sample, periods) = np.zeros(len(model.parameters)), _inputs(model, data, data, 1)
+    outlook = prepare(_outlook, (model,), theta, sample, periods, 1)
+    yield
+    prepare(_pmf, (), outlook.law, np.zeros((model.series, _BLOCK)))
+    yield
+    if not _has_pgf(model, outlook):
+        uniforms, now = np.zeros((PATHS, model.uniforms_per_period)), _period(periods, 0)
+        prepare(_step, (model,), theta, _for_each_path(outlook.past, PATHS), uniforms, now, now)
+        yield
+
+
+def _inputs(model: Structure, data: Data, future: Data, horizon: int) -> tuple[Sample, Period]:
+    """The past and the future covariates, as the kernels take them."""
+    exog = np.zeros((1, 1, 0)) if future.exog is None else future.exog
+    periods = jax.tree.map(lambda x: padded(x, bucket(horizon))[0].T, Period(exog, future.offset))  # type: ignore[arg-type]
+    # One kernel serves series with and without missing counts.
+    return replace(model.sample(data), gaps=True), periods
+
+
+def _has_pgf(model: Structure, outlook: _Outlook) -> bool:
+    """Whether later periods have a pgf in closed form, and so need no simulation."""
+    return model.link.linear and outlook.rates is not None
 
 
 def _outlook(
@@ -159,7 +186,7 @@ def _simulated(
     horizon, paths, rng = int(future.lengths[0]), future.paths, np.random.default_rng(future.seed)
     if paths * (depth := sum(part.size for part in outlook.past)) > MOST_CELLS:
         raise InputError(f"With lags this long, paths can be {MOST_CELLS // depth:,} at most.")
-    past = jax.tree.map(lambda part: np.broadcast_to(part, (paths, *part.shape)), outlook.past)
+    past = _for_each_path(outlook.past, paths)
     means, steps = np.broadcast_to(outlook.law.mean.T, (paths, model.series)), []
     for h in range(horizon):
         steps.append(9 * np.sqrt(means).sum())
@@ -168,7 +195,8 @@ def _simulated(
         if sum(steps) + to_come <= _MOST_STEPS and means.max() <= LARGEST_SIMULATED_MEAN:
             uniforms = np.maximum(rng.random((paths, model.uniforms_per_period)), 2.0**-54)
             now, then = (_period(periods, t) for t in (h, min(h + 1, horizon - 1)))
-            past, counts, later = run(_step, (model,), theta, past, uniforms, now, then, hot=True)
+            arguments, work = (theta, past, uniforms, now, then), steps[-1] / _STEPS_PER_WORK
+            past, counts, later = run(_step, (model,), *arguments, work=work)
             if np.isfinite(counts).all():
                 yield counts.astype(np.int64)
                 means = later
@@ -183,6 +211,10 @@ def _simulated(
         )
 
 
+def _for_each_path(past: Past, paths: int) -> Past:
+    return jax.tree.map(lambda part: np.broadcast_to(part, (paths, *part.shape)), past)
+
+
 def _period(periods: Period, t: int) -> Period:
     return jax.tree.map(lambda leaf: leaf[t], periods)
 
@@ -192,12 +224,17 @@ def _step(
 ) -> tuple[Past, Array, Array]:
     """For each path: its new past, its counts, and its means in the period after."""
 
-    def one(path: tuple[Past, Array]) -> tuple[Past, Array, Array]:
-        past, counts = model.step(theta, *path, now)
-        inner, outer = predict(model, model.unpack(theta), past, then)
-        return past, counts, model.link.mean(inner + outer, then.offset)
+    def all_paths(theta: Array, pasts: Past, uniforms: Array, now: Period, then: Period) -> Any:
+        def one(path: tuple[Past, Array]) -> tuple[Past, Array, Array]:
+            past, counts = model.step(theta, *path, now)
+            inner, outer = predict(model, model.unpack(theta), past, then)
+            return past, counts, model.link.mean(inner + outer, then.offset)
 
-    return lax.map(one, (pasts, uniforms))
+        # XLA aborts if a native loop has an unused argument, and a model need not use them all.
+        return lax.map(one, (pasts, uniforms + zero_from((theta, pasts, now, then))))
+
+    small = sum(part[0].size for part in pasts) <= SMALL_STATE
+    return (as_one_loop(all_paths) if small else all_paths)(theta, pasts, uniforms, now, then)
 
 
 def _frequencies(counts: np.ndarray, step: int, horizon: int, room: int) -> PmfTable:
