@@ -82,10 +82,6 @@ class Law:
         """
         raise NotImplementedError
 
-    def to_second_order(self) -> "Law":
-        """A stand-in whose value and first two derivatives are this law's, but quicker to take."""
-        return self
-
     def marginal(self, series: int) -> "Law":
         """The law of one series."""
         raise NotImplementedError

@@ -98,20 +98,6 @@ class Bridged(PgfLaw):
         total, stacked = lax.fori_loop(int(mixed), jnp.max(steps), go_back, state)
         return total + self.origin.log_pgf(stacked)
 
-    def rough_log_pgf(self, points: Sequence[Array]) -> Array:
-        """To second order about `points`, since the search for a saddle uses reverse mode."""
-        centre = lax.stop_gradient(jnp.stack(list(points)))
-
-        def sloped(shift: Array) -> tuple:
-            slope, value = jax.jacfwd(
-                lambda by: (self.log_pgf(list(centre + by[:, None])),) * 2, has_aux=True
-            )(shift)
-            return slope, (value, slope)
-
-        bend, (value, slope) = jax.jacfwd(sloped, has_aux=True)(jnp.zeros_like(centre[:, 0]))
-        step = (jnp.stack(list(points)) - centre).T
-        return value + jnp.sum(step * (slope + jnp.sum(bend * step[:, None], -1) / 2), -1)
-
     def take(self, positions: Array) -> Self:
         names = ("latest", "periods", "origin", "centre", "only")
         own = {name: getattr(self, name) for name in names}
@@ -160,9 +146,6 @@ class Patched(Law):
 
     def log_pgf(self, points: Sequence[Any]) -> Any:
         return self.bridged.log_pgf(points)
-
-    def to_second_order(self) -> Law:
-        return replace(self, ordinary=self.ordinary.to_second_order())
 
     def marginal(self, series: int) -> Law:
         own = slice(series, series + 1)

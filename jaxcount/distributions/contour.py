@@ -8,6 +8,7 @@ G(z) / z^y, where the tilted law is centred on y and nothing cancels.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -16,7 +17,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcount.distributions import planar
-from jaxcount.distributions.base import Law, elementwise_jet
+from jaxcount.distributions.base import Jet, Law
 from jaxcount.distributions.margins import TableMargin
 from jaxcount.distributions.planar import Planar, log
 
@@ -97,13 +98,18 @@ class PgfLaw(Law):
         """The laws of some periods."""
         raise NotImplementedError
 
-    def rough_log_pgf(self, points: Sequence[Array]) -> Array:
-        """A cheaper stand-in at real points, which only has to place the circle."""
-        return self.log_pgf(points)
+    def coarse(self) -> "PgfLaw":
+        """A cheaper stand-in at real points, which only has to place and size the circle."""
+        return self
 
     def guarded_log_pgf(self, points: Sequence[Array]) -> Array:
         """What the search for the saddle runs on."""
-        return self.rough_log_pgf(points)
+        return self.log_pgf(points)
+
+    def smoothness(self, log_radii: Array) -> Array:
+        """Numbers v (d, n) for which |G| on these circles is at most G(r) exp(-v (1 - cos w)),
+        where w is the angle in that series, whatever the other angle is."""
+        return jnp.zeros_like(log_radii)
 
     def components(self) -> list[tuple[Any, "PgfLaw"]]:
         """Weights and laws of a mixture. No one circle suits the valley between two modes."""
@@ -112,16 +118,7 @@ class PgfLaw(Law):
     def log_pmf(self, counts: Array) -> Array:
         weights, laws = zip(*self.components(), strict=True)
         scales, shares = zip(*(law.scaled_pmf(counts) for law in laws), strict=True)
-        present = [
-            jnp.where(weight > 0, scale, -jnp.inf)
-            for weight, scale in zip(weights, scales, strict=True)
-        ]
-        top = jnp.max(jnp.stack(present), axis=0)
-        total = sum(
-            weight * share * jnp.exp(jnp.minimum(scale - top, 100))
-            for weight, scale, share in zip(weights, scales, shares, strict=True)
-        )
-        return top + log(jnp.maximum(total, NOISE))
+        return log_mixture(weights, scales, shares)
 
     def scaled_pmf(self, counts: Array) -> tuple[Array, Array]:
         """The probability as exp(first) * second, of which only the second has derivatives."""
@@ -137,15 +134,17 @@ class PgfLaw(Law):
 
     def circle(self, counts: Array) -> Circle:
         """The contour for `counts`. The integral does not depend on it, so it has no derivative."""
-        law, counts = lax.stop_gradient((self, counts))
-        log_radii = _saddle(law.guarded_log_pgf, jnp.maximum(counts, 0.3)) - self.grid.inset
-        return Circle(log_radii, law.rough_log_pgf(list(jnp.exp(log_radii))))
+        law, counts = lax.stop_gradient((self.coarse(), counts))
+        log_radii = saddle(law.guarded_log_pgf, counts) - self.grid.inset
+        return Circle(log_radii, law.log_pgf(list(jnp.exp(log_radii))))
 
     def wrapped_pmf(self) -> Array:
         """The pmf (n, size, ...) with counts taken modulo the grid's size, and noise set to 0."""
         mean, size = self.mean, self.grid.whole
         points = Torus.of(len(mean), size).points(jnp.ones_like(mean))
-        return denoised(coefficients_of(planar.exp(self.log_pgf(points)), len(mean), size))
+        values = jax.tree.map(jnp.transpose, planar.exp(self.log_pgf(points)))
+        pmf = coefficients_of(values, len(mean), size)
+        return jnp.where(pmf > 5 * jnp.finfo(pmf.dtype).eps, pmf, 0)
 
     def power_sum(self, power: Array) -> Array:
         # A law too wide for the grid overlaps itself. That raises the sum, and so repels a solver.
@@ -177,16 +176,27 @@ class PgfLaw(Law):
         return jax.tree.map(joined, lax.map(of_block, positions.reshape(-1, width)))
 
 
+def log_mixture(weights: Sequence[Any], scales: Sequence[Array], shares: Sequence[Array]) -> Array:
+    """The log of the sum of weight * exp(scale) * share, with derivatives at a weight of 0 too."""
+    if len(weights) == 1:
+        return scales[0] + log(jnp.maximum(shares[0], NOISE))
+    present = [
+        jnp.where(weight > 0, scale, -jnp.inf)
+        for weight, scale in zip(weights, scales, strict=True)
+    ]
+    top = jnp.max(jnp.stack(present), axis=0)
+    total = sum(
+        weight * share * jnp.exp(jnp.minimum(scale - top, 100))
+        for weight, scale, share in zip(weights, scales, shares, strict=True)
+    )
+    return top + log(jnp.maximum(total, NOISE))
+
+
 def coefficients_of(values: Planar, series: int, size: int) -> Array:
-    """The real series (..., n, size, ...) with these values (..., m, n) on the unit `Torus`."""
-    spectrum = lax.complex(values.real, -values.imag).mT
+    """The real series (..., size, ...) with these values (..., m) on the unit `Torus`."""
+    spectrum = lax.complex(values.real, -values.imag)
     spectrum = spectrum.reshape(*spectrum.shape[:-1], *(size,) * (series - 1), size // 2 + 1)
     return jnp.fft.irfftn(spectrum, (size,) * series, range(-series, 0))
-
-
-def denoised(pmf: Array) -> Array:
-    """With 0 for what the transform cannot tell from it."""
-    return jnp.where(pmf > 5 * jnp.finfo(pmf.dtype).eps, pmf, 0)
 
 
 def raised(pmf: Array, power: Array) -> Array:
@@ -201,15 +211,17 @@ def integrand(log_pgf: Planar, torus: Torus, circle: Circle, counts: Array) -> P
     return planar.exp(log_pgf - Planar(circle.height[None], phase))
 
 
-def _saddle(log_pgf: Callable[[Sequence[Array]], Array], target: Array) -> Array:
-    """Log radii (d, n) near the minimum of the convex log G(e^s) - s . target."""
+def saddle(log_pgf: Callable[[Sequence[Array]], Array], counts: Array) -> Array:
+    """Log radii (d, n) near the minimum of the convex log G(e^s) - s . counts."""
+    # At a count of 0 the minimum is at a radius of 0.
+    target = jnp.maximum(counts, 0.3)
 
     def excess(s: Array) -> Array:
         return log_pgf(list(jnp.exp(s))) - jnp.sum(s * target, axis=0)
 
     def improve(state: tuple) -> tuple:
         s, value, step, _, rounds = state
-        found = elementwise_jet(excess, s + step)
+        found = forward_jet(excess, s + step)
         # NaN, beyond the radius of convergence, is refused too.
         better = found.value <= value
         newton = _newton_step(found.gradient, found.hessian)
@@ -223,6 +235,23 @@ def _saddle(log_pgf: Callable[[Sequence[Array]], Array], target: Array) -> Array
     zero = jnp.zeros_like(target)
     start = (zero, zero[0] + jnp.inf, zero, zero[0] > 0, 0)
     return lax.while_loop(lambda state: ~state[3].all() & (state[4] < 400), improve, start)[0]
+
+
+def forward_jet(function: Callable[[Array], Any], at: Array) -> Jet:
+    """`function` with two derivatives in the rows of `at`, which move all of its columns at once.
+
+    Forward mode can pass through a loop whose length depends on the data.
+    """
+    directions = jnp.eye(len(at), dtype=at.dtype)
+
+    def slopes(function: Callable[[Array], Any], at: Array) -> Any:
+        def along(direction: Array) -> Any:
+            return jax.jvp(function, (at,), (jnp.broadcast_to(direction, at.shape[::-1]).T,))
+
+        return jax.vmap(along, out_axes=(None, 0))(directions)
+
+    (value, gradient), (_, hessian) = slopes(partial(slopes, function), at)
+    return Jet(value, gradient, hessian)
 
 
 def _newton_step(gradient: Array, hessian: Array) -> Array:

@@ -17,7 +17,6 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcount.distributions import planar
-from jaxcount.distributions.contour import Circle
 from jaxcount.distributions.planar import Planar
 from jaxcount.distributions.thinned import (
     Coordinates,
@@ -59,8 +58,13 @@ class LongThinned(Thinned):
     def take(self, positions: Array) -> Self:
         return replace(super().take(positions), far_parents=self.far_parents[..., positions])
 
-    def circle(self, counts: Array) -> Circle:
-        # To place the circle, lags within a factor of three can act as one, with the same mean.
+    @property
+    def past(self) -> Array:
+        far = self.far_parents.reshape(-1, self.parents.shape[-1])
+        return jnp.concatenate([super().past, far])
+
+    def coarse(self) -> Thinned:
+        # Lags within a factor of three can act as one, with the same mean.
         groups = np.floor(np.log(np.arange(2, len(self.scales) + 2) / 1.5) / math.log(3))
         members = jnp.where(np.unique(groups)[:, None] == groups, self.scales[None], 0)
         scales = (members @ self.scales + 1e-30) / (members.sum(1) + 1e-15)
@@ -70,11 +74,12 @@ class LongThinned(Thinned):
             jnp.concatenate([near, *far])
             for near, far in ((self.chances, chances), (self.parents, parents))
         )
-        return Thinned(next(sources), next(sources), self.innovation, self.grid).circle(counts)
+        return Thinned(next(sources), next(sources), self.innovation, self.grid)
 
     def offspring_log_pgf(self, terms: Sequence[Any]) -> Any:
         if isinstance(terms[0], Planar):
-            return _total(_log_pgfs(self._changes(terms), self.decay, self._all_parents))
+            changes = self._changes(terms) * jnp.ones_like(self.parents[:, None])
+            return _total(_log_pgfs(changes, self.decay, self._all_parents[:, :, None]))
         total = super().offspring_log_pgf(terms)
         for chances, parents in zip(self.chances, self.far_parents, strict=True):
             logs = planar.log(1 + combination(chances, terms)[..., None] * self.scales)
@@ -90,16 +95,20 @@ class LongThinned(Thinned):
             np.append(monomials, -1),
         )
 
+    @property
+    def bent(self) -> list[tuple[int, int]]:
+        last = len(self.chances)
+        return [*super().bent, *((source, last) for source in range(last + 1))]
+
     def expansion(self, terms: Sequence[Planar]) -> Expansion:
-        changes, last = self._changes(terms), len(self.chances)
+        changes = self._changes(terms)
         value, by_w, by_d, by_ww, by_wd, by_dd = _over_lags(
-            changes, self.decay, self._all_parents, 6
+            changes, self.decay, self._all_parents[..., None], 6
         )
         return Expansion(
             _total(value),
             planar.concatenate([by_w, _total(by_d)[None]]),
             planar.concatenate([by_ww, by_wd, _total(by_dd)[None]]),
-            [*((s, s) for s in range(last)), *((s, last) for s in range(last + 1))],
         )
 
     @property
@@ -107,9 +116,8 @@ class LongThinned(Thinned):
         return jnp.concatenate([self.parents[:, None], self.far_parents], axis=1)
 
     def _changes(self, terms: Sequence[Planar]) -> Planar:
-        """w (d, m, n): the pgf of a parent at lag 1, less 1."""
-        changes = planar.stack([combination(chances, terms) for chances in self.chances])
-        return changes * jnp.ones_like(self.parents[:, None])
+        """w (d, ...): the pgf of a parent at lag 1, less 1."""
+        return planar.stack([combination(chances, terms) for chances in self.chances])
 
 
 def _total(by_source: Planar) -> Planar:
@@ -136,7 +144,7 @@ def _over_lags(changes: Planar, decay: Array, parents: Array, count: int) -> lis
     far = scales**2 * jnp.max(changes.real**2 + changes.imag**2) < _REACH**2
 
     def add(lag: Array, totals: list[Planar]) -> list[Planar]:
-        scale, log_lag, counts = scales[lag], log_lags[lag], parents[:, lag][:, None]
+        scale, log_lag, counts = scales[lag], log_lags[lag], parents[:, lag]
         pgf = 1 + changes * scale
         slope = pgf.reciprocal() * scale
         mixed = slope * pgf.reciprocal() * -log_lag
@@ -144,23 +152,23 @@ def _over_lags(changes: Planar, decay: Array, parents: Array, count: int) -> lis
         parts = [*first, -slope * slope, mixed, mixed * changes * -log_lag]
         return [total + part * counts for total, part in zip(totals, parts[:count], strict=True)]
 
-    series = _series(decay, log_lags, far, parents)[:, :count, :, None]
+    series = _series(decay, log_lags, far, parents)[:, :count]
     of_far = planar.real_polynomial(series, changes[None])
     return lax.fori_loop(0, jnp.sum(~far), add, [of_far[i] for i in range(count)])
 
 
 def _series(decay: Array, log_lags: Array, far: Array, parents: Array) -> Array:
-    """The coefficients (terms, 6, d, n) in w of F and its derivatives, over the `far` lags."""
+    """The coefficients (terms, 6, d, ...) in w of F and its derivatives, over the `far` lags."""
     k = jnp.arange(_TERMS + 1, dtype=decay.dtype)
     # Each derivative in d brings a factor -k log i to the term in w^k.
     rates = -k[:, None] * log_lags[None]
     signed = jnp.where(k > 0, (2 * (k % 2) - 1) / jnp.maximum(k, 1), 0)
     weights = jnp.where(far[None], jnp.exp(decay * rates) * signed[:, None], 0)
     plain, by_d, by_dd = jnp.einsum(
-        "jkl,sln->jksn", jnp.stack([weights, weights * rates, weights * rates**2]), parents
+        "jkl,sl...->jks...", jnp.stack([weights, weights * rates, weights * rates**2]), parents
     )
 
     def by_w(coefficients: Array) -> Array:
-        return jnp.roll(coefficients * k[:, None, None], -1, axis=0)
+        return jnp.roll(coefficients * k[:, None, None, None], -1, axis=0)
 
     return jnp.stack([plain, by_w(plain), by_d, by_w(by_w(plain)), by_w(by_d), by_dd], axis=1)

@@ -97,6 +97,11 @@ def exp(z: Any) -> Any:
     return jnp.exp(z) if isinstance(z, Array) else np.exp(z)
 
 
+def cis(angle: Array) -> Planar:
+    """cos + i sin."""
+    return exp(Planar(0.0, angle))
+
+
 @jax.custom_jvp
 def _log(x: Array, y: Array) -> tuple[Array, Array]:
     steep = abs(y) > abs(x)

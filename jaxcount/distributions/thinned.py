@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcount.distributions import planar
-from jaxcount.distributions.base import Family, Law
+from jaxcount.distributions.base import Family
 from jaxcount.distributions.contour import Grid, PgfLaw
 from jaxcount.distributions.planar import Planar
 
@@ -24,16 +24,15 @@ _UNROLLED = 3
 
 
 class Expansion(NamedTuple):
-    """The offspring's log pgf at nodes (m, n), with two derivatives in a few arguments.
+    """The offspring's log pgf at nodes (n, m), with two derivatives in a few arguments.
 
-    `slopes` is (arguments, m, n). Row r of `bends` is the second derivative in the pair of
-    arguments `bent[r]`, the lower first. Those of other pairs vanish.
+    `slopes` is (arguments, n, m). Row r of `bends` is the second derivative in the pair of
+    arguments `Thinned.bent[r]`.
     """
 
     value: Planar
     slopes: Planar
     bends: Planar
-    bent: list[tuple[int, int]]
 
 
 class Coordinates(NamedTuple):
@@ -45,12 +44,6 @@ class Coordinates(NamedTuple):
     values: Array
     arguments: np.ndarray
     monomials: np.ndarray
-
-    @classmethod
-    def of_chances(cls, chances: Array) -> "Coordinates":
-        """With the pgf of each source's parents for an argument."""
-        sources, terms = np.indices(chances.shape).reshape(2, -1)
-        return cls(chances.ravel(), sources, terms)
 
 
 def monomials(points: Sequence[Any]) -> list[Any]:
@@ -79,12 +72,16 @@ def offspring_covariance(chances: Any) -> Any:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Thinned(PgfLaw):
-    """`parents` (s, n) are the counts of s sources, each with its row of `chances` (s, k)."""
+    """`parents` (s, n) are the counts of s sources, each with its row of `chances` (s, k).
+
+    If `diagonal`, a source has offspring in its own series only, whatever the parameters are.
+    """
 
     chances: Array
     parents: Array
     innovation: Family
     grid: Grid = field(metadata={"static": True})
+    diagonal: bool = field(default=False, kw_only=True, metadata={"static": True})
 
     @property
     def mean(self) -> Array:
@@ -99,7 +96,7 @@ class Thinned(PgfLaw):
         return self.innovation.log_pgf(points) + self.offspring_log_pgf(monomials(points))
 
     def guarded_log_pgf(self, points: Sequence[Array]) -> Array:
-        return self.rough_log_pgf(points) + self.innovation.barrier(points)
+        return self.log_pgf(points) + self.innovation.barrier(points)
 
     def offspring_log_pgf(self, terms: Sequence[Any]) -> Any:
         """The thinned counts' part of the log pgf, from the `monomials`."""
@@ -114,18 +111,34 @@ class Thinned(PgfLaw):
             self.parents, [planar.log(1 + combination(c, terms)) for c in self.chances]
         )
 
+    def smoothness(self, log_radii: Array) -> Array:
+        rates = self.innovation.rates
+        return smoothness(log_radii, 0 * log_radii if rates is None else rates, self)
+
+    @property
+    def past(self) -> Array:
+        """Numbers (rows, n) that are equal in two periods only if their laws are."""
+        return jnp.concatenate([self.parents, self.innovation.coordinates])
+
     @property
     def coordinates(self) -> Coordinates:
-        """What `expansion` gives the derivatives for."""
-        return Coordinates.of_chances(self.chances)
+        """What `expansion` gives the derivatives for. Each source's pgf is an argument."""
+        sources, terms = np.indices(self.chances.shape).reshape(2, -1)
+        moving = (terms == sources % self.innovation.series) | (not self.diagonal)
+        sources, terms = sources[moving], terms[moving]
+        return Coordinates(self.chances[sources, terms], sources, terms)
+
+    @property
+    def bent(self) -> list[tuple[int, int]]:
+        """The pairs of arguments, the lower first, in which the log pgf has a second derivative."""
+        return [(source, source) for source in range(len(self.chances))]
 
     def expansion(self, terms: Sequence[Planar]) -> Expansion:
         """`offspring_log_pgf` with its derivatives."""
         pgfs = 1 + combination(self.chances.T[..., None, None], [term[None] for term in terms])
-        inverses = pgfs.reciprocal()
-        slopes = inverses * self.parents[:, None]
-        bent = [(source, source) for source in range(len(self.chances))]
-        return Expansion(self.offspring_log_pgf(terms), slopes, -slopes * inverses, bent)
+        parents, inverses = self.parents[..., None], pgfs.reciprocal()
+        value = jax.tree.map(lambda logs: jnp.sum(logs * parents, axis=0), planar.log(pgfs))
+        return Expansion(value, inverses * parents, inverses * inverses * -parents)
 
     def take(self, positions: Array) -> Self:
         innovation = type(self.innovation)(self.innovation.coordinates[:, positions])
@@ -138,7 +151,37 @@ class Thinned(PgfLaw):
         chances = self.chances[:, series : series + 1]
         return replace(self, chances=chances, innovation=self.innovation.marginal(series))
 
-    def to_second_order(self) -> Law:
-        from jaxcount.distributions.thinned_jet import quickened
 
-        return quickened(self)
+def smoothness(log_radii: Array, rates: Array, law: Thinned | None = None) -> Array:
+    """`PgfLaw.smoothness` of Poisson arrivals with these `rates`, and the offspring in `law`.
+
+    log |G| falls by at least 1 - cos(j . w) times the tilted rate of each jump j. For a parent,
+    the jump is the difference of two outcomes, and its rate the product of their probabilities.
+    """
+    radii = jnp.exp(log_radii)
+    if len(radii) == 1:
+        if law is None:
+            return rates * radii
+        survives, dies = law.chances * radii, 1 - law.chances
+        return (
+            rates * radii + jnp.sum(law.parents * survives * dies / (survives + dies) ** 2, 0)[None]
+        )
+    shock = rates[2] if len(rates) == 3 else jnp.zeros_like(rates[0])
+    alone, diagonal = (rates[:2] - shock[None]) * radii, shock * radii[0] * radii[1]
+    if law is not None:
+        first, second, both = law.chances.T[..., None]
+        none = 1 - first - second + both
+        first, second = (first - both) * radii[:1], (second - both) * radii[1:]
+        both = both * radii[:1] * radii[1:]
+        weight = law.parents / (none + first + second + both) ** 2
+        pairs = [
+            none * first + second * both,
+            none * second + first * both,
+            none * both,
+            first * second,
+        ]
+        jumps = jnp.sum(jnp.stack(pairs) * weight[None], axis=1)
+        alone, diagonal = alone + jumps[:2], jnp.maximum(diagonal + jumps[2], jumps[3])
+    # The other angle can undo a diagonal jump's part only at the cost of its own jumps'.
+    other, diagonal = alone[::-1], diagonal[None]
+    return jnp.maximum(alone + other * diagonal / (other + diagonal + 1e-300), 0)

@@ -1,166 +1,196 @@
-"""Two derivatives of a thinned count's log-probability and power sum, from one pass each.
+"""Two derivatives of a thinned count's probability and power sum, from one pass each.
 
 A parent's pgf is linear in its chances, and so is the log pgf of a compound Poisson innovation in
-its rates. Every derivative of G is therefore one of a few functions times a monomial, and a
-monomial only takes differences of neighbouring Fourier coefficients.
+its rates. Every derivative of log G is therefore one of a few functions times a monomial, and the
+integrals of all their products are one small matrix product. Periods with the same past share
+their power sum, and those with the same counts too share their probability.
 """
 
-from dataclasses import dataclass
+import math
 from itertools import combinations_with_replacement
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcount.distributions import contour, planar
-from jaxcount.distributions.base import Jet, Law
-from jaxcount.distributions.contour import Circle, Torus
+from jaxcount.distributions import contour, planar, trapezoid
+from jaxcount.distributions.base import Jet
 from jaxcount.distributions.planar import Planar
-from jaxcount.distributions.special import log
-from jaxcount.distributions.thinned import Coordinates, Expansion, Thinned, monomials
+from jaxcount.distributions.thinned import Coordinates, Thinned, monomials
+from jaxcount.distributions.trapezoid import Spread
+from jaxcount.runtime.loops import in_one_pass
+from jaxcount.runtime.sweeps import Distinct
 
-# Every period keeps a Hessian in the coordinates, which has to fit in memory.
-_MOST_COORDINATES = 60
-# Row i holds the coefficients of (z - 1)^i.
-_DIFFERENCES = np.array([[1.0, 0, 0], [-1, 1, 0], [1, -2, 1]])
-# The place of each of the `monomials`, and then of 1, among (u - 1)^i (v - 1)^j, at 3 i + j.
-_PLACES = {1: np.array([1, 0]), 2: np.array([3, 1, 4, 0])}
-
-
-def quickened(law: Thinned) -> Law:
-    """`law` with the fast derivatives, if they apply to it."""
-    applies = law.innovation.rates is not None and len(law.coordinates.values) <= _MOST_COORDINATES
-    return _Quickened(law) if applies else law
+# Probabilities are taken for this many periods and nodes at a time, by the number of series.
+_TILE = {1: (32, 16), 2: (32, 48)}
+# The nodes of all tables in a block, which then stays in the cache.
+_BLOCK = 2**11
 
 
-@dataclass(frozen=True)
-class _Quickened(Law):
-    law: Thinned
-
-    def log_pmf(self, counts: Array) -> Array:
-        return self._parabola(_log_pmf_jet(lax.stop_gradient(self.law), counts))
-
-    def power_sum(self, power: Array) -> Array:
-        return self._parabola(_power_sum_jet(lax.stop_gradient(self.law), power))
-
-    def marginal(self, series: int) -> Law:
-        return quickened(self.law.marginal(series))
-
-    def _parabola(self, jet: Jet) -> Array:
-        at = _coordinates(self.law).values
-        step = at - lax.stop_gradient(at)
-        slope = jet.gradient + jnp.sum(jet.hessian * step[None], axis=1) / 2
-        return jet.value + jnp.sum(slope * step, axis=0)
-
-
-def _coordinates(law: Thinned) -> Coordinates:
-    """For each period. The innovation's rates come last, with its log pgf for their argument."""
+def coordinates(law: Thinned) -> Coordinates:
+    """What the jets are in, with values (c, n). The innovation's come last."""
     own, rates = law.coordinates, law.innovation.rates
-    assert rates is not None
+    values = law.innovation.coordinates if rates is None else rates
+    # Rates enter the log pgf itself, which is one argument. Other parameters are one each.
+    rows = np.arange(len(values))
+    arguments, terms = (1 + rows, 0 * rows - 1) if rates is None else (0 * rows, rows)
     return Coordinates(
-        jnp.concatenate([jnp.tile(own.values[:, None], (1, rates.shape[1])), rates]),
-        np.append(own.arguments, [own.arguments.max() + 1] * len(rates)),
-        np.append(own.monomials, np.arange(len(rates))),
+        jnp.concatenate([jnp.tile(own.values[:, None], (1, values.shape[1])), values]),
+        np.append(own.arguments, own.arguments.max() + 1 + arguments),
+        np.append(own.monomials, terms),
     )
 
 
-def _expanded(law: Thinned, points: list[Planar]) -> Expansion:
-    """The whole log pgf, with the innovation's as the last argument."""
-    found = law.expansion(monomials(points))
-    zero = jnp.zeros_like(found.slopes.real[:1])
-    return found._replace(
-        value=found.value + law.innovation.log_pgf(points),
-        slopes=planar.concatenate([found.slopes, Planar(zero + 1, zero)]),
-    )
+def probability_jet(law: Thinned, counts: Array, wanted: Array) -> tuple[Array, Jet]:
+    """In the `wanted` periods, the probability of `counts` as exp(first) * second."""
+    coarse, (width, tile) = law.coarse(), _TILE[len(counts)]
+    saddle = contour.saddle(coarse.guarded_log_pgf, counts)
+    rules = trapezoid.for_counts(coarse, counts, saddle, law.grid)
+
+    def of_block(at: Array) -> Array:
+        own, rule = law.take(at), _of_periods(rules, at)
+
+        def add(block: Array, total: Array) -> Array:
+            nodes = block * tile + jnp.arange(tile)
+            found = _Factors.of(own, rule.points(nodes))
+            values = planar.exp(found.log_pgf + rule.log_kernel(nodes, counts[:, at]))
+            return total + found.products(values * rule.weights(nodes))
+
+        blocks = jnp.ceil(rule.size.max() / tile).astype(int)
+        return lax.fori_loop(0, blocks, add, layout.blank(len(at), counts.dtype))
+
+    layout = _Layout.of(law)
+    distinct = Distinct.of(jnp.concatenate([law.past, counts]), wanted, jnp.ceil(rules.size / tile))
+    blank = layout.blank(len(wanted), counts.dtype)
+    products = distinct.sweep(of_block, blank, width, 0, distinct.count)
+    return rules.log_scale(counts), layout.jet(products[distinct.places])
 
 
-def _log_pmf_jet(law: Thinned, counts: Array) -> Jet:
-    circle, torus = law.circle(counts), Torus.of(len(counts), law.grid.tilted)
+def power_sum_jet(law: Thinned, power: Array, wanted: Array) -> Jet:
+    """In the `wanted` periods, the sum of pmf ** power."""
+    series, layout = law.innovation.series, _Layout.of(law)
+    spreads, sizes = Spread.of(law.coarse(), law.grid), trapezoid.table_sizes(law.grid, series)
+    rung = spreads.rung(sizes)
+    distinct = Distinct.of(law.past, wanted, rung)
+    size, dtype = len(layout.slopes), law.parents.dtype
+    results = layout.blank(len(wanted), dtype), jnp.zeros((len(wanted), size, size), dtype)
+    rungs = jnp.where(jnp.arange(len(wanted)) < distinct.count, rung[distinct.order], len(sizes))
 
-    def of_block(law: Thinned, counts: Array, circle: Circle) -> Array:
-        found = _expanded(law, torus.points(jnp.exp(circle.log_radii)))
-        return _shifted_sums(contour.integrand(found.value, torus, circle, counts), found, torus)
+    for place, size in enumerate(sizes):
+        nodes = np.arange(size ** (series - 1) * (size // 2 + 1))
 
-    shifted = law.by_block(of_block, len(torus.weights), counts, circle)
-    radii = jnp.exp(_shifts(len(counts)) @ circle.log_radii)
-    share, first, second = _derivatives(law, shifted * radii[None])
-    share = jnp.maximum(share, contour.NOISE)
-    gradient = first / share[None]
-    hessian = second / share[None, None] - gradient[:, None] * gradient[None]
-    return Jet(circle.log_scale(counts) + log(share), gradient, hessian)
+        def of_block(at: Array, size: int = size, nodes: Any = nodes) -> tuple[Array, Array]:
+            rule = _of_periods(spreads, at).rule(size)
+            found = _Factors.of(law.take(at), rule.points(nodes))
+            pgf = in_one_pass(planar.exp(found.log_pgf))
+            spectra = found.right[:, : 1 + len(layout.slopes)] * pgf[:, None]
+            weights, outer = trapezoid.power_sum_weights(spectra, rule, size, power)
+            return found.products(pgf * weights), outer
+
+        width = 2 ** max(int(math.log2(_BLOCK / len(nodes))), 0)
+        span = jnp.sum(rungs < place), jnp.sum(rungs <= place)
+        results = distinct.sweep(of_block, results, min(width, 32), *span)
+    products, outer = (part[distinct.places] for part in results)
+    value, first, second = layout.jet(products)
+    return Jet(value, power * first, power * (second + (power - 1) * outer.T))
 
 
-def _power_sum_jet(law: Thinned, power: Array) -> Jet:
-    """With w = f^(power - 1), the Hessian is power * sum (w f'' + (power - 1) w f' f' / f).
+class _Layout(NamedTuple):
+    """Which functions of the nodes are integrated in pairs, and how that gives the derivatives.
 
-    By Parseval's identity the sums of w f, w f' and w f'' can be taken over the nodes. Only the
-    last term needs derivatives of the pmf itself.
+    A function is a factor (a slope of the expansion, or after those a bend) times a monomial. The
+    `right` ones are 1, the derivatives of log G, and the monomials. The `left` ones are 1, the same
+    derivatives, and the bends times monomials.
     """
-    series, size = law.innovation.series, law.grid.whole
-    torus, at = Torus.of(series, size), _coordinates(law)
 
-    def of_block(law: Thinned) -> tuple[Array, Array]:
-        found = _expanded(law, torus.points(jnp.ones_like(law.innovation.mean)))
-        pgf = planar.exp(found.value)
-        tables = contour.coefficients_of(found.slopes * pgf[None], series, size)
-        pmf = contour.denoised(tables[-1])
-        root = contour.raised(pmf, power / 2 - 1)
-        weights = jnp.fft.rfftn(root * root * pmf, axes=range(-series, 0)).reshape(len(pmf), -1).T
-        products = [_times_monomials(table, series) for table in tables]
-        changes = [products[a][m] * root for a, m in zip(at.arguments, at.monomials, strict=True)]
-        rows = jnp.stack(changes, axis=1).reshape(len(pmf), len(changes), -1)
-        shifted = _shifted_sums(pgf * Planar(weights.real, weights.imag), found, torus)
-        return shifted, (rows @ rows.mT).T
+    left: np.ndarray
+    right: np.ndarray
+    slopes: np.ndarray
+    # The places (2, c, c) of each second derivative of log G among the products; 0 if it vanishes.
+    bends: np.ndarray
 
-    shifted, outer = law.by_block(of_block, len(torus.weights))
-    value, first, second = _derivatives(law, shifted)
-    return Jet(value, power * first, power * (second + (power - 1) * outer))
+    @classmethod
+    def of(cls, law: Thinned) -> "_Layout":
+        at, unit = coordinates(law), law.coordinates.arguments.max() + 1
+        shapes = range(unit + 1, at.arguments.max() + 1)
+        bent = [*law.bent, *combinations_with_replacement(shapes, 2)]
+        first_bend = at.arguments.max() + 1
+        listed = list(zip(at.arguments.tolist(), at.monomials.tolist(), strict=True))
+        left, right = [(unit, -1), *listed], [(unit, -1), *listed]
 
+        def place(rows: list, row: tuple) -> int:
+            if row not in rows:
+                rows.append(row)
+            return rows.index(row)
 
-def _times_monomials(tables: Array, series: int) -> list[Array]:
-    """The coefficients of a series' products with each of the `monomials`, and then with 1."""
+        bends = np.zeros((2, len(listed), len(listed)), int)
+        for i, (a, own) in enumerate(listed):
+            for j, (b, other) in enumerate(listed[i:], i):
+                if (a, b) in bent:
+                    row = place(left, (first_bend + bent.index((a, b)), own))
+                    bends[:, i, j] = bends[:, j, i] = row, place(right, (unit, other))
+        return cls(np.array(left), np.array(right), 1 + np.arange(len(listed)), bends)
 
-    def difference(table: Array, axis: int) -> Array:
-        return jnp.roll(table, 1, axis) - table
+    def blank(self, periods: int, dtype: Any) -> Array:
+        return jnp.zeros((periods, len(self.left), len(self.right)), dtype)
 
-    last = difference(tables, -1)
-    products = [last] if series == 1 else [difference(tables, -2), last, difference(last, -2)]
-    return [*products, tables]
-
-
-def _shifts(series: int) -> np.ndarray:
-    """The exponents (3^d, d) of u^i v^j, for i and j up to 2."""
-    return np.indices((3,) * series).reshape(series, -1).T
-
-
-def _pairs(arguments: int) -> list[tuple[int, ...]]:
-    return list(combinations_with_replacement(range(arguments), 2))
-
-
-def _shifted_sums(values: Planar, found: Expansion, torus: Torus) -> Array:
-    """(pairs, shifts, n): integrals of `values` G'' / G, for G'' in each pair of arguments."""
-    angles = _shifts(len(torus.angles)) @ torus.angles
-    cosines, sines = (part(angles) * torus.weights for part in (np.cos, np.sin))
-    pairs = _pairs(len(found.slopes.real))
-    bends = [found.bent.index(pair) if pair in found.bent else -1 for pair in pairs]
-
-    def of_pair(places: Array) -> Array:
-        first, second, bend = places
-        z = values * (found.slopes[first] * found.slopes[second] + found.bends[bend] * (bend >= 0))
-        return jnp.dot(cosines, z.real) - jnp.dot(sines, z.imag)
-
-    return lax.map(of_pair, np.column_stack([pairs, bends]))
+    def jet(self, products: Array) -> Jet:
+        """The integral of G with its derivatives, from `products` (n, left, right)."""
+        products = jnp.moveaxis(products, 0, -1)
+        own = slice(1, 1 + len(self.slopes))
+        bends = jnp.where(self.bends[0, ..., None] > 0, products[*self.bends], 0)
+        return Jet(products[0, 0], products[0, own], products[own, own] + bends)
 
 
-def _derivatives(law: Thinned, shifted: Array) -> Jet:
-    """The integral of G with its derivatives in the coordinates, from `_shifted_sums`."""
-    series, at = law.innovation.series, _coordinates(law)
-    differences = _DIFFERENCES if series == 1 else np.kron(_DIFFERENCES, _DIFFERENCES)
-    integrals = jnp.einsum("ij,pjn->pin", differences, shifted)
-    pairs, places = _pairs(at.arguments[-1] + 1), _PLACES[series][at.monomials]
-    pair = np.array(
-        [[pairs.index((min(a, b), max(a, b))) for b in at.arguments] for a in at.arguments]
-    )
-    # Differentiating in the innovation's log pgf, the last argument, leaves a function as it is.
-    first, second = integrals[pair[-1], places], integrals[pair, places[:, None] + places]
-    return Jet(integrals[-1, 0], first, second)
+class _Factors(NamedTuple):
+    """At nodes (n, m): log G, and the functions (n, rows, m) of the `_Layout`."""
+
+    log_pgf: Planar
+    left: Planar
+    right: Planar
+
+    @classmethod
+    def of(cls, law: Thinned, points: list[Planar]) -> "_Factors":
+        layout, terms = _Layout.of(law), monomials(points)
+        found, (value, slopes, bends) = in_one_pass(
+            (law.expansion(terms), _innovation(law, points))
+        )
+        factors = [found.slopes[i] for i in range(len(found.slopes.real))] + [None, *slopes]
+        factors += [found.bends[i] for i in range(len(law.bent))] + bends
+        zero = jnp.zeros_like(found.value.real)
+
+        def function(factor: int, term: int) -> Planar:
+            if factors[factor] is None:
+                return Planar(zero + 1, zero) if term < 0 else terms[term]
+            return factors[factor] if term < 0 else factors[factor] * terms[term]
+
+        def stacked(rows: np.ndarray) -> Planar:
+            parts = [function(*row) for row in rows]
+            return jax.tree.map(lambda *arrays: jnp.stack(arrays, axis=1), *parts)
+
+        return cls(found.value + value, stacked(layout.left), stacked(layout.right))
+
+    def products(self, values: Planar) -> Array:
+        """(n, left, right): the real sums over the nodes of `values` times each pair."""
+        left = self.left * in_one_pass(values)[:, None]
+        return left.real @ self.right.real.mT - left.imag @ self.right.imag.mT
+
+
+def _innovation(law: Thinned, points: list[Planar]) -> tuple[Planar, list[Planar], list[Planar]]:
+    """The innovation's log pgf, with its slopes and bends unless it is linear in its rates."""
+
+    def log_pgf(at: Array) -> Planar:
+        return type(law.innovation)(at).log_pgf(points)
+
+    at = law.innovation.coordinates[..., None]
+    if law.innovation.rates is not None:
+        return log_pgf(at), [], []
+    value, slopes, bends = contour.forward_jet(log_pgf, at)
+    pairs = zip(*np.triu_indices(len(at)), strict=True)
+    return value, [slopes[i] for i in range(len(at))], [bends[pair] for pair in pairs]
+
+
+def _of_periods(tree: Any, positions: Array) -> Any:
+    return jax.tree.map(lambda leaf: leaf[..., positions], tree)

@@ -50,7 +50,7 @@ def shift(alpha: Array | None) -> Array | float:
 
 def losses(model: Dynamics, theta: Array, sample: Sample, alpha: Array) -> Array:
     """h for each period; 0 where a period adds no term."""
-    terms = _model_terms(model, theta, sample, alpha, skip=True, quick=False)
+    terms = _model_terms(model, theta, sample, alpha, skip=True)
     return jnp.where(model.counted(sample), terms.loss - shift(alpha), 0)
 
 
@@ -113,13 +113,13 @@ def evaluate(
 
 
 def _model_terms(
-    model: Dynamics, theta: Array, sample: Sample, alpha: Array | None, skip: bool, quick: bool
+    model: Dynamics, theta: Array, sample: Sample, alpha: Array | None, skip: bool
 ) -> Terms:
-    """`plain_terms` of the model's laws. If `quick`, only two derivatives are right."""
+    """`plain_terms` of the model's laws."""
 
     def terms(theta: Array, alpha: Array | None, sample: Sample) -> Terms:
         law = model.conditional(theta, sample)
-        return plain_terms(law.to_second_order() if quick else law, sample, alpha, skip)
+        return plain_terms(law, sample, alpha, skip)
 
     if model.loops(sample):
         return by_forward_mode(terms, (theta, alpha), sample)
@@ -152,8 +152,15 @@ def _by_autodiff(
 ) -> tuple[Terms, Array, Array]:
     """The terms, their gradients (p, n), and the Hessian of their sum."""
 
+    power = None if alpha is None else 1 + alpha
+    parabolas = model.to_second_order(theta, sample, power) if skip else None
+
     def at_point(at: Array) -> tuple[Array, Terms]:
-        terms = _model_terms(model, at, sample, alpha, skip, quick=skip)
+        if parabolas is None:
+            terms = _model_terms(model, at, sample, alpha, skip)
+        else:
+            log_pmf, total = parabolas(at)
+            terms = Terms(-log_pmf if alpha is None else _loss(log_pmf, total, alpha), total)
         terms = terms._replace(loss=jnp.where(model.counted(sample), terms.loss, 0))
         return terms.loss, terms
 

@@ -29,6 +29,10 @@ class Linearization(NamedTuple):
     curvature: Callable[[Array], Array]
 
 
+# From parameters to two arrays (n,); see `Dynamics.to_second_order`.
+Parabolas = Callable[[Array], tuple[Array, Array]]
+
+
 class Guide(NamedTuple):
     """An objective near an optimum, as a sum of parabolas in the conditional means (d, n).
 
@@ -218,6 +222,17 @@ class Dynamics:
 
     def linearize(self, theta: Array, sample: Sample) -> Linearization | None:
         """An optional fast path to the derivatives, for laws that are a `Family`."""
+        return None
+
+    def to_second_order(
+        self, theta: Array, sample: Sample, power: Array | None
+    ) -> Parabolas | None:
+        """An optional fast path for other laws: a cheap function with the right value and first
+        two derivatives at `theta`.
+
+        For each counted period it gives the log-probability of the counts that are observed, and
+        the sum of their pmf ** `power`. That sum is 1 if `power` is None.
+        """
         return None
 
     def starts(self, sample: Sample) -> Array:

@@ -1,10 +1,11 @@
 """Loops whose length depends on the data, and a way to take gradients through them."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 from jax.flatten_util import ravel_pytree
@@ -35,6 +36,55 @@ def sweep(
         return carry, jax.tree.map(store, state[1], found)
 
     return lax.fori_loop(0, -(-jnp.sum(wanted) // width), advance, (carry, results))[1]
+
+
+class Distinct(NamedTuple):
+    """The periods in `order` (n,) are `count` that all differ, and then padding.
+
+    Period t is like the one at `places[t]` in that order.
+    """
+
+    order: Array
+    count: Array
+    places: Array
+
+    @classmethod
+    def of(cls, columns: Array, wanted: Array, rank: Array) -> "Distinct":
+        """Of the `wanted` (n,) among `columns` (rows, n), sorted by the whole numbers `rank`."""
+        length = len(wanted)
+        # Equal columns become neighbours. Should two others share a key, some work is repeated.
+        mixed = np.sqrt(np.arange(len(columns)) + np.pi).astype(columns.dtype) @ columns
+        key = jnp.where(wanted, rank + mixed / (1 + mixed) / 2, jnp.inf)
+        order = jnp.argsort(key)
+        ordered = columns[:, order]
+        new = jnp.any(ordered != jnp.roll(ordered, 1, axis=1), axis=0) | (jnp.arange(length) == 0)
+        new &= wanted[order]
+        place = jnp.maximum(jnp.cumsum(new) - 1, 0)
+        firsts = (
+            jnp.full(length, order[0]).at[jnp.where(new, place, length)].set(order, mode="drop")
+        )
+        return cls(firsts, jnp.sum(new), jnp.zeros_like(place).at[order].set(place))
+
+    def sweep(
+        self, function: Callable[[Array], Any], results: Any, width: int, start: Any, stop: Any
+    ) -> Any:
+        """`results` (n, ...) with those from `start` to `stop` in the order replaced.
+
+        `function` takes `width` periods at a time. It may replace some results after `stop` too.
+        """
+        length = len(self.order)
+        width = min(width, length)
+
+        def advance(block: Array, results: Any) -> Any:
+            places = start + block * width + jnp.arange(width)
+            found = function(self.order[jnp.minimum(places, stop - 1)])
+            return jax.tree.map(
+                lambda old, new: old.at[places].set(new, mode="drop", unique_indices=True),
+                results,
+                found,
+            )
+
+        return lax.fori_loop(0, -(-(stop - start) // width), advance, results)
 
 
 def by_forward_mode(function: Callable[..., Any], variables: tuple, constants: Any) -> Any:

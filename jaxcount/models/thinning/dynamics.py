@@ -15,6 +15,7 @@ from jaxcount.errors import InputError
 from jaxcount.models import stability
 from jaxcount.models.base import (
     MARGIN,
+    Parabolas,
     Period,
     PmfTable,
     Proposal,
@@ -24,7 +25,7 @@ from jaxcount.models.base import (
 )
 from jaxcount.models.moments import autocovariances
 from jaxcount.models.sample import Data, Sample
-from jaxcount.models.thinning import forecasting, gaps, sampling, starts
+from jaxcount.models.thinning import forecasting, gaps, sampling, second_order, starts
 from jaxcount.models.thinning.covariance import cross_products
 from jaxcount.models.thinning.structure import Structure
 from jaxcount.models.thinning.tail import neglected_tail
@@ -103,6 +104,16 @@ class Thinning(Structure):
         law = self.given_parents(theta, self.lagged(sample.counts), sample.exog, sample.extent)
         return gaps.patched(self, theta, sample, law) if self.loops(sample) else law
 
+    def to_second_order(
+        self, theta: Array, sample: Sample, power: Array | None
+    ) -> Parabolas | None:
+        def laws(at: Array) -> Thinned:
+            return self.given_parents(at, self.lagged(sample.counts), sample.exog, sample.extent)
+
+        if self.loops(sample):
+            return None
+        return second_order.parabolas(self, laws, theta, sample, power)
+
     def loops(self, sample: Sample) -> bool:
         return gaps.are_bridged(self, sample)
 
@@ -118,9 +129,11 @@ class Thinning(Structure):
         near = NEAR_LAGS if self.hyperbolic else self.order
         sources = (x[:near].reshape(-1, x.shape[-1]) for x in (chances, parents))
         fields = (*sources, innovation, grid)
+        diagonal = self.thinning == "diagonal"
         if self.order <= near:
-            return Thinned(*fields)  # type: ignore[arg-type]
-        return LongThinned(*fields, self.scales(theta)[near:], parents[near:].swapaxes(0, 1))  # type: ignore[arg-type,call-arg]
+            return Thinned(*fields, diagonal=diagonal)  # type: ignore[arg-type]
+        far = (self.scales(theta)[near:], parents[near:].swapaxes(0, 1))
+        return LongThinned(*fields, *far, diagonal=diagonal)  # type: ignore[arg-type,call-arg]
 
     def predicted(self, sample: Sample) -> Array:
         if gaps.are_bridged(self, sample):
