@@ -7,6 +7,7 @@ of that loop depends on the data, so these laws have forward derivatives only.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Self
 
 import jax
@@ -15,10 +16,11 @@ from jax import Array, lax
 
 from jaxcount.distributions import planar
 from jaxcount.distributions.base import Family, Law
+from jaxcount.distributions.bounded import log_sum_exp
 from jaxcount.distributions.contour import Grid, PgfLaw
 from jaxcount.distributions.margins import TableMargin
 from jaxcount.distributions.planar import Planar
-from jaxcount.distributions.thinned import combination, monomials
+from jaxcount.distributions.thinned import combination, monomials, smoothness
 from jaxcount.runtime.sweeps import sweep
 
 # Periods of one series are taken this many at a time; those of two have nodes enough alone.
@@ -48,6 +50,27 @@ class Origin:
         if self.log_weights is None:
             return times(self.counts)
         return times(self.counts) + _log_series(self.log_weights, times(self.latent))
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Part:
+    """The component of `law` with this `index`, or for -1 the whole. Other laws have only one."""
+
+    law: Family
+    index: Array
+
+    @property
+    def rates(self) -> Array | None:
+        return self.law.rates
+
+    def log_pgf(self, points: Sequence[Any]) -> Any:
+        found, components = self.law.log_pgf(points), self.law.components()
+        for index, (_, law) in enumerate(components if len(components) > 1 else []):
+            found = jax.tree.map(
+                partial(jnp.where, self.index == index), law.log_pgf(points), found
+            )
+        return found
 
 
 @jax.tree_util.register_dataclass
@@ -98,12 +121,17 @@ class Bridged(PgfLaw):
         total, stacked = lax.fori_loop(int(mixed), jnp.max(steps), go_back, state)
         return total + self.origin.log_pgf(stacked)
 
+    def smoothness(self, log_radii: Array) -> Array:
+        # The latest arrivals alone are enough for a bound.
+        rates = self.latest.rates
+        return jnp.zeros_like(log_radii) if rates is None else smoothness(log_radii, rates)
+
     def take(self, positions: Array) -> Self:
         names = ("latest", "periods", "origin", "centre", "only")
         own = {name: getattr(self, name) for name in names}
         return replace(self, **jax.tree.map(lambda leaf: leaf[..., positions], own))
 
-    def components(self) -> list[tuple[Any, PgfLaw]]:
+    def components(self) -> list[tuple[Any, Self]]:
         return [(weight, replace(self, latest=law)) for weight, law in self.latest.components()]
 
     def marginal(self, series: int) -> Self:
@@ -205,10 +233,13 @@ def laws_of(laws: Family, periods: Array) -> Family:
 def _log_series(log_weights: Array, exponent: Any) -> Any:
     """log sum_k exp(log_weights[k] + k exponent), for weights (K, n) and exponents (..., n).
 
-    The terms are constants, and a Taylor polynomial carries the first four derivatives. Otherwise
-    every derivative would need its own copy of all the terms.
+    At complex points the terms are constants, and a Taylor polynomial carries the first four
+    derivatives. Otherwise every derivative would need its own copy of all the terms.
     """
     counts = jnp.arange(len(log_weights), dtype=log_weights.dtype)
+    if not isinstance(exponent, Planar):
+        logs = exponent[..., None] * counts + log_weights.T
+        return log_sum_exp(jnp.moveaxis(logs, -1, 0))
     held_weights, held = lax.stop_gradient((log_weights, exponent))
     logs = jax.tree.map(lambda part: part[..., None] * counts, held) + held_weights.T
     top = logs.real.max(-1)
@@ -220,4 +251,4 @@ def _log_series(log_weights: Array, exponent: Any) -> Any:
     for order in range(4, 0, -1):
         total = total * step * (1 / order) + jax.tree.map(lambda x, j=order - 1: x[j], sums)
     # At a complex point the sum may cancel to nothing.
-    return planar.log(total + 1e-30 if isinstance(total, Planar) else total) + top
+    return planar.log(total + 1e-30) + top

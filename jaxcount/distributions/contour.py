@@ -8,7 +8,6 @@ G(z) / z^y, where the tilted law is centred on y and nothing cancels.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -17,7 +16,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcount.distributions import planar
-from jaxcount.distributions.base import Jet, Law
+from jaxcount.distributions.base import Law
+from jaxcount.distributions.jets import forward_jet
 from jaxcount.distributions.margins import TableMargin
 from jaxcount.distributions.planar import Planar, log
 
@@ -40,12 +40,17 @@ class Grid:
         return int(3.5 * self.largest + 24 if self.heavy else light) | 1
 
     @property
+    def damping(self) -> float:
+        """The log of the factor by which the `inset` damps aliasing. More would add to rounding."""
+        return 24 if self.heavy else 16
+
+    @property
     def inset(self) -> float:
         """How far inside the saddle, in log radius, the circle runs.
 
         With more nodes than counts, only larger counts alias, and a smaller circle damps them.
         """
-        return (26 if self.heavy else 16) / self.tilted if self.tilted > self.largest else 0.0
+        return self.damping / self.tilted if self.tilted > self.largest else 0.0
 
     @property
     def whole(self) -> int:
@@ -111,7 +116,7 @@ class PgfLaw(Law):
         where w is the angle in that series, whatever the other angle is."""
         return jnp.zeros_like(log_radii)
 
-    def components(self) -> list[tuple[Any, "PgfLaw"]]:
+    def components(self) -> list[tuple[Any, Self]]:
         """Weights and laws of a mixture. No one circle suits the valley between two modes."""
         return [(1.0, self)]
 
@@ -211,12 +216,18 @@ def integrand(log_pgf: Planar, torus: Torus, circle: Circle, counts: Array) -> P
     return planar.exp(log_pgf - Planar(circle.height[None], phase))
 
 
-def saddle(log_pgf: Callable[[Sequence[Array]], Array], counts: Array) -> Array:
-    """Log radii (d, n) near the minimum of the convex log G(e^s) - s . counts."""
+def saddle(
+    log_pgf: Callable[[Sequence[Array]], Array], counts: Array, tilted: Array | bool = True
+) -> Array:
+    """Log radii (d, n) near the minimum of the convex log G(e^s) - s . counts.
+
+    Those that are not `tilted` stay at 0.
+    """
     # At a count of 0 the minimum is at a radius of 0.
     target = jnp.maximum(counts, 0.3)
 
     def excess(s: Array) -> Array:
+        s = jnp.where(tilted, s, 0)
         return log_pgf(list(jnp.exp(s))) - jnp.sum(s * target, axis=0)
 
     def improve(state: tuple) -> tuple:
@@ -235,23 +246,6 @@ def saddle(log_pgf: Callable[[Sequence[Array]], Array], counts: Array) -> Array:
     zero = jnp.zeros_like(target)
     start = (zero, zero[0] + jnp.inf, zero, zero[0] > 0, 0)
     return lax.while_loop(lambda state: ~state[3].all() & (state[4] < 400), improve, start)[0]
-
-
-def forward_jet(function: Callable[[Array], Any], at: Array) -> Jet:
-    """`function` with two derivatives in the rows of `at`, which move all of its columns at once.
-
-    Forward mode can pass through a loop whose length depends on the data.
-    """
-    directions = jnp.eye(len(at), dtype=at.dtype)
-
-    def slopes(function: Callable[[Array], Any], at: Array) -> Any:
-        def along(direction: Array) -> Any:
-            return jax.jvp(function, (at,), (jnp.broadcast_to(direction, at.shape[::-1]).T,))
-
-        return jax.vmap(along, out_axes=(None, 0))(directions)
-
-    (value, gradient), (_, hessian) = slopes(partial(slopes, function), at)
-    return Jet(value, gradient, hessian)
 
 
 def _newton_step(gradient: Array, hessian: Array) -> Array:

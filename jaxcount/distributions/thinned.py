@@ -144,7 +144,7 @@ class Thinned(PgfLaw):
         innovation = type(self.innovation)(self.innovation.coordinates[:, positions])
         return replace(self, parents=self.parents[:, positions], innovation=innovation)
 
-    def components(self) -> list[tuple[Any, PgfLaw]]:
+    def components(self) -> list[tuple[Any, Self]]:
         return [(w, replace(self, innovation=law)) for w, law in self.innovation.components()]
 
     def marginal(self, series: int) -> Self:

@@ -17,6 +17,7 @@ from jax import Array, lax
 
 from jaxcount.distributions import contour, planar, trapezoid
 from jaxcount.distributions.base import Jet
+from jaxcount.distributions.jets import forward_jet
 from jaxcount.distributions.planar import Planar
 from jaxcount.distributions.thinned import Coordinates, Thinned, monomials
 from jaxcount.distributions.trapezoid import Spread
@@ -64,7 +65,7 @@ def probability_jet(law: Thinned, counts: Array, wanted: Array) -> tuple[Array, 
     layout = _Layout.of(law)
     distinct = Distinct.of(jnp.concatenate([law.past, counts]), wanted, jnp.ceil(rules.size / tile))
     blank = layout.blank(len(wanted), counts.dtype)
-    products = distinct.sweep(of_block, blank, width, 0, distinct.count)
+    products = distinct.sweep(of_block, blank, width, 0, distinct.total)
     return rules.log_scale(counts), layout.jet(products[distinct.places])
 
 
@@ -76,7 +77,7 @@ def power_sum_jet(law: Thinned, power: Array, wanted: Array) -> Jet:
     distinct = Distinct.of(law.past, wanted, rung)
     size, dtype = len(layout.slopes), law.parents.dtype
     results = layout.blank(len(wanted), dtype), jnp.zeros((len(wanted), size, size), dtype)
-    rungs = jnp.where(jnp.arange(len(wanted)) < distinct.count, rung[distinct.order], len(sizes))
+    rungs = jnp.where(jnp.arange(len(wanted)) < distinct.total, rung[distinct.order], len(sizes))
 
     for place, size in enumerate(sizes):
         nodes = np.arange(size ** (series - 1) * (size // 2 + 1))
@@ -178,7 +179,7 @@ class _Factors(NamedTuple):
         return left.real @ self.right.real.mT - left.imag @ self.right.imag.mT
 
 
-def _innovation(law: Thinned, points: list[Planar]) -> tuple[Planar, list[Planar], list[Planar]]:
+def _innovation(law: Thinned, points: list[Planar]) -> tuple[Any, list, list]:
     """The innovation's log pgf, with its slopes and bends unless it is linear in its rates."""
 
     def log_pgf(at: Array) -> Planar:
@@ -187,7 +188,7 @@ def _innovation(law: Thinned, points: list[Planar]) -> tuple[Planar, list[Planar
     at = law.innovation.coordinates[..., None]
     if law.innovation.rates is not None:
         return log_pgf(at), [], []
-    value, slopes, bends = contour.forward_jet(log_pgf, at)
+    value, slopes, bends = forward_jet(log_pgf, at)
     pairs = zip(*np.triu_indices(len(at)), strict=True)
     return value, [slopes[i] for i in range(len(at))], [bends[pair] for pair in pairs]
 

@@ -78,23 +78,33 @@ class Rule(NamedTuple):
         return Planar(-self.height[:, None], -phase)
 
 
-def for_counts(law: PgfLaw, counts: Array, log_radii: Array, grid: Grid) -> Rule:
-    """The rule for the probabilities of `counts`, whose saddle points have `log_radii`."""
+def for_counts(
+    law: PgfLaw,
+    counts: Array,
+    saddle: Array,
+    grid: Grid,
+    tilted: Array | bool = True,
+    lengths: Array | int = 0,
+) -> Rule:
+    """The rule for the probabilities of `counts` (d, n), given the log radii of their `saddle`.
+
+    A series that is not `tilted` stays on the unit circle. `lengths` that are not 0 set the number
+    of nodes around a circle, for a caller that wants a whole row of probabilities.
+    """
     # With more nodes than the count only larger counts alias, and a smaller circle damps those.
-    length = jnp.ceil(3.5 * counts + 24 if grid.heavy else counts + 8)
-    length += 1 - length % 2
-    inside = log_radii - (26 if grid.heavy else 16) / length
+    length = _odd(3.5 * counts + 24 if grid.heavy else counts + 8)
+    log_radii = saddle - grid.damping / length
     # Nothing cancels at a count of 0, and a wide circle would only inflate the derivatives' error.
-    inside = jnp.where(counts == 0, jnp.minimum(inside, 0), inside)
-    if grid.largest <= _SMALL:
-        return Rule(inside, _height(law, inside), 2 * math.pi / length, (length - 1) / 2)
-    lowest, highest = _window(*_probed(law, log_radii, grid), _DIGITS)
-    span = jnp.ceil(jnp.maximum(highest - counts, counts - lowest) + 3)
-    span += 1 - span % 2
-    log_radii, length = jnp.where(span < length, log_radii, inside), jnp.minimum(span, length)
-    spacing = 2 * math.pi / length
-    reach = jnp.minimum(jnp.floor(_band(law, log_radii, _DIGITS) / spacing), (length - 1) / 2)
-    return Rule(log_radii, _height(law, log_radii), spacing, reach)
+    log_radii = jnp.where(counts == 0, jnp.minimum(log_radii, 0), log_radii)
+    if grid.largest > _SMALL:
+        lowest, highest = _window(*_probed(law, saddle, grid), _DIGITS)
+        span = _odd(jnp.maximum(highest - counts, counts - lowest) + 3)
+        log_radii, length = jnp.where(span < length, saddle, log_radii), jnp.minimum(span, length)
+    log_radii, length = jnp.where(tilted, log_radii, 0), jnp.where(lengths > 0, lengths, length)
+    spacing, reach = 2 * math.pi / length, (length - 1) / 2
+    if grid.largest > _SMALL:
+        reach = jnp.minimum(jnp.floor(_band(law, log_radii, _DIGITS) / spacing), reach)
+    return Rule(log_radii, law.log_pgf(list(jnp.exp(log_radii))), spacing, reach)
 
 
 class Spread(NamedTuple):
@@ -168,8 +178,9 @@ def power_sum_weights(spectra: Planar, rule: Rule, size: int, power: Array) -> t
     return Planar(found.real, found.imag) * share, rows @ rows.mT
 
 
-def _height(law: PgfLaw, log_radii: Array) -> Array:
-    return law.log_pgf(list(jnp.exp(log_radii)))
+def _odd(length: Array) -> Array:
+    """Rounded up to an odd number, as a thinning's pgf may vanish on the negative axis."""
+    return 2 * jnp.ceil((length - 1) / 2) + 1
 
 
 def _probed(law: PgfLaw, log_radii: Array, grid: Grid) -> tuple[Array, np.ndarray]:

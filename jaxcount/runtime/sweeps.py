@@ -39,13 +39,13 @@ def sweep(
 
 
 class Distinct(NamedTuple):
-    """The periods in `order` (n,) are `count` that all differ, and then padding.
+    """The periods in `order` (n,) are `total` that all differ, and then padding.
 
     Period t is like the one at `places[t]` in that order.
     """
 
     order: Array
-    count: Array
+    total: Array
     places: Array
 
     @classmethod

@@ -110,8 +110,6 @@ class Thinning(Structure):
         def laws(at: Array) -> Thinned:
             return self.given_parents(at, self.lagged(sample.counts), sample.exog, sample.extent)
 
-        if self.loops(sample):
-            return None
         return second_order.parabolas(self, laws, theta, sample, power)
 
     def loops(self, sample: Sample) -> bool:
@@ -128,12 +126,12 @@ class Thinning(Structure):
         chances, innovation = self.chances(theta), self.innovation_law(theta, exog)
         near = NEAR_LAGS if self.hyperbolic else self.order
         sources = (x[:near].reshape(-1, x.shape[-1]) for x in (chances, parents))
-        fields = (*sources, innovation, grid)
+        fields: tuple = (*sources, innovation, grid)
         diagonal = self.thinning == "diagonal"
         if self.order <= near:
-            return Thinned(*fields, diagonal=diagonal)  # type: ignore[arg-type]
+            return Thinned(*fields, diagonal=diagonal)
         far = (self.scales(theta)[near:], parents[near:].swapaxes(0, 1))
-        return LongThinned(*fields, *far, diagonal=diagonal)  # type: ignore[arg-type,call-arg]
+        return LongThinned(*fields, *far, diagonal=diagonal)  # type: ignore[misc,call-arg]
 
     def predicted(self, sample: Sample) -> Array:
         if gaps.are_bridged(self, sample):

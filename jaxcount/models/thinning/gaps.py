@@ -5,7 +5,7 @@ observed. Any later period's law then follows from the last period with an obser
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import jax
@@ -50,57 +50,65 @@ def are_bridged(model: Structure, sample: Sample) -> bool:
     """Whether the periods after missing counts get their exact law, or else add no term."""
     if not (sample.gaps and model.order == 1 and isinstance(sample.extent, Extent)):
         return False
-    grid = _grid(model, sample.extent)
-    return not _is_filtered(sample) or sample.extent.largest < FILTERED_BELOW[grid.heavy]
+    grid = grid_of(model, sample.extent)
+    return not is_filtered(sample) or sample.extent.largest < FILTERED_BELOW[grid.heavy]
 
 
 def patched(model: Structure, theta: Array, sample: Sample, ordinary: Law) -> Patched:
     """The `ordinary` laws, with those that follow a missing count replaced."""
     chances, innovations = model.chances(theta)[0], model.innovation_law(theta, sample.exog)
-    periods, after_gap = jnp.arange(sample.periods), sample.after_incomplete
-    last_seen = delayed(lax.cummax(jnp.where(sample.observed.any(0), periods, 0)), 1, 0)
-    origins = jnp.where(after_gap, last_seen, jnp.maximum(periods - 1, 0))
-    latent = (~sample.observed[:, origins] & after_gap[None]).astype(theta.dtype)
+    periods, known = jnp.arange(sample.periods), origins(sample)
 
     def laws(at: Array, log_weights: Array | None, centre: Array) -> Bridged:
-        origin = Origin(origins[at], sample.counts[:, origins[at]], latent[:, at], log_weights)
-        grid = _grid(model, sample.extent)
+        origin = replace(jax.tree.map(lambda leaf: leaf[..., at], known), log_weights=log_weights)
+        grid = grid_of(model, sample.extent)
         return Bridged(chances, innovations, laws_of(innovations, at), at, origin, centre, grid)
 
     def update(last: Array, at: Array) -> tuple[Array, Array]:
-        log_weights = jnp.where(latent[:, at].any(), last, _certain(len(last), theta.dtype))
+        log_weights = jnp.where(known.latent[:, at].any(), last, certain(len(last), theta.dtype))
         law = laws(at, log_weights, sample.counts[:, at])
         found = _filtered(law, sample.counts[:, at], sample.observed[:, at])
         return found, found
 
     weights = None
-    if _is_filtered(sample):
-        certain = _certain(_latent_size(_grid(model, sample.extent)), theta.dtype)
+    if is_filtered(sample):
+        start = certain(latent_size(grid_of(model, sample.extent)), theta.dtype)
         alone = (sample.observed.sum(0) == 1) & sample.after_complete
-        weights = sweep(update, alone, certain, jnp.tile(certain, (1, sample.periods)))
+        weights = sweep(update, alone, start, jnp.tile(start, (1, sample.periods)))
     mean, covariance = _moments(chances, innovations, sample, weights)
-    bridged = laws(periods, None if weights is None else weights[:, origins], mean)
-    return Patched(ordinary, bridged, after_gap, sample.observed, covariance)
+    bridged = laws(periods, None if weights is None else weights[:, known.period], mean)
+    return Patched(ordinary, bridged, sample.after_incomplete, sample.observed, covariance)
 
 
-def _is_filtered(sample: Sample) -> bool:
+def origins(sample: Sample) -> Origin:
+    """For each period, the last one before it with an observed count."""
+    periods, after_gap = jnp.arange(sample.periods), sample.after_incomplete
+    last_seen = delayed(lax.cummax(jnp.where(sample.observed.any(0), periods, 0)), 1, 0)
+    at = jnp.where(after_gap, last_seen, jnp.maximum(periods - 1, 0))
+    latent = (~sample.observed[:, at] & after_gap[None]).astype(sample.counts.dtype)
+    return Origin(at, sample.counts[:, at], latent, None)
+
+
+def is_filtered(sample: Sample) -> bool:
+    """Whether one of two counts may be missing alone."""
     return len(sample.counts) == 2 and not sample.extent.paired
 
 
-def _grid(model: Structure, extent: Grid) -> Grid:
+def grid_of(model: Structure, extent: Grid) -> Grid:
     """Where a parent can have two offspring, several generations make a heavy tail."""
     if model.thinning == "diagonal" or extent.heavy:
         return Grid(extent.largest, extent.heavy)
     return Grid(extent.largest, True) if extent.largest < _HEAVY_BELOW else Grid(4 * extent.largest)
 
 
-def _latent_size(grid: Grid) -> int:
+def latent_size(grid: Grid) -> int:
     """How many values a missing count may take, which is well beyond the observed ones."""
     room = 2 * grid.largest + 16 if grid.heavy else 6 * math.sqrt(grid.largest) + 6
     return int(grid.largest + room) | 1
 
 
-def _certain(size: int, dtype: np.dtype) -> Array:
+def certain(size: int, dtype: np.dtype) -> Array:
+    """The log pmf (size, 1) of a count of 0."""
     return jnp.full((size, 1), IMPOSSIBLE, dtype).at[0].set(0)
 
 
@@ -137,7 +145,7 @@ def _ladder(mean: Array, largest: int) -> Array:
 
 def _on_circle(law: Bridged, count: Array, seen: Array, log_radii: Array) -> tuple[Array, Array]:
     """P(seen count, missing count k) as exp(first[k]) * second[k]."""
-    nodes, size = law.grid.tilted, _latent_size(law.grid)
+    nodes, size = law.grid.tilted, latent_size(law.grid)
     steps = np.indices((nodes, size // 2 + 1)).reshape(2, -1, 1)
     own, other = jnp.asarray(
         2 * np.pi * steps / np.array([nodes, size])[:, None, None], count.dtype

@@ -1,16 +1,21 @@
 """A thinning model's probabilities and power sums near given parameters, as parabolas."""
 
 from collections.abc import Callable
+from functools import partial
 
+import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxcount.distributions.base import Jet
 from jaxcount.distributions.contour import log_mixture
+from jaxcount.distributions.jets import parabola, unpacked
 from jaxcount.distributions.thinned import Thinned
 from jaxcount.distributions.thinned_jet import coordinates, power_sum_jet, probability_jet
 from jaxcount.models.base import Parabolas
 from jaxcount.models.sample import Sample
+from jaxcount.models.thinning import gaps
+from jaxcount.models.thinning.gap_jets import gap_jets
 from jaxcount.models.thinning.structure import Structure
 
 # Every period keeps a Hessian in the coordinates, which has to fit in memory.
@@ -29,28 +34,39 @@ def parabolas(
     if len(coordinates(law).values) > _MOST_COORDINATES:
         return None
     counted, complete = model.counted(sample), sample.observed.all(0)
-    found = _of_series(laws, theta, sample.counts, counted & complete, power)
-    if not sample.gaps or model.series == 1:
+    ordinary, others = counted & complete, []
+    if gaps.are_bridged(model, sample):
+        ordinary &= ~sample.after_incomplete
+        others.append((~ordinary, _across_gaps(model, theta, sample, counted & ~ordinary, power)))
+    elif sample.gaps and model.series == 2:
+        alone, first = counted & ~complete, sample.observed[0]
+        counts = sample.counts.sum(0)[None]
+        for series, seen in enumerate([alone & first, alone & ~first]):
+            margins = partial(lambda series, at: laws(at).marginal(series), series)
+            others.append((seen, _of_series(margins, theta, counts, seen, power)))
+    joint = _of_series(laws, theta, sample.counts, ordinary, power)
+
+    def near(at: Array) -> tuple[Array, Array]:
+        found = joint(at)
+        for periods, other in others:
+            found = jax.tree.map(partial(jnp.where, periods), other(at), found)
         return found
-    margins = [
-        _of_series(
-            lambda at, i=i: laws(at).marginal(i),
-            theta,
-            sample.counts[i : i + 1],
-            counted & seen & ~complete,
-            power,
-        )
-        for i, seen in enumerate(sample.observed)
-    ]
 
-    def observed_part(at: Array) -> tuple[Array, Array]:
-        joint, first, second = (jnp.stack(each(at)) for each in (found, *margins))
-        log_pmf, total = jnp.where(
-            complete[None], joint, jnp.where(sample.observed[:1], first, second)
-        )
-        return log_pmf, total
+    return near
 
-    return observed_part
+
+def _across_gaps(
+    model: Structure, theta: Array, sample: Sample, wanted: Array, power: Array | None
+) -> Parabolas:
+    scales, shares, sums = gap_jets(model, theta, sample, power, wanted)
+
+    def near(at: Array) -> tuple[Array, Array]:
+        weights = [weight for weight, _ in model.innovation_law(at, sample.exog).components()]
+        moved = [parabola(unpacked(share), at[:, None]) for share in shares]
+        log_pmf = log_mixture(weights, list(scales), moved)
+        return log_pmf, _sum_near(unpacked(sums), at[:, None], power, log_pmf)
+
+    return near
 
 
 def _of_series(
@@ -70,19 +86,16 @@ def _of_series(
         law = laws(at)
         weights, parts = zip(*law.components(), strict=True)
         moved = [
-            jnp.where(wanted, _parabola(jet, coordinates(part).values), 1)
+            jnp.where(wanted, parabola(jet, coordinates(part).values), 1)
             for jet, part in zip(shares, parts, strict=True)
         ]
         log_pmf = log_mixture(weights, [jnp.where(wanted, scale, 0) for scale in scales], moved)
-        if sums is None:
-            return log_pmf, jnp.ones_like(log_pmf)
-        return log_pmf, jnp.where(power > 1, _parabola(sums, coordinates(law).values), 1)
+        return log_pmf, _sum_near(sums, coordinates(law).values, power, log_pmf)
 
     return near
 
 
-def _parabola(jet: Jet, at: Array) -> Array:
-    """The function with this `jet` at the present value of the coordinates `at` (c, n)."""
-    step = at - lax.stop_gradient(at)
-    slope = jet.gradient + jnp.sum(jet.hessian * step[None], axis=1) / 2
-    return jet.value + jnp.sum(slope * step, axis=0)
+def _sum_near(sums: Jet | None, at: Array, power: Array | None, like: Array) -> Array:
+    if sums is None or power is None:
+        return jnp.ones_like(like)
+    return jnp.where(power > 1, parabola(sums, at), 1)

@@ -1,0 +1,239 @@
+"""The fit's path through the periods at and after missing counts, with two derivatives.
+
+It gives what `gaps.patched` does, from a kernel that is far smaller. Each such period needs a few
+contour integrals of the same pgf: for its probability, for the pmf of a count that is missing
+alone, and for its power sum. One loop takes them all, so the pgf's derivatives are compiled once.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcount.distributions import contour, planar, trapezoid
+from jaxcount.distributions.base import Jet
+from jaxcount.distributions.bounded import IMPOSSIBLE, log_sum_exp
+from jaxcount.distributions.bridged import Bridged, Part, laws_of
+from jaxcount.distributions.bridged_jet import BridgedJet, Latent
+from jaxcount.distributions.contour import NOISE, Grid
+from jaxcount.distributions.jets import composed, forward_jet, packed, unpacked
+from jaxcount.distributions.planar import Planar
+from jaxcount.distributions.special import log
+from jaxcount.distributions.trapezoid import Rule, Spread
+from jaxcount.models.sample import Sample
+from jaxcount.models.thinning import gaps
+from jaxcount.models.thinning.structure import Structure
+from jaxcount.runtime.loops import in_one_pass
+from jaxcount.runtime.sweeps import sweep
+
+# Nodes are taken this many at a time, by the number of series.
+_TILE = {1: 32, 2: 128}
+
+
+class GapJets(NamedTuple):
+    """For each component of the innovation (c, n), the probability as exp(`scales`) * `shares`;
+    and the power `sums` (n,). The last two are `packed` jets in the parameters."""
+
+    scales: Array
+    shares: Array
+    sums: Array
+
+
+class _Plan(NamedTuple):
+    """The array shapes. A period's integrals are, in order: one for each of the innovation's
+    `components`, one for each count of the filter's `ladder`, and one for the power sum if there
+    are `sizes` of tables."""
+
+    grid: Grid
+    series: int
+    components: int
+    ladder: tuple[float, ...]
+    sizes: tuple[int, ...]
+    # How many values a missing count may take, and the length of the rules that give its pmf.
+    latent: int
+    row: int
+
+    @classmethod
+    def of(cls, model: Structure, sample: Sample, components: int, summed: bool) -> "_Plan":
+        grid = gaps.grid_of(model, sample.extent)
+        sizes = trapezoid.table_sizes(grid, model.series) * summed
+        if not gaps.is_filtered(sample):
+            return cls(grid, model.series, components, (), sizes, 0, 1)
+        # A later outlier can make the missing count's far tail matter, and one circle is accurate
+        # only near its saddle. So besides the unit circle there are some a few deviations apart.
+        rungs, size = math.ceil(math.sqrt(grid.largest) / 4), gaps.latent_size(grid)
+        ladder = tuple(round(grid.largest * (k / rungs) ** 2) for k in range(rungs < 3, rungs + 1))
+        return cls(grid, 2, components, ladder, sizes, size, 2 * size + 1 if grid.heavy else size)
+
+    @property
+    def integrals(self) -> int:
+        return self.components + len(self.ladder) + bool(self.sizes)
+
+    def nodes(self, size: int) -> int:
+        return size ** (self.series - 1) * (size // 2 + 1)
+
+
+def gap_jets(
+    model: Structure, theta: Array, sample: Sample, power: Array | None, wanted: Array
+) -> GapJets:
+    """In the `wanted` periods, which must include all whose counts the filter has to see."""
+    innovations = model.innovation_law(theta, sample.exog)
+    plan = _Plan.of(model, sample, len(innovations.components()), power is not None)
+    chances = forward_jet(lambda at: model.chances(at)[0], theta)
+    # Without covariates, all periods have the first one's innovation.
+    exog = sample.exog if len(sample.exog) else sample.exog[:, :1]
+    coordinates = forward_jet(lambda at: model.innovation_law(at, exog).coordinates, theta)
+    origins, rows = gaps.origins(sample), 1 + len(theta) + len(theta) ** 2
+    parts = np.where(np.arange(plan.integrals) < plan.components, np.arange(plan.integrals), -1)
+
+    def advance(carry: tuple[Latent | None, Planar], at: Array) -> tuple[tuple, GapJets]:
+        (latent, table), period, each = carry, at[0], jnp.tile(at, plan.integrals)
+        counts, seen = sample.counts[:, at], sample.observed[:, at]
+        origin = jax.tree.map(lambda leaf: leaf[..., each], origins)
+        own = jax.tree.map(lambda leaf: leaf[..., period], origins)
+        if latent is not None:
+            logs = latent.scales + log(jnp.maximum(latent.shares[0], NOISE))
+            logs = jnp.where(own.latent.any(), logs[:, None], gaps.certain(plan.latent, logs.dtype))
+            origin = replace(origin, log_weights=logs)
+        latest: Any = Part(laws_of(innovations, each), jnp.asarray(parts))
+        centre = sample.counts[:, each]
+        law = Bridged(chances.value, innovations, latest, each, origin, centre, plan.grid)
+        rules, rung = _rules(plan, law, counts, seen, power)
+        jet = BridgedJet(model.innovation, chances, coordinates, period, own, latent)
+
+        # Each integral gives a row of probabilities, along the series that is missing. The last
+        # one's row is along the series that is seen, which gives that series' power sum.
+        along = jnp.where(
+            np.arange(plan.integrals)[None] == len(parts) - bool(plan.sizes), seen, ~seen
+        )
+        fixed = jnp.where(
+            np.arange(plan.integrals)[None] == len(parts) - bool(plan.sizes), 0, counts
+        )
+        steps = jnp.arange(plan.row, dtype=counts.dtype)[None, None]
+        targets = jnp.where(along.T[..., None], steps, fixed.T[..., None])
+        tabled = (np.arange(plan.integrals) == len(parts) - bool(plan.sizes)) & seen.all()
+
+        def integrate(table: Planar, index: Array) -> tuple[Planar, Array]:
+            rule = jax.tree.map(lambda leaf: leaf[..., index, None], rules)
+            return _integrate(
+                jet, rule, jnp.asarray(parts)[index], targets[index], tabled[index], table
+            )
+
+        table, found = lax.scan(integrate, table, jnp.arange(plan.integrals))
+        scales = rules.height[:, None] - jnp.sum(rules.log_radii.T[..., None] * targets, axis=1)
+        shares = found[: plan.components, :, 0]
+        total = jnp.zeros(rows, theta.dtype)
+        if power is not None:
+            total = _power_sum(plan, rules, rung, table, found[-1], power)
+        if latent is not None:
+            # On the unit circle of the missing count, its row adds up to the seen count's mass.
+            shares = jnp.where(seen.all(), shares, found[:1].sum(-1))
+            kept = slice(1 + len(plan.ladder)), ..., slice(plan.latent)
+            latent = _filtered(scales[kept], found[kept])
+        results = GapJets(scales[: plan.components, 0], shares, total)
+        return (latent, table), jax.tree.map(lambda leaf: leaf[..., None], results)
+
+    def zeros(*shape: int) -> Array:
+        return jnp.zeros(shape, theta.dtype)
+
+    tile, periods = _TILE[plan.series], sample.periods
+    table = zeros(rows, tile * math.ceil(plan.nodes(max(plan.sizes, default=1)) / tile))
+    latent = Latent(zeros(plan.latent), zeros(rows, plan.latent)) if plan.latent else None
+    shapes = (plan.components, periods), (plan.components, rows, periods), (rows, periods)
+    blank = GapJets(*(zeros(*shape) for shape in shapes))
+    return sweep(advance, wanted, (latent, Planar(table, table)), blank)
+
+
+def _rules(
+    plan: _Plan, law: Bridged, counts: Array, seen: Array, power: Array | None
+) -> tuple[Rule, Array]:
+    """A rule for each integral, with no nodes if this period does without it; and which branch of
+    `_power_sum` applies."""
+    index, complete = jnp.arange(plan.integrals)[None], seen.all()
+    ladder = np.pad(plan.ladder, (plan.components, int(bool(plan.sizes)))).astype(counts.dtype)
+    on_ladder = (index >= plan.components) & (index < plan.components + len(plan.ladder))
+    summing = index >= plan.components + len(plan.ladder)
+    tilted = ~summing & (seen | (on_ladder & ~complete)) & ~(on_ladder & complete)
+    counts = jnp.where(seen, counts, ladder[None])
+    lengths = jnp.where(summing, jnp.where(seen, plan.row, 1), jnp.where(seen, 0, plan.row))
+    saddle = contour.saddle(law.log_pgf, counts, tilted)
+    rules = trapezoid.for_counts(law, counts, saddle, plan.grid, tilted, lengths)
+    needed, rung = ~(on_ladder & complete), jnp.zeros((), int)
+    if power is not None:
+        spread = Spread.of(law.take(jnp.array([-1])), plan.grid)
+        rung = spread.rung(plan.sizes)[0]
+        table = spread.rule(jnp.array(plan.sizes)[rung])
+        rules = jax.tree.map(lambda a, b: jnp.where(summing[0] & complete, a, b), table, rules)
+        needed &= ~summing | (power > 1)
+        rung = jnp.where(complete & (power > 1), rung, len(plan.sizes))
+    return rules._replace(
+        reach=jnp.where(needed, rules.reach, jnp.array([0, -1][-plan.series :])[:, None])
+    ), rung
+
+
+def _integrate(
+    jet: BridgedJet, rule: Rule, part: Array, targets: Array, tabled: Array, table: Planar
+) -> tuple[Planar, Array]:
+    """`table` with the pgf's `packed` jets at the nodes, as far as they fit; and unless that is all
+    that is asked, the integrals (jets, r) for the counts `targets` (d, r)."""
+    tile = _TILE[len(targets)]
+    blank = jnp.zeros((len(table.real), targets.shape[1]), targets.dtype)
+
+    def add(block: Array, state: tuple[Planar, Array]) -> tuple[Planar, Array]:
+        nodes = block * tile + jnp.arange(tile)
+        values = jet.pgf([point[0] for point in rule.points(nodes)], part, rule.height[0])
+
+        def summed() -> Array:
+            phases = rule.log_kernel(nodes, targets).imag
+            kernel = in_one_pass(planar.cis(phases) * rule.weights(nodes))
+            return values.real @ kernel.real.T - values.imag @ kernel.imag.T
+
+        stored = jax.tree.map(
+            lambda old, new: lax.dynamic_update_slice_in_dim(old, new, block * tile, 1),
+            state[0],
+            values,
+        )
+        return stored, state[1] + lax.cond(tabled, lambda: blank, summed)
+
+    return lax.fori_loop(0, jnp.ceil(rule.size[0] / tile).astype(int), add, (table, blank))
+
+
+def _power_sum(
+    plan: _Plan, rules: Rule, rung: Array, table: Planar, row: Array, power: Array
+) -> Array:
+    """The `packed` jet of the sum, from the pgf's `table`, or for a lone count from its `row`."""
+    rule, size = jax.tree.map(lambda leaf: leaf[..., -1:], rules), len(unpacked(row).gradient)
+
+    def of_table(length: int) -> tuple[Array, Array]:
+        values = table[:, : plan.nodes(length)]
+        weights, outer = trapezoid.power_sum_weights(values[None, : 1 + size], rule, length, power)
+        return values.real @ weights.real[0] - values.imag @ weights.imag[0], outer[0]
+
+    def of_row() -> tuple[Array, Array]:
+        mass = jnp.where(row[0] > 100 * NOISE, row[0], 0)
+        root = contour.raised(mass, power / 2 - 1)
+        slopes = row[1 : 1 + size] * root[None]
+        return row @ (root * root * mass), slopes @ slopes.T
+
+    branches = [lambda length=length: of_table(length) for length in plan.sizes]
+    sums, outer = lax.switch(rung, [*branches, of_row])
+    value, first, second = unpacked(sums)
+    return packed(Jet(value, power * first, power * (second + (power - 1) * outer)))
+
+
+def _filtered(scales: Array, shares: Array) -> Latent:
+    """From several circles' `scales` (r, K) and `shares` (r, jets, K), the missing count's pmf.
+
+    Each probability comes from the circle that bounds it most tightly.
+    """
+    best = scales.argmin(0)
+    scale = scales.min(0)
+    share = jnp.take_along_axis(shares, best[None, None], axis=0)[0]
+    scale = jnp.where(share[0] > NOISE, scale, IMPOSSIBLE)
+    scale -= log_sum_exp(scale + log(jnp.maximum(share[0], NOISE)))
+    total = unpacked(share @ jnp.exp(scale))
+    return Latent(scale, packed(composed(jnp.divide, unpacked(share), total)))
