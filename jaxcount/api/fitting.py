@@ -146,10 +146,10 @@ def choose_alpha(problem: Problem, how: Mapping[str, Any], method: Any, alphas: 
     grid = GRID if alphas is None else tuple(map(options.alpha, alphas))
     estimator = estimator_for(problem.dynamics, problem.names, 1.0, how)
     require_length(problem, estimator)
-    criterion = Criterion(estimator, problem.data)
+    criterion = Criterion(estimator, problem.data, grid)
     require_feasible(criterion.pilot_estimate)
     if not criterion.pilot_estimate.succeeded:
         warn("The pilot fit at alpha = 1 did not converge, so the choice of alpha is unreliable.")
-    best = criterion.best_on(grid) if method == "grid" else criterion.best_by_gradient(grid)
+    best = criterion.best_on_grid() if method == "grid" else criterion.best_by_gradient()
     chosen = Fit(problem, replace(estimator, alpha=best.alpha), best.estimate, chosen_by=method)
     return AlphaChoice(announced(chosen), best, criterion.candidates.values())

@@ -104,6 +104,7 @@ def _fit_from(document: dict[str, Any]) -> Fit:
         terms=int(document["nobs"]),
         status=np.int32(Status[document["status"].upper().replace(" ", "_")]),
         iterations=0,
+        gradient=unknown[0],
         hessian=unknown,
         outer=unknown,
         multipliers=np.zeros(len(estimator.model.constraints)),

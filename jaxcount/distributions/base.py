@@ -150,6 +150,11 @@ class Family(Law):
         return [(1.0, self)]
 
     @classmethod
+    def stand_in(cls) -> "type[Family] | None":
+        """The same law within narrower bounds, if `power_sum_jet` is much quicker there."""
+        return None
+
+    @classmethod
     def marginal_rows(cls, series: int) -> tuple[int, ...]:
         """The coordinates that are those of one series' `marginal_family`."""
         return (series,)

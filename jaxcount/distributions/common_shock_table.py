@@ -34,7 +34,7 @@ class _Counts(NamedTuple):
 
     @classmethod
     def of(cls, mean: Array, depth: Array | float, variance: Array, rate: Array) -> "_Counts":
-        """For terms that are as smooth as a Poisson pmf of this `variance`, unless `rate` is low."""
+        """For terms as smooth as a Poisson pmf of this `variance`, unless `rate` is low."""
         level, none = jnp.full(1, depth), jnp.zeros_like(mean)
         lowest = jnp.maximum(jnp.floor(-upper_limit(none, mean, level)), 0)
         # A stride errs by the characteristic function at 2 pi / stride.

@@ -21,6 +21,7 @@ from jaxcount.distributions.special import log
 from jaxcount.runtime.loops import in_one_pass
 
 THETA = Parameter("theta", -30.0, 30.0)
+_MODERATE_THETA = THETA._replace(lower=-frank_sums.STRONG, upper=frank_sums.STRONG)
 # A negative binomial draw walks over some standard deviations. Past this one it is NaN.
 LARGEST_SIMULATED_DEVIATION = 1e6
 # Periods that are summed together: few enough for their cells to stay in the processor's cache.
@@ -86,14 +87,8 @@ class Frank(Family):
         return self._in_blocks(lambda law: law._power_sum(power, derivatives=False).value)
 
     def power_sum_jet(self, power: Array) -> Jet:
-        def by_table() -> Jet:
-            table = frank_sums.tabulator(type(self), self.coordinates[2:, 0], power)
-            return interpolated_expansion(table, self.sum_axes(), self.table_nodes).jet()
-
-        def by_period() -> Jet:
-            return self._in_blocks(lambda law: law._power_sum(power, derivatives=True)).jet()
-
-        return lax.cond(jnp.abs(self.coordinates[-1, 0]) > frank_sums.STRONG, by_period, by_table)
+        """Period by period: a strong copula's ridge makes the sum ripple as the means move."""
+        return self._in_blocks(lambda law: law._power_sum(power, derivatives=True)).jet()
 
     def pgf(self, points: Array) -> Array:
         """By summation; off the positive axis, accurate only if u ** y turns slowly in a panel."""
@@ -271,6 +266,10 @@ class FrankPoisson(Frank):
     spare_panels = 1
     cost = 64
 
+    @classmethod
+    def stand_in(cls) -> type[Family]:
+        return ModerateFrankPoisson
+
     @property
     def sizes(self) -> Array:
         return jnp.full_like(self.mean, 1e30)
@@ -291,6 +290,10 @@ class FrankNegativeBinomial(Frank):
     cost = 512
 
     @classmethod
+    def stand_in(cls) -> type[Family]:
+        return ModerateFrankNegativeBinomial
+
+    @classmethod
     def marginal_rows(cls, series: int) -> tuple[int, ...]:
         return (series, 2 + series)
 
@@ -308,6 +311,28 @@ class FrankNegativeBinomial(Frank):
             return invert(uniforms[i], first[i], mass[i], lambda k: share * (k + size) / (k + 1))
 
         return jnp.stack([of_series(0), of_series(1)])
+
+
+class _Moderate(Frank):
+    """Dependence so moderate that the sum over counts can be tabulated."""
+
+    @classmethod
+    def shape_widths(cls, floor: Array) -> Array:
+        return super().shape_widths(floor).at[-1].set(THETA.upper - THETA.lower)
+
+    def power_sum_jet(self, power: Array) -> Jet:
+        table = frank_sums.tabulator(type(self), self.coordinates[2:, 0], power)
+        return interpolated_expansion(table, self.sum_axes(), self.table_nodes).jet()
+
+
+class ModerateFrankPoisson(_Moderate, FrankPoisson):
+    shape_parameters = (_MODERATE_THETA,)
+    cost = 16
+
+
+class ModerateFrankNegativeBinomial(_Moderate, FrankNegativeBinomial):
+    shape_parameters = (*FrankNegativeBinomial.shape_parameters[:-1], _MODERATE_THETA)
+    cost = 32
 
 
 def _total(terms: Array, axes: int = 1) -> Array:

@@ -26,7 +26,8 @@ def mass_below(count: Array, mean: Array, size: Expansion, log_pmf: Expansion) -
     whole = Expansion(jnp.maximum(count, 1))
     pairs = ((whole, size), (size, whole), (share, rest), (rest, share), (excess, -excess))
     a, b, x, y, excess = (one * (1.0 * upper) + other * (1.0 * ~upper) for one, other in pairs)
-    fraction = _fraction(*in_one_pass((a, b, x, y, excess)), upper, edge.value > 0)
+    a, b, x, y, excess = in_one_pass((a, b, x, y, excess))
+    fraction = _fraction(a, b, x, y, excess, upper, edge.value > 0)
     below = edge.without(0) * fraction.reciprocal() * jnp.where(upper, -1.0, 1.0) + upper
     if not log_pmf.slopes:
         return below

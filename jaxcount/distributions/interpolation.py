@@ -6,7 +6,7 @@ box on which they are too large is halved.
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -53,7 +53,7 @@ def interpolated(
     basis, widest = _basis(nodes), nodes / _DENSITY
     table, finite = jax.jit(table), jnp.isfinite(points).all(0)
     blank = jax.eval_shape(lambda at: extend(table(at[:, None] * basis.nodes), at), points[:, 0])
-    layout = jax.tree.structure(blank)
+    leaves, layout = jax.tree.flatten(blank)
 
     def cover(state: tuple) -> tuple:
         pending, widths, results = state
@@ -68,9 +68,9 @@ def interpolated(
         kept = jnp.where(rough.any(), widths, jnp.minimum(1.25 * widths, widest))
         return pending & ~done, jnp.where(rough, half, kept), jnp.where(done, found, results)
 
-    unknown = jnp.full((layout.num_leaves, points.shape[1]), jnp.nan, points.dtype)
+    unknown = jnp.full((len(leaves), points.shape[1]), jnp.nan, points.dtype)
     start = (finite, jnp.full(len(points), widest, points.dtype), unknown)
-    return layout.unflatten(lax.while_loop(lambda state: state[0].any(), cover, start)[2])
+    return jax.tree.unflatten(layout, lax.while_loop(lambda state: state[0].any(), cover, start)[2])
 
 
 def interpolated_expansion(
@@ -125,13 +125,12 @@ def _polynomial(grid: Array, offsets: Array, half: Array, basis: _Basis) -> Arra
     """The polynomials through `grid` (c, N, ...) at `offsets` (d, n) from the box's centre."""
     gaps = (offsets / half[:, None])[:, None] - basis.nodes[None, :, None]
     shares = basis.weights[None, :, None] / jnp.where(gaps == 0, 1e-30, gaps)
-    products = shares[0]
-    for share in shares[1:]:
-        products = (products[:, None] * share[None]).reshape(-1, share.shape[1])
+    sums = (grid.reshape(-1, len(basis.nodes)) @ shares[-1]).reshape(*grid.shape[:-1], -1)
+    # Term by term, as XLA does not vectorise a sum over an axis that is not the last.
+    for share in shares[-2::-1]:
+        sums = reduce(jnp.add, (sums[..., i, :] * row[None] for i, row in enumerate(share)))
     # The barycentric formula divides by what it makes of a constant.
-    rows = jnp.concatenate([grid, jnp.ones_like(grid[:1])]).reshape(len(grid) + 1, -1)
-    sums = rows @ products
-    return sums[:-1] / sums[-1:]
+    return sums / jnp.prod(np.ones(len(basis.nodes)) @ shares, axis=0)[None]
 
 
 @cache

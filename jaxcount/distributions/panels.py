@@ -12,8 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcount.distributions.quadrature import NODES, gauss_rule, running_rule
+from jaxcount.distributions.quadrature import gauss_rule, running_rule
 
+NODES = 16
 _LENGTHS = np.unique(np.round(NODES * 1.05 ** np.arange(275)))
 # Below this count, a law's range starts at 0.
 _NEAR_ZERO = 24
@@ -83,5 +84,6 @@ def _row(length: Array) -> Array:
 
 @cache
 def _tables() -> list[np.ndarray]:
-    rules = [(*gauss_rule(n), running_rule(gauss_rule(n)[0], n)) for n in _LENGTHS]
+    gauss = [gauss_rule(length, NODES) for length in _LENGTHS]
+    rules = [(*rule, running_rule(rule[0], n)) for rule, n in zip(gauss, _LENGTHS, strict=True)]
     return [np.stack(parts, -1) for parts in zip(*rules, strict=True)]

@@ -19,10 +19,10 @@ from numpy.polynomial import legendre
 from jaxcount.distributions.special import log
 from jaxcount.runtime.loops import zeros_like_result
 
-NODES = 16
-# Four lengths to each doubling, up to the largest count that float64 holds.
+NODES = 24
+# Four lengths to each doubling, up to nearly the largest count that float64 holds.
 _RUNGS = 4
-_LENGTHS = np.round(NODES * 2 ** (np.arange(49 * _RUNGS) / _RUNGS))
+_LENGTHS = np.round(NODES * 2 ** (np.arange(48 * _RUNGS) / _RUNGS))
 # As shares of the whole mass: the last coefficients on a panel, whose sum errs by far less than
 # they do; the tail that is left out; and what the panels may miss in all.
 _TOLERANCE, _TAIL, _MISSED = 1e-8, 1e-12, 1e-7
@@ -65,9 +65,9 @@ def over_counts(
     whether those held each law's whole mass.
 
     `evaluate` takes counts (NODES, ...) to their log pmf and to `values`. `sums` are those of the
-    earlier panels, and None in a first call that only finds the shapes. A panel that proves too long has weights of 0. If `together`,
-    a batch (n,) shares its panels, and counts are (NODES, 1). A panel that is not summed exactly
-    holds a mass of at most `heaviest`.
+    earlier panels, and None in a first call that only finds the shapes. A panel that proves too
+    long has weights of 0. If `together`, a batch (n,) shares its panels, and counts are
+    (NODES, 1). A panel that is not summed exactly holds a mass of at most `heaviest`.
     """
     (mean, power), evaluate = lax.stop_gradient((mean, power)), jax.jit(evaluate)
     lengths, nodes, weights, last = (jnp.asarray(x, mean.dtype) for x in (_LENGTHS, *_tables()))
@@ -99,7 +99,7 @@ def over_counts(
 
         # Near 0 a pmf changes on the scale of the count, so the panels can grow with it.
         wanted = length * jnp.exp(jnp.minimum(room, 2) - 0.05) * end / jnp.maximum(start, 1)
-        wanted = jnp.minimum(jnp.where(start == 0, jnp.inf, wanted), 2 * end)
+        wanted = jnp.minimum(jnp.where(start == 0, jnp.inf, wanted), 3.5 * end)
         # Across empty counts, a long panel could step over the mass, whose centre is known.
         empty = pmf[-1] * length < _TAIL
         ahead = jnp.where(empty & (mass > missed), 0.75 * (moment / mass - end), jnp.inf)
@@ -123,24 +123,25 @@ def over_counts(
     return sums, jnp.abs(march.mass) < missed
 
 
-def gauss_rule(length: float) -> tuple[np.ndarray, np.ndarray]:
+def gauss_rule(length: float, size: int) -> tuple[np.ndarray, np.ndarray]:
     """Gauss's nodes and weights for the counts below `length`, in units of `length`."""
-    nodes, vectors = np.linalg.eigh(np.diag(_recurrence(length), -1))
+    nodes, vectors = np.linalg.eigh(np.diag(_recurrence(length, size), -1))
     return nodes + (1 - 1 / length) / 2, vectors[0] ** 2
 
 
 def running_rule(nodes: np.ndarray, length: float) -> np.ndarray:
     """Weights whose column j sums over the counts below node j, all in units of `length`."""
+    size = len(nodes)
     # A running sum is the polynomial that starts at 0 and has the terms as its differences.
-    values = legendre.legvander(2 * nodes - 1, NODES)
-    differences = values @ np.tensordot((2 / length) ** np.arange(NODES), _taylor_terms(), 1)
-    rises = values - legendre.legvander(-1.0, NODES)
+    values = legendre.legvander(2 * nodes - 1, size)
+    differences = values @ np.tensordot((2 / length) ** np.arange(size), _taylor_terms(size), 1)
+    rises = values - legendre.legvander(-1.0, size)
     return np.linalg.solve(2 * differences[:, 1:].T, rises[:, 1:].T)
 
 
-def _recurrence(length: Any) -> np.ndarray:
+def _recurrence(length: Any, size: int) -> np.ndarray:
     """Of the polynomials that are orthonormal over so many equally spaced points."""
-    k = np.arange(1, NODES)
+    k = np.arange(1, size)
     return k * np.sqrt((1 - (k / length) ** 2) / (16 * k**2 - 4))
 
 
@@ -149,8 +150,8 @@ def _tables() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """With the lengths on the last axis: the nodes, which are Gauss's rounded to whole counts,
     their weights, and the weights (2, NODES) that give the last two coefficients."""
     lengths = _LENGTHS[:, None]
-    nodes = np.round([gauss_rule(length)[0] * length for length in _LENGTHS])
-    centred, links = (nodes - (lengths - 1) / 2) / lengths, _recurrence(lengths).T[..., None]
+    nodes = np.round([gauss_rule(length, NODES)[0] * length for length in _LENGTHS])
+    centred, links = (nodes - (lengths - 1) / 2) / lengths, _recurrence(lengths, NODES).T[..., None]
     values = [np.ones_like(nodes), centred / links[0]]
     for k in range(1, NODES - 1):
         values.append((centred * values[k] - links[k - 1] * values[k - 1]) / links[k])
@@ -165,8 +166,8 @@ def _running_tables() -> np.ndarray:
 
 
 @cache
-def _taylor_terms() -> np.ndarray:
+def _taylor_terms(size: int) -> np.ndarray:
     """D^k / k! from k = 1 on, where D differentiates a Legendre series."""
-    derivative = np.pad(legendre.legder(np.eye(NODES + 1)), ((0, 1), (0, 0)))
-    orders = range(1, NODES + 1)
+    derivative = np.pad(legendre.legder(np.eye(size + 1)), ((0, 1), (0, 0)))
+    orders = range(1, size + 1)
     return np.stack([np.linalg.matrix_power(derivative, k) / math.factorial(k) for k in orders])

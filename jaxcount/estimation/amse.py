@@ -6,15 +6,14 @@ AMSE(alpha) = |theta_alpha - theta_1|^2 + trace(J^-1 K J^-1) / n: Remark 2 of Ki
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 
-from jaxcount.estimation import divergence
 from jaxcount.estimation.quadratic import solve_equalities
 from jaxcount.estimation.region import Region
 from jaxcount.estimation.sandwich import sandwich, vaguer_than
-from jaxcount.estimation.search import Estimate, Request
+from jaxcount.estimation.search import Estimate
 from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Sample
 from jaxcount.runtime.linear import partial_inverse
@@ -34,46 +33,32 @@ def pilot(model: Dynamics, fit: Estimate, fixed: Array) -> Pilot:
     return Pilot(fit.theta, partial_inverse(fit.hessian, wanted)[1])
 
 
-def parts(fit: Estimate, pilot: Pilot) -> Array:
+def parts(fit: Estimate, pilot: Pilot) -> tuple[float, float]:
     """The squared bias and the variance.
 
     Parameters on a bound keep their variance here. Dropping it would reward an alpha for landing
     on bounds, and make the criterion jump.
     """
-    both = pilot.used[:, None] & pilot.used[None]
-    inverse = jnp.where(both, jnp.linalg.inv(jnp.where(both, fit.hessian, jnp.eye(len(both)))), 0)
-    variance = jnp.trace(sandwich(inverse, fit.outer, fit.terms))
-    bias = jnp.sum(jnp.where(pilot.used, fit.theta - pilot.theta, 0) ** 2)
-    return jnp.stack([bias, jnp.where(jnp.isnan(variance), jnp.inf, variance)])
+    used = np.ix_(pilot.used, pilot.used)
+    with np.errstate(all="ignore"):
+        bias = np.sum((fit.theta - pilot.theta)[pilot.used] ** 2)
+        try:
+            inverse = np.linalg.inv(fit.hessian[used])
+        except np.linalg.LinAlgError:
+            return float(bias), np.inf
+        variance = np.trace(sandwich(inverse, fit.outer[used], fit.terms))
+    return float(bias), np.inf if np.isnan(variance) else float(variance)
 
 
-def slope(model: Dynamics, sample: Sample, request: Request, fit: Estimate, pilot: Pilot) -> Array:
-    """d AMSE / d alpha.
+def velocity(model: Dynamics, sample: Sample, fixed: Array, fit: Estimate, drift: Array) -> Array:
+    """d theta / d alpha, from the `drift` dg / d alpha of the objective's gradient.
 
     The estimate solves g(theta, alpha) = 0 along the constraints that bind, so it moves at
     -H^-1 dg / d alpha along them.
     """
-    region = Region.of(model, sample, request.fixed)
+    region = Region.of(model, sample, fixed)
     hessian = fit.hessian + region.bending(fit.theta, fit.multipliers)
     normals, active = region.linearized(fit.theta)[1], fit.binding & (fit.multipliers > 0)
     curvature = jnp.abs(jnp.diag(hessian))
     held = region.on_bound(fit.theta) | (curvature == 0)
-
-    def derivatives(theta: Array, alpha: Array) -> tuple[Array, Array, Array]:
-        found = divergence.evaluate(model, sample, alpha, theta, skip=False)
-        return found.gradient, found.hessian, found.extras.outer
-
-    # The first pass finds how theta moves, the second how J and K move with it.
-    def follow(_: int, state: tuple) -> tuple:
-        tangents = (state[0], jnp.ones_like(request.alpha))
-        drift, *changes = jax.jvp(derivatives, (fit.theta, request.alpha), tangents)[1]
-        ridged = hessian + jnp.diag(1e-12 * curvature)
-        velocity = solve_equalities(ridged, drift, held, normals, active)[0]
-        return jnp.where(state[3], state[0], velocity), *changes, jnp.array(True)
-
-    def criterion(theta: Array, hessian: Array, outer: Array) -> Array:
-        return parts(fit._replace(theta=theta, hessian=hessian, outer=outer), pilot).sum()
-
-    at = (fit.theta, fit.hessian, fit.outer)
-    start = (*(jnp.zeros_like(part) for part in at), jnp.array(False))
-    return jax.jvp(criterion, at, lax.fori_loop(0, 2, follow, start)[:3])[1]
+    return solve_equalities(hessian + jnp.diag(1e-12 * curvature), drift, held, normals, active)[0]

@@ -50,18 +50,18 @@ def shift(alpha: Array | None) -> Array | float:
 
 def losses(model: Dynamics, theta: Array, sample: Sample, alpha: Array) -> Array:
     """h for each period; 0 where a period adds no term."""
-    terms = _model_terms(model, theta, sample, alpha, skip=True)
+    terms = _model_terms(model, theta, sample, alpha)
     return jnp.where(model.counted(sample), terms.loss - shift(alpha), 0)
 
 
-def plain_terms(law: Law, sample: Sample, alpha: Array | None, skip: bool) -> Terms:
-    """The terms, by their definition. With `skip`, the sum is not taken at alpha = 0."""
+def plain_terms(law: Law, sample: Sample, alpha: Array | None) -> Terms:
+    """The terms, by their definition. The sum is not taken at alpha = 0."""
 
     def of(law: Law, counts: Array) -> Terms:
         log_pmf = law.log_pmf(counts)
         if alpha is None:
             return Terms(-log_pmf, jnp.ones_like(log_pmf))
-        total = _unless_likelihood(lambda: law.power_sum(1 + alpha), alpha, skip, jnp.ones_like)
+        total = _unless_likelihood(lambda: law.power_sum(1 + alpha), alpha, jnp.ones_like)
         return Terms(_loss(log_pmf, total, alpha), total)
 
     joint = of(law, sample.counts)
@@ -82,13 +82,8 @@ def observed_part(sample: Sample, joint: Any, of_margin: Callable[[int, Array], 
     return joint
 
 
-def evaluate(
-    model: Dynamics, sample: Sample, alpha: Array | None, theta: Array, skip: bool = True
-) -> Evaluation:
-    """The mean term with its derivatives. An `alpha` of None is 0, with less to compile.
-
-    Without `skip` it takes no shortcut, so they have derivatives too, even at alpha = 0.
-    """
+def evaluate(model: Dynamics, sample: Sample, alpha: Array | None, theta: Array) -> Evaluation:
+    """The mean term with its derivatives. An `alpha` of None is 0, with less to compile."""
     counted = model.counted(sample)
     count = jnp.maximum(jnp.sum(counted), 1)
     path = model.linearize(theta, sample)
@@ -97,10 +92,10 @@ def evaluate(
         return jnp.sum(jnp.where(counted, values, 0), axis=-1)
 
     if path is None:
-        terms, scores, hessian = _by_autodiff(model, sample, alpha, theta, skip)
+        terms, scores, hessian = _by_autodiff(model, sample, alpha, theta)
         scale, guide = total(terms.power_sum) / count, None
     else:
-        terms = _local_terms(path.law, sample, alpha, skip)
+        terms = _local_terms(path.law, sample, alpha)
         local = in_one_pass(terms.loss.linear(lambda part: jnp.where(counted, part, 0)))
         terms = terms._replace(loss=local.value)
         scores, hessian = by_chain_rule(path, local, len(theta))
@@ -112,14 +107,12 @@ def evaluate(
     )
 
 
-def _model_terms(
-    model: Dynamics, theta: Array, sample: Sample, alpha: Array | None, skip: bool
-) -> Terms:
+def _model_terms(model: Dynamics, theta: Array, sample: Sample, alpha: Array | None) -> Terms:
     """`plain_terms` of the model's laws."""
 
     def terms(theta: Array, alpha: Array | None, sample: Sample) -> Terms:
         law = model.conditional(theta, sample)
-        return plain_terms(law, sample, alpha, skip)
+        return plain_terms(law, sample, alpha)
 
     if model.loops(sample):
         return by_forward_mode(terms, (theta, alpha), sample)
@@ -140,24 +133,22 @@ def _loss(log_pmf: Array, power_sum: Array, alpha: Array) -> Array:
     )
 
 
-def _unless_likelihood(compute: Callable[[], Any], alpha: Array, skip: bool, one: Callable) -> Any:
-    if not skip:
-        return compute()
+def _unless_likelihood(compute: Callable[[], Any], alpha: Array, one: Callable) -> Any:
     compute = jax.jit(compute)
     return lax.cond(alpha > 0, compute, lambda: one(zeros_like_result(compute)))
 
 
 def _by_autodiff(
-    model: Dynamics, sample: Sample, alpha: Array | None, theta: Array, skip: bool
+    model: Dynamics, sample: Sample, alpha: Array | None, theta: Array
 ) -> tuple[Terms, Array, Array]:
     """The terms, their gradients (p, n), and the Hessian of their sum."""
 
     power = None if alpha is None else 1 + alpha
-    parabolas = model.to_second_order(theta, sample, power) if skip else None
+    parabolas = model.to_second_order(theta, sample, power)
 
     def at_point(at: Array) -> tuple[Array, Terms]:
         if parabolas is None:
-            terms = _model_terms(model, at, sample, alpha, skip)
+            terms = _model_terms(model, at, sample, alpha)
         else:
             log_pmf, total = parabolas(at)
             terms = Terms(-log_pmf if alpha is None else _loss(log_pmf, total, alpha), total)
@@ -167,7 +158,7 @@ def _by_autodiff(
     return by_autodiff(at_point, theta)
 
 
-def _local_terms(law: Family, sample: Sample, alpha: Array | None, skip: bool) -> Terms:
+def _local_terms(law: Family, sample: Sample, alpha: Array | None) -> Terms:
     """The terms, each loss with its derivatives in the coordinates of its law."""
     # The means of the padding would widen the range over which the sum is interpolated.
     law = type(law)(jnp.where(sample.within[None], law.coordinates, law.coordinates[:, :1]))
@@ -185,7 +176,7 @@ def _local_terms(law: Family, sample: Sample, alpha: Array | None, skip: bool) -
         def likelihood(zeros: tuple) -> tuple[Expansion, Array, Array]:
             return zeros[0] + 1, -log_pmf.value, zeros[2] + 1
 
-        total, value, weight = _unless_likelihood(robust, alpha, skip, likelihood)
+        total, value, weight = _unless_likelihood(robust, alpha, likelihood)
         loss = total + log_pmf.through(value, -weight, -alpha * weight)
         return Terms(replace(loss, value=value), total.value)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxcount.estimation.information import SANDWICH, with_covariance
 from jaxcount.estimation.methods import DEFAULT, METHODS
-from jaxcount.estimation.search import ITERATION_LIMIT, Estimate, Request
+from jaxcount.estimation.search import ITERATION_LIMIT, MOST_ATTEMPTS, Estimate, Request
 from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Data, Sample, bucket
 from jaxcount.runtime.batching import run_rows
@@ -18,7 +18,10 @@ _for_any_alpha: set[tuple] = set()
 
 @dataclass(frozen=True, eq=False)
 class Estimator:
-    """`fixed` and `start` are NaN where nothing is given. If `given`, `start` is the answer."""
+    """`fixed` and `start` are NaN where nothing is given. If `given`, `start` is the answer.
+
+    If `local`, the answer is the optimum that `start` leads to, and no other is looked for.
+    """
 
     model: Dynamics
     alpha: float = 0.0
@@ -27,6 +30,7 @@ class Estimator:
     given: bool = False
     method: str = DEFAULT
     cov_type: str = SANDWICH
+    local: bool = False
 
     @property
     def by_likelihood(self) -> bool:
@@ -37,7 +41,8 @@ class Estimator:
     def request(self) -> Request:
         blank = np.full(len(self.model.parameters), np.nan)
         fixed, start = (blank if values is None else values for values in (self.fixed, self.start))
-        return Request(float(self.alpha), fixed, start, 0 if self.given else ITERATION_LIMIT)
+        limit, attempts = 0 if self.given else ITERATION_LIMIT, 0 if self.local else MOST_ATTEMPTS
+        return Request(float(self.alpha), fixed, start, limit, attempts)
 
     def __call__(self, data: Data) -> Estimate:
         """An estimate for each series, along a leading axis."""
@@ -54,23 +59,42 @@ class Estimator:
         """The estimates from one kernel, with every series padded to the longest."""
         method, model = METHODS[self.method], self.model
         samples = model.samples(data) if method.cost is None else model.moment_samples(data)
-        estimates = run_rows(
+        estimates = self._by_stand_in(samples)
+        return with_covariance(self.cov_type, model, samples, self.request.fixed, estimates)
+
+    def _by_stand_in(self, samples: Sample) -> Estimate:
+        """The model's quicker stand-in goes first, and the model takes the series beyond its reach."""
+        stand_in = self.model.stand_in() if self.method == DEFAULT else None
+        if stand_in is None:
+            return self._by(self.model, samples)
+        estimates = self._by(stand_in, samples)
+        (lower, upper), (lowest, highest) = stand_in.bounds, self.model.bounds
+        beyond = (estimates.theta <= lower) & (lower > lowest)
+        beyond |= (estimates.theta >= upper) & (upper < highest)
+        if len(rows := np.flatnonzero(beyond.any(1))):
+            again = self._by(self.model, jax.tree.map(lambda leaf: leaf[rows], samples))
+            for leaf, new in zip(estimates, again, strict=True):
+                leaf[rows] = new
+        return estimates
+
+    def _by(self, model: Dynamics, samples: Sample) -> Estimate:
+        method, request = METHODS[self.method], self._request_for(model, samples)
+        return run_rows(
             method.estimate,
             (model,),
             (samples,),
-            (self._request_for(samples),),
+            (request,),
             periods=samples.periods,
             cost=method.cost or model.cost,
         )
-        return with_covariance(self.cov_type, model, samples, self.request.fixed, estimates)
 
-    def _request_for(self, samples: Sample) -> Request:
+    def _request_for(self, model: Dynamics, samples: Sample) -> Request:
         """One likelihood fit does not wait for the sum over counts to compile.
 
         If a kernel for any alpha has been compiled already, that one serves.
         """
         leaves, structure = jax.tree.flatten(samples)
-        kernel = (self.model, self.method, structure, samples.periods)
+        kernel = (model, self.method, structure, samples.periods)
         if self.by_likelihood and len(leaves[0]) == 1 and kernel not in _for_any_alpha:
             return self.request._replace(alpha=None)
         _for_any_alpha.add(kernel)

@@ -1,13 +1,17 @@
 """The sandwich covariance J^-1 K J^-1 / n, and which parameters it can speak for."""
 
 from enum import IntFlag
+from typing import TypeVar
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxcount.estimation.region import BINDING, Region
 from jaxcount.models.base import Dynamics
 from jaxcount.runtime.linear import partial_inverse
+
+Matrix = TypeVar("Matrix", Array, np.ndarray)
 
 
 class Flag(IntFlag):
@@ -19,7 +23,7 @@ class Flag(IntFlag):
     WEAK = 8
 
 
-def sandwich(inverse: Array, outer: Array, terms: Array) -> Array:
+def sandwich(inverse: Matrix, outer: Matrix, terms: Array) -> Matrix:
     """J^-1 K J^-1 / n from J^-1 and K."""
     return inverse @ outer @ inverse.T / terms
 

@@ -19,13 +19,14 @@ from jaxcount.models.sample import Sample
 from jaxcount.runtime.loops import zeros_like_result
 
 ITERATION_LIMIT = 200
-_MOST_ATTEMPTS = 12
+MOST_ATTEMPTS = 12
 
 
 class Request(NamedTuple):
     """The options of a fit, as data, so that changing them compiles nothing.
 
     `fixed` and `start` are NaN where nothing is given. A `limit` of 0 evaluates at `start`.
+    With 0 `attempts` the solver runs from `start` alone, and the model's own starts are not tried.
     An `alpha` of None is 0 in a smaller kernel, which fits by likelihood only.
     """
 
@@ -33,6 +34,7 @@ class Request(NamedTuple):
     fixed: Any
     start: Any
     limit: Any
+    attempts: Any
 
 
 class Estimate(NamedTuple):
@@ -46,6 +48,7 @@ class Estimate(NamedTuple):
     terms: Any
     status: Any
     iterations: Any
+    gradient: Any
     hessian: Any
     outer: Any
     multipliers: Any
@@ -85,6 +88,7 @@ def conclude(
         terms=terms,
         status=solution.status,
         iterations=solution.iterations,
+        gradient=solution.evaluation.gradient,
         hessian=hessian,
         outer=outer,
         multipliers=solution.multipliers,
@@ -130,7 +134,7 @@ def search(
         # Not `cond`, which under `vmap` gives each row its own alpha, and so takes every branch.
         once = lax.while_loop(lambda state: state[0], improve, (worthwhile, start, best, latest))
         best, latest = once[2:]
-        more = worthwhile & (request.limit > 0) & (attempts + 1 < _MOST_ATTEMPTS)
+        more = worthwhile & (request.limit > 0) & (attempts + 1 < request.attempts)
         return attempts + 1, best, latest, memory, more
 
     blank = _blank(evaluate, region, request.start)

@@ -1,21 +1,28 @@
 """Choose alpha: on a grid, or by descending the AMSE from the best points of one."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from jax import Array
 
 from jaxcount.estimation import amse
 from jaxcount.estimation.estimator import Estimator
 from jaxcount.estimation.search import Estimate
 from jaxcount.estimation.status import Status
-from jaxcount.models.sample import Data
+from jaxcount.models.sample import Data, bucket
+from jaxcount.runtime.batching import as_worker, in_parallel, worth_optimising
 from jaxcount.runtime.compiling import run
+from jaxcount.runtime.progress import progress_bar
 
 GRID = tuple(tenth / 10 for tenth in range(11))
-_DESCENTS, _STEPS = 3, 12
+# A descent takes at most so many steps, and ends when it has placed alpha to within this much.
+_STEPS, _RESOLUTION = 6, 1e-3
+# A second dip of the grid is descended too if its AMSE is within this factor of the first one's.
+_RIVAL = 1.2
+# Derivatives in alpha are differences over this step, which are good to about four digits.
+_DIFFERENCE = 4e-6
 
 
 class Candidate(NamedTuple):
@@ -37,65 +44,110 @@ class Candidate(NamedTuple):
 
 
 class Criterion:
-    """The AMSE of one series as a function of alpha. It remembers every fit it makes."""
+    """The AMSE of one series as a function of alpha, from a whole search at each point of `grid`.
 
-    def __init__(self, estimator: Estimator, data: Data) -> None:
-        self._estimator, self._data = estimator, data
-        self.candidates: dict[float, Candidate] = {}
-        self.pilot_estimate = replace(estimator, alpha=1.0).one(data)
-        fixed = estimator.request.fixed
+    `candidates` holds every fit that it has made.
+    """
+
+    def __init__(self, estimator: Estimator, data: Data, grid: Iterable[float] = ()) -> None:
+        self._estimator, self._data, self._grid = estimator, data, sorted(set(grid))
+        # The pilot goes first: it is the slowest, and its kernel serves the rest.
+        others = sorted(set(self._grid) - {1.0}, reverse=True)
+        periods = bucket(int(data.lengths[0]))
+        hot = worth_optimising(len(others) * periods * estimator.model.cost // 2)
+
+        def fit_at(alpha: float) -> tuple[float, Estimate]:
+            with as_worker(hot):
+                return alpha, replace(estimator, alpha=alpha).one(data)
+
+        with progress_bar("Choosing alpha", len(others) + 1) as advance:
+            estimates = dict([fit_at(1.0)])
+            advance(1)
+            for alpha, estimate in in_parallel(fit_at, others):
+                estimates[alpha] = estimate
+                advance(1)
+        self.pilot_estimate, fixed = estimates[1.0], estimator.request.fixed
         self.pilot = run(amse.pilot, (estimator.model,), self.pilot_estimate, fixed)
+        self.candidates = {alpha: self._judged(alpha, estimates[alpha]) for alpha in self._grid}
 
     def __call__(self, alpha: float) -> Candidate:
-        if alpha not in self.candidates:
-            estimator = replace(self._estimator, alpha=alpha)
-            estimate = self.pilot_estimate if alpha == 1 else estimator.one(self._data)
-            bias, variance = run(amse.parts, (), estimate, self.pilot).tolist()
-            self.candidates[alpha] = Candidate(alpha, bias, variance, estimate)
-        return self.candidates[alpha]
+        """The fit that a whole search finds at `alpha`."""
+        return self._judged(alpha, replace(self._estimator, alpha=alpha).one(self._data))
 
-    def slope(self, alpha: float) -> float:
-        """The derivative in alpha."""
-        model, request = self._estimator.model, replace(self._estimator, alpha=alpha).request
-        arguments = (model.sample(self._data), request, self(alpha).estimate, self.pilot)
-        return float(run(amse.slope, (model,), *arguments))
+    def derivatives(self, at: Candidate) -> tuple[float, np.ndarray]:
+        """Those of the AMSE and of the estimate in alpha."""
+        # At exactly 0 the sum over counts is skipped, and a difference would magnify its error.
+        alpha, theta = max(at.alpha, 1e-12), at.estimate.theta
+        model, fixed = self._estimator.model, self._estimator.request.fixed
 
-    def best_on(self, alphas: Iterable[float]) -> Candidate:
-        """The best of these alphas."""
-        return min(map(self, alphas), key=lambda candidate: candidate.rank)
+        def evaluated(alpha: float, theta: np.ndarray) -> Estimate:
+            return replace(self._estimator, alpha=alpha, start=theta, given=True).one(self._data)
 
-    def best_by_gradient(self, grid: tuple[float, ...] = GRID) -> Candidate:
-        """The best alpha met on `grid` and on descents from its best points, within its range."""
-        starts = sorted(map(self, grid), key=lambda candidate: candidate.rank)[:_DESCENTS]
-        for start in starts:
-            self._descend(start.alpha, min(grid), max(grid))
-        return self.best_on(self.candidates)
+        here, beside = evaluated(alpha, theta), evaluated(alpha + _DIFFERENCE, theta)
+        drift = (beside.gradient - here.gradient) / _DIFFERENCE
+        velocity = run(amse.velocity, (model,), model.sample(self._data), fixed, at.estimate, drift)
+        ahead = evaluated(alpha + _DIFFERENCE, theta + _DIFFERENCE * velocity)
+        change = sum(amse.parts(ahead, self.pilot)) - sum(amse.parts(here, self.pilot))
+        return change / _DIFFERENCE, velocity
 
-    def _descend(self, alpha: float, low: float, high: float) -> None:
-        state = run(_start_descent, (), alpha)
+    def best_on_grid(self) -> Candidate:
+        return min((self.candidates[alpha] for alpha in self._grid), key=lambda fit: fit.rank)
+
+    def best_by_gradient(self) -> Candidate:
+        """The best alpha on the grid and on descents from its lowest dips, within its range.
+
+        A descent follows one optimum as alpha moves, so a whole search has the last word.
+        """
+        best, fits = self.best_on_grid(), [self.candidates[alpha] for alpha in self._grid]
+        triples = zip([fits[0], *fits], fits, [*fits[1:], fits[-1]], strict=False)
+        dips = [dip for dip in triples if dip[1].rank <= min(dip[0].rank, dip[2].rank)]
+        with progress_bar("Choosing alpha"):
+            for dip in sorted(dips, key=lambda dip: dip[1].rank)[:2]:
+                if (
+                    dip[1].amse < _RIVAL * best.amse
+                    and (end := self._descend(*dip)).rank < best.rank
+                ):
+                    self.candidates[end.alpha] = end = self(end.alpha)
+                    best = min(best, end, key=lambda fit: fit.rank)
+        # A fit that looks better than the best was at an optimum that a whole search rejects.
+        self.candidates = {a: fit for a, fit in self.candidates.items() if not fit.rank < best.rank}
+        return best
+
+    def _descend(self, low: Candidate, best: Candidate, high: Candidate) -> Candidate:
+        """The least AMSE between two worse fits, by steps to the bottom of a parabola."""
+        slope, velocity = self.derivatives(best)
+        before = None
         for _ in range(_STEPS):
-            slope = self.slope(alpha)
-            if not np.isfinite(slope):
-                return
-            moved, state = run(_descent_step, (), alpha, slope, state)
-            previous, alpha = alpha, min(max(round(float(moved), 6), low), high)
-            if alpha == previous:
-                return
-        self(alpha)
+            wall = low if slope > 0 else high
+            if not math.isfinite(slope) or abs(wall.alpha - best.alpha) < 2 * _RESOLUTION:
+                break
+            step = _step(best, slope, wall, before)
+            if abs(step) < _RESOLUTION / 2:
+                break
+            start = best.estimate.theta + step * velocity
+            nearby = replace(self._estimator, alpha=round(best.alpha + step, 5), start=start)
+            trial = self._judged(nearby.alpha, replace(nearby, local=True).one(self._data))
+            self.candidates[trial.alpha] = trial
+            if trial.rank < best.rank:
+                low, high = (low, best) if slope > 0 else (best, high)
+                before, best = (best.alpha, slope), trial
+                slope, velocity = self.derivatives(best)
+            else:
+                low, high, before = (trial, high, None) if slope > 0 else (low, trial, None)
+        return best
+
+    def _judged(self, alpha: float, estimate: Estimate) -> Candidate:
+        return Candidate(alpha, *amse.parts(estimate, self.pilot), estimate)
 
 
-def _optimizer() -> Any:
-    import optax
-
-    # The slope spans orders of magnitude and jumps where bounds start to bind, so only its sign is
-    # trusted. The steps add up to a little more than the grid's spacing.
-    return optax.sign_sgd(optax.exponential_decay(0.05, transition_steps=1, decay_rate=0.55))
-
-
-def _start_descent(alpha: Array) -> Any:
-    return _optimizer().init(alpha)
-
-
-def _descent_step(alpha: Array, slope: Array, state: Any) -> tuple[Array, Any]:
-    update, state = _optimizer().update(slope, state)
-    return alpha + update, state
+def _step(
+    best: Candidate, slope: float, wall: Candidate, before: tuple[float, float] | None
+) -> float:
+    """Towards `wall`, with the curvature that the last two slopes show, or else its AMSE."""
+    room = wall.alpha - best.alpha
+    curvature = 0.0 if before is None else (slope - before[1]) / (best.alpha - before[0])
+    if curvature > 0:
+        return room * min(-slope / curvature / room, 0.7)
+    curvature = 2 * (wall.amse - best.amse - slope * room) / room**2
+    # The AMSE can soar or jump at the wall, which then says little of where the bottom is.
+    return room * (min(max(-slope / curvature / room, 0.1), 0.5) if curvature > 0 else 0.5)

@@ -220,6 +220,10 @@ class Dynamics:
         """This model with outliers kept from feeding back, if it can be."""
         return None
 
+    def stand_in(self) -> "Dynamics | None":
+        """The same model within narrower bounds, if it is much quicker to fit there."""
+        return None
+
     def linearize(self, theta: Array, sample: Sample) -> Linearization | None:
         """An optional fast path to the derivatives, for laws that are a `Family`."""
         return None

@@ -9,7 +9,6 @@ from jaxcount.estimation import amse
 from jaxcount.estimation.estimator import Estimator
 from jaxcount.estimation.tuning import Criterion
 from jaxcount.models.sample import Data
-from jaxcount.runtime.compiling import run
 from tests import oracles
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxcount.FitWarning")
@@ -28,12 +27,12 @@ def slope_and_difference(y, alpha, fixed=None):
         # A fit's J and K are from before its last tiny step, which differencing would magnify.
         theta = criterion(alpha).estimate.theta
         estimate = Estimator(MODEL._dynamics, alpha, fixed, theta, given=True).one(data)
-        return run(amse.parts, (), estimate, criterion.pilot).sum()
+        return sum(amse.parts(estimate, criterion.pilot))
 
     # One-sided at alpha = 0; of second order either way.
     weights = {-1: -0.5, 1: 0.5} if alpha else {0: -1.5, 1: 2, 2: -0.5}
     change = sum(w * criterion_at(alpha + k * step) for k, w in weights.items())
-    return criterion.slope(alpha), change / step
+    return criterion.derivatives(criterion(alpha))[0], change / step
 
 
 @pytest.mark.parametrize(

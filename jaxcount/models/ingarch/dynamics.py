@@ -84,6 +84,10 @@ class Ingarch(Structure):
     def with_outlier_filter(self) -> "Ingarch":
         return replace(self, filtered=True)
 
+    def stand_in(self) -> "Ingarch | None":
+        family = self.family.stand_in()
+        return family and replace(self, family=family)
+
     def linearize(self, theta: Array, sample: Sample) -> Linearization:
         return derivatives.linearize(self, theta, sample)
 
