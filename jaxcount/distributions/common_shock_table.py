@@ -47,7 +47,7 @@ class _Counts(NamedTuple):
         return jnp.ceil(jnp.sum(self.number) / size)
 
     def block(self, index: Array, size: int) -> tuple[Array, Array]:
-        """Of the counts of all laws in turn, these `size`, and which law (laws, size) each is of."""
+        """One block of all laws' counts end to end, and masks (laws, size) of each law's."""
         ends = jnp.cumsum(self.number)[:, None]
         places = index * size + np.arange(size)[None] - (ends - self.number[:, None])
         owners = 1.0 * ((places >= 0) & (places < self.number[:, None]))
@@ -63,10 +63,8 @@ def table(rates: Array, phi: Array, power: Array) -> Array:
 
     def add_tile(tile: Array, sums: Array) -> Array:
         row, column = jnp.divmod(tile, widths.astype(int))
-        (first, of_first), (second, of_second) = (
-            rows.block(row, _ROWS),
-            columns.block(column, _ROWS),
-        )
+        first, of_first = rows.block(row, _ROWS)
+        second, of_second = columns.block(column, _ROWS)
         counts = jnp.stack([first, second])[:, None]
         own = jnp.stack([rates[0] @ of_first, rates[1] @ of_second])[:, None]
 

@@ -63,7 +63,7 @@ def _powered_density(theta: Expansion, power: Array) -> Expansion:
 
 
 def _side_weights(margins: Any, power: Array, heaviest: Array) -> Expansion:
-    """For each of n laws, the weights (n, sides) that stand for its counts' sides and pmf ** power."""
+    """The weights (n, sides) that stand for each law's pmf ** power on its own sides."""
 
     def evaluate(counts: Array) -> tuple[Array, Expansion]:
         log_pmf = log_pmf_at(margins, counts, derivatives=True)
@@ -88,7 +88,7 @@ def _side_weights(margins: Any, power: Array, heaviest: Array) -> Expansion:
 
 
 def _polynomials(start: Expansion, factor: Expansion, end: Expansion) -> list[Expansion]:
-    """Chebyshev's polynomials (degree, n, NODES) on (0, 1): at `start` times `factor`, and at `end`."""
+    """Chebyshev polynomials (degree, n, NODES) of (0, 1): `factor` T(start), and T(end)."""
     one = factor.linear(jnp.zeros_like) + 1
     pairs = ((start, end), (factor, one))
     at, first = (jax.tree.map(lambda a, b: jnp.stack([a.T, b.T]), *pair) for pair in pairs)

@@ -44,7 +44,7 @@ def _fraction(
     b_moves: Array,
     wanted: Array,
 ) -> Expansion:
-    """x^a y^b / (B(a, b) I_x(a, b)), for y = 1 - x and `excess` = a - (a + b) x, by Steed's method."""
+    """x^a y^b / (B(a, b) I_x(a, b)) by Steed's method; y = 1 - x, `excess` = a - (a + b) x."""
     precision = 50 * jnp.finfo(a.value.dtype).eps
 
     def extend(state: tuple) -> tuple:

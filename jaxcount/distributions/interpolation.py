@@ -23,7 +23,7 @@ _TOLERANCE, _OTHERS_TOLERANCE = 2e-8, 1e-5
 # The nodes that a unit of length needs, for a sum over counts as a function of a log mean.
 _DENSITY = 6.0
 # A polynomial's derivatives are poorest at the ends, so a box reaches a little past its points.
-_MARGIN = 1.04
+_MARGIN = 1.08
 # A box this narrow is not halved again: only a kink or a jump can make it fail.
 _NARROWEST = 1e-4
 
@@ -76,7 +76,7 @@ def interpolated(
 def interpolated_expansion(
     table: Callable[[Array], Expansion], axes: Sequence[Expansion], nodes: int
 ) -> Expansion:
-    """A positive function with two derivatives, where the d `axes` are functions of the coordinates.
+    """A positive function with two derivatives, along d `axes` that depend on the coordinates.
 
     The table gives the derivatives in the coordinates from d on, and the polynomial the others.
     """

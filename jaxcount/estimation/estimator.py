@@ -63,7 +63,7 @@ class Estimator:
         return with_covariance(self.cov_type, model, samples, self.request.fixed, estimates)
 
     def _by_stand_in(self, samples: Sample) -> Estimate:
-        """The model's quicker stand-in goes first, and the model takes the series beyond its reach."""
+        """A quicker stand-in goes first, and the model refits the series beyond its bounds."""
         stand_in = self.model.stand_in() if self.method == DEFAULT else None
         if stand_in is None:
             return self._by(self.model, samples)

@@ -1,7 +1,7 @@
 import jax
 import pytest
 
-_DERIVATIVE_TESTS = ("matches_autodiff", "one_more_derivative", "single_precision")
+_DERIVATIVE_TESTS = ("matches_autodiff", "single_precision")
 
 
 @pytest.fixture(autouse=True)

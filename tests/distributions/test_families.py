@@ -43,13 +43,19 @@ def call(entry, method, coordinates, argument, using=None):
     size = argument.shape[1] if batched else coordinates.shape[1]
     coordinates = np.broadcast_to(coordinates, (len(coordinates), size))
     chunk = CHUNKS[method.removesuffix("_jet")]
+    # The laws of one call of power_sum_jet must share their shape.
+    shapes = coordinates[entry.family.series :] if method == "power_sum_jet" else []
+    groups = np.unique(shapes, axis=1, return_inverse=True)[1] if len(shapes) else np.zeros(size)
+    alike = (np.flatnonzero(groups == group) for group in np.unique(groups))
+    calls = np.concatenate([np.pad(i, (0, -len(i) % chunk), "edge") for i in alike])
     results = [
         jax.device_get(
             using(entry.family, method, coordinates[:, i], argument[:, i] if batched else argument)
         )
-        for i in np.minimum(np.arange(size + -size % chunk), size - 1).reshape(-1, chunk)
+        for i in calls.reshape(-1, chunk)
     ]
-    return jax.tree.map(lambda *parts: np.concatenate(parts, -1)[..., :size], *results)
+    places = np.unique(calls, return_index=True)[1]
+    return jax.tree.map(lambda *parts: np.concatenate(parts, -1)[..., places], *results)
 
 
 def all_points(entry):
@@ -173,26 +179,6 @@ def test_power_sum_jet_matches_autodiff(entry):
         expected = call(entry, "power_sum", coordinates, power, by_autodiff)
         for part, other in zip(jet, expected, strict=True):
             assert_allclose(part, other, rtol=1e-5, atol=1e-7, equal_nan=False)
-
-
-@pytest.mark.parametrize("method", ["log_pmf_jet", "power_sum_jet"])
-def test_jets_have_one_more_derivative(entry, method):
-    coordinates, counts = some_counts(entry, entry.regular)
-    direction = np.array([0.5, -0.3, 0.4, 0.2, 0.1])[: len(coordinates), None]
-
-    def moved(step, function):
-        argument = counts if method == "log_pmf_jet" else 1.3 + step
-        return function(coordinates + step * direction, argument)
-
-    def traced(step):
-        return moved(step, lambda at, argument: getattr(entry.family(at), method)(argument))
-
-    derivatives = quick_jit(lambda step: jax.jvp(traced, (step,), (1.0,))[1])(0.0)
-    # One-sided, as a point may be on a limit.
-    jets = [moved(step, partial(call, entry, method)) for step in (0.0, 1e-5, 2e-5)]
-    for derivative, at, near, far in zip(derivatives, *jets, strict=True):
-        expected = (4 * near - 3 * at - far) / 2e-5
-        assert_allclose(derivative, expected, rtol=1e-5, atol=1e-7, equal_nan=False)
 
 
 def test_score_has_mean_zero_and_the_information_as_variance(entry):

@@ -86,7 +86,7 @@ class Ingarch(Structure):
 
     def stand_in(self) -> "Ingarch | None":
         family = self.family.stand_in()
-        return family and replace(self, family=family)
+        return None if family is None else replace(self, family=family)
 
     def linearize(self, theta: Array, sample: Sample) -> Linearization:
         return derivatives.linearize(self, theta, sample)
