@@ -16,7 +16,9 @@ _SADDLE_TABLE = np.array(
 )
 
 
+# The inner jit has these lines traced once, however often a kernel calls them.
 @jax.custom_jvp
+@jax.jit
 def log(x: Array) -> Array:
     """Natural logarithm; XLA's own is a scalar library call in float64, four times slower."""
     if x.dtype != jnp.float64:

@@ -7,7 +7,7 @@ from jax import Array, lax
 
 from jaxcount.estimation.quadratic import Polytope, minimize_quadratic
 from jaxcount.estimation.region import BINDING, Region
-from jaxcount.runtime.linear import partial_inverse
+from jaxcount.runtime.linear import diagonal_of, partial_inverse
 from jaxcount.runtime.loops import as_one_loop
 
 _LEAST_EIGENVALUE = 1e-10
@@ -81,7 +81,7 @@ def _scaled(
     """
     theta, fixed, active = point.theta, lower == upper, multipliers > 0
     # The floor keeps a parameter that has no effect from wandering.
-    scale = lax.rsqrt(jnp.maximum(jnp.abs(jnp.diag(hessian)) / unit, 1e-14 / (1 + theta**2)))
+    scale = lax.rsqrt(jnp.maximum(jnp.abs(diagonal_of(hessian)) / unit, 1e-14 / (1 + theta**2)))
     normals = jnp.where(fixed, 0, point.normals * scale)
     lengths = jnp.sqrt(jnp.sum(normals**2, axis=1)) + 1e-150
     normals = normals / lengths[:, None]

@@ -74,7 +74,7 @@ class Region(NamedTuple):
             pressing = turn & (slack < BINDING)
             rows = jnp.where(pressing[:, None] & ~(stuck | self.fixed), normals * scale, 0)
             gram = rows @ rows.T
-            gram += jnp.diag(1e-12 * jnp.diag(gram) + (jnp.diag(gram) == 0))
+            gram += jnp.where(np.eye(count, dtype=bool), 1e-12 * gram + (gram == 0), 0)
             move = lax.cond(
                 rounds > 0,
                 lambda: scale * (solve(gram, shortfall) @ rows),

@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxcount.estimation.region import BINDING, Region
 from jaxcount.models.base import Dynamics
-from jaxcount.runtime.linear import partial_inverse
+from jaxcount.runtime.linear import diagonal_of, partial_inverse
 
 Matrix = TypeVar("Matrix", Array, np.ndarray)
 
@@ -30,8 +30,8 @@ def sandwich(inverse: Matrix, outer: Matrix, terms: Array) -> Matrix:
 
 def vaguer_than(widths: Array, hessian: Array, outer: Array, terms: Array) -> Array:
     """The parameters whose standard error would exceed `widths` even if all others were known."""
-    spread = jnp.sqrt(jnp.diag(outer) / terms)
-    return ~(spread < jnp.abs(jnp.diag(hessian)) * widths)
+    spread = jnp.sqrt(diagonal_of(outer) / terms)
+    return ~(spread < jnp.abs(diagonal_of(hessian)) * widths)
 
 
 def _at_bound(model: Dynamics, region: Region, theta: Array) -> Array:
@@ -56,7 +56,7 @@ def covariance(
     inverse, kept = partial_inverse(hessian, estimable(model, region, theta))
     matrix = sandwich(inverse, outer, terms)
     half = model.widths(theta) / 2
-    vague = (jnp.sqrt(jnp.diag(matrix)) > half) | vaguer_than(half, hessian, outer, terms)
+    vague = (jnp.sqrt(diagonal_of(matrix)) > half) | vaguer_than(half, hessian, outer, terms)
     flags = (
         int(Flag.AT_BOUND) * at_bound
         + int(Flag.UNIDENTIFIED) * (inert | (~kept & ~at_bound))

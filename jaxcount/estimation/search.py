@@ -113,7 +113,7 @@ def search(
         return minimize(evaluate, within, start, request.limit, partial(_leads_back, known, sample))
 
     alpha = 0.0 if request.alpha is None else request.alpha
-    robust, rough = jnp.asarray(alpha > 0), (sample.length < 500) | (alpha > 0.5)
+    robust, rough = alpha > 0, (sample.length < 500) | (alpha > 0.5)
     # The user's start comes first, as attempt -1, completed by the model's first proposal.
     first = -jnp.any(~jnp.isnan(request.start)).astype(int)
 

@@ -48,10 +48,11 @@ class Search(NamedTuple):
     """The search for the best optimum, so far.
 
     A `robust` objective discounts extreme counts; a `rough` one is apt to have many optima.
+    In a kernel that fits by likelihood only, `robust` is plain False.
     """
 
     attempts: Array
-    robust: Array
+    robust: Array | bool
     rough: Array
     best: Array
     latest: Array

@@ -5,6 +5,7 @@ from jax import Array
 
 from jaxcount.distributions.base import Constraint
 from jaxcount.models.base import MARGIN
+from jaxcount.runtime.linear import diagonal_of
 
 
 def constraints(series: int, symbol: str) -> tuple[Constraint, ...]:
@@ -19,7 +20,7 @@ def slack(persistence: Array) -> Array:
     The diagonal is implied, but guards the corner at which a product of two would vanish.
     """
     gap = (1 - MARGIN) * jnp.eye(len(persistence), dtype=persistence.dtype) - persistence
-    return jnp.concatenate([leading_minors(gap), jnp.diag(gap)[1:]])
+    return jnp.concatenate([leading_minors(gap), diagonal_of(gap)[1:]])
 
 
 def eliminate(matrix: Array, right: Array) -> tuple[Array, Array]:

@@ -133,12 +133,15 @@ def one_by_one(function: Callable, static: tuple, live: Array, chunk: tuple, sha
     """The CPU's chunk kernel. Vectorised rows would all wait for the slowest."""
     apply = jax.jit(partial(function, *static))
     size = len(jax.tree.leaves(chunk)[0])
+    take = partial(lax.dynamic_index_in_dim, allow_negative_indices=False)
+    put = partial(lax.dynamic_update_index_in_dim, allow_negative_indices=False)
 
     def row(i: Array | int) -> tuple:
-        return jax.tree.map(lambda leaf: leaf[i], chunk)
+        return jax.tree.map(lambda leaf: take(leaf, i, keepdims=False), chunk)
 
     def store(i: Array, results: Any) -> Any:
-        return jax.tree.map(lambda all_, one: all_.at[i].set(one), results, apply(*row(i), *shared))
+        found = apply(*row(i), *shared)
+        return jax.tree.map(lambda all_, one: put(all_, one, i, 0), results, found)
 
     blank = zeros_like_result(apply, *row(0), *shared)
     empty = jax.tree.map(lambda one: jnp.broadcast_to(one, (size, *one.shape)), blank)

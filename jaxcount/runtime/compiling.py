@@ -1,5 +1,6 @@
 """Compile each kernel once for each shape, and call it in float64."""
 
+import gc
 import os
 import threading
 from collections import defaultdict
@@ -137,11 +138,24 @@ def _load_or_compile(kernel: tuple, arguments: tuple, device: Any, hot: bool) ->
     function, static, *_ = kernel
     with progress_of_compiling():
         options = _cpu_options(hot) if device.platform == "cpu" else {}
-        lowered = jax.jit(partial(function, *static)).lower(*arguments)
+        with _without_collecting():
+            lowered = jax.jit(partial(function, *static)).lower(*arguments)
         compiled = _wait_for(device, partial(lowered.compile, options))
     if stored and entry:
         stored.store(entry, compiled)
     return compiled
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Put off Python's search for garbage, which tracing would set off often and to little end."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _wait_for(device: Any, call_to_xla: Callable[[], Any]) -> Any:

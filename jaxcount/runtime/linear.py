@@ -9,6 +9,16 @@ from jaxcount.runtime.loops import as_one_loop
 _SINGULAR = 1e-9
 
 
+def diagonal_of(matrix: Array) -> Array:
+    """`jnp.diag` of a square matrix, in two operations to compile rather than over twenty."""
+    return lax.slice(matrix.ravel(), (0,), (matrix.size,), (len(matrix) + 1,))
+
+
+def _line(array: Array, k: Array, axis: int) -> Array:
+    """Row or column k, with its axis kept. Allowing a negative k would be more to compile."""
+    return lax.dynamic_slice_in_dim(array, k, 1, axis, allow_negative_indices=False)
+
+
 def solve(matrix: Array, right: Array) -> Array:
     """x with `matrix` (..., m, m) @ x = `right` (..., m), by elimination with partial pivoting."""
     if right.size == 0:
@@ -20,21 +30,21 @@ def _eliminate(system: Array) -> Array:
     rows = lax.broadcasted_iota(jnp.int32, (*system.shape[:-1], 1), system.ndim - 2)
 
     def clear_column(k: Array, system: Array) -> Array:
-        column = lax.dynamic_slice_in_dim(system, k, 1, axis=-1)
+        column = _line(system, k, -1)
         height = jnp.where(rows >= k, jnp.abs(column), -1)
         largest = height == height.max(-2, keepdims=True)
         chosen = rows == jnp.where(largest, rows, k).max(-2, keepdims=True)
         lead = jnp.where(chosen, system, 0).sum(-2, keepdims=True)
-        lead = lead / lax.dynamic_slice_in_dim(lead, k, 1, axis=-1)
-        swapped = jnp.where(chosen, lax.dynamic_slice_in_dim(system, k, 1, axis=-2), system)
-        cleared = swapped - lax.dynamic_slice_in_dim(swapped, k, 1, axis=-1) * lead
+        lead = lead / _line(lead, k, -1)
+        swapped = jnp.where(chosen, _line(system, k, -2), system)
+        cleared = swapped - _line(swapped, k, -1) * lead
         return jnp.where(rows == k, lead, jnp.where(rows > k, cleared, system))
 
     # Clearing upwards in the same pass would leave large residuals where constraints repeat.
     def substitute(done: Array, x: Array) -> Array:
         k = size - 1 - done
-        column = lax.dynamic_slice_in_dim(triangle, k, 1, axis=-1)
-        return x - jnp.where(rows < k, column, 0) * lax.dynamic_slice_in_dim(x, k, 1, axis=-2)
+        column = _line(triangle, k, -1)
+        return x - jnp.where(rows < k, column, 0) * _line(x, k, -2)
 
     size = system.shape[-2]
     triangle = lax.fori_loop(0, size, clear_column, system)
@@ -44,16 +54,18 @@ def _eliminate(system: Array) -> Array:
 def partial_inverse(hessian: Array, wanted: Array) -> tuple[Array, Array]:
     """The inverse over those `wanted` variables that keep the matrix positive definite, zero
     elsewhere, and a mask of them. Earlier variables take precedence."""
-    diagonal = jnp.diag(hessian)
+    diagonal = diagonal_of(hessian)
     wanted &= diagonal > 1e-280
     scale = jnp.where(wanted, lax.rsqrt(jnp.where(wanted, diagonal, 1)), 0)
     places = jnp.arange(len(wanted))
 
     def sweep(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         matrix, kept = state
-        usable = matrix[i, i] > _SINGULAR
-        pivot, here = jnp.where(usable, matrix[i, i], 1), places == i
-        column = jnp.where(here, -1, matrix[i])
+        row = _line(matrix, i, 0)[0]
+        corner = _line(row, i, 0)[0]
+        usable = corner > _SINGULAR
+        pivot, here = jnp.where(usable, corner, 1), places == i
+        column = jnp.where(here, -1, row)
         swept = jnp.where(here[:, None] | here[None], 0, matrix) - jnp.outer(column, column) / pivot
         return jnp.where(usable, swept, matrix), kept | (here & usable)
 

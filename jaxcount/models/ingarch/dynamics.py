@@ -55,13 +55,15 @@ class Ingarch(Structure):
     def slack(self, theta: Array, sample: Sample | None = None) -> Array:
         c = self.unpack(theta)
         feedback = c.a.sum(0)
+        stable = self.link.slack(feedback, feedback + c.b.sum(0))
+        if not self.family.constraints:
+            return stable
         floors = [self.link.floor(c.omega, feedback)] * self._floors
         if sample is not None and self._floors == 2:
             floors[1] = self.link.mean(sample_level(self, sample)[0], None)
         if sample is not None and sample.offset is not None:
             least = jnp.min(jnp.where(sample.within, sample.offset, jnp.inf), axis=-1)
             floors = [floor * jnp.exp(least) for floor in floors]
-        stable = self.link.slack(feedback, feedback + c.b.sum(0))
         return jnp.concatenate([stable, *(self.family.slack(c.shape, floor) for floor in floors)])
 
     def widths(self, theta: Array) -> Array:

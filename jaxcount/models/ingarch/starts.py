@@ -84,6 +84,8 @@ def _opening(sample: Sample, search: Search) -> tuple[Array, Array, Array, Array
     carry on for many periods, so it also tries without those.
     """
     raw = sample.counts
+    if search.robust is False:
+        return search.attempts < 1, jnp.array(False), raw, raw
     tamed = jnp.where(search.robust, sample.tamed(), raw)
     wild = search.robust & jnp.any(sample.variance(raw) > 10 * sample.average(raw))
     cleaned = jnp.any(tamed < raw) * jnp.where(wild, 2, search.rough)

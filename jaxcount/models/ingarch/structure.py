@@ -57,8 +57,7 @@ class Structure(Dynamics):
 
     def unpack(self, theta: Array | np.ndarray) -> Coefficients:
         """The coefficients, in the array library that `theta` comes in."""
-        xp: Any = np if isinstance(theta, np.ndarray) else jnp
-        return Coefficients(*(xp.where(at >= 0, theta[at], 0) for at in self.places))
+        return Coefficients(*(_entries(theta, at) for at in self.places))
 
     def by_lag(self, theta: np.ndarray) -> np.ndarray:
         """A and B at every lag up to the longest: shape (2, L, d, d)."""
@@ -100,3 +99,15 @@ class Structure(Dynamics):
         # JAX remembers how it converted an array, and int32 is the same in either precision.
         places = (at.astype(np.int32) for at in (omega, a, b, shape, effects))
         return tuple(parameters), Coefficients(*places)
+
+
+def _entries(theta: Array | np.ndarray, places: np.ndarray) -> Any:
+    """`theta[places]`, with 0 where a place is -1."""
+    xp: Any = np if isinstance(theta, np.ndarray) else jnp
+    flat = places.ravel()
+    if flat.size == 0:
+        return xp.zeros(places.shape, theta.dtype)
+    # Kernels unpack many times, and a slice is much less to compile than a look-up.
+    if flat[0] >= 0 and (np.diff(flat) == 1).all():
+        return theta[int(flat[0]) : int(flat[-1]) + 1].reshape(places.shape)
+    return xp.where(places >= 0, theta[places], 0)
