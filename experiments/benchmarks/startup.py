@@ -1,21 +1,70 @@
-"""The command line from a cold start, in units of importing JAX and pandas."""
+"""An analyst's script and the command line from a cold start, beside importing JAX and pandas."""
 
+import os
 import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
 from experiments.timing import Row, fresh
 
-_FIT = ("-m", "jaxcount", "fit", "example:nyc_cancellations", "--alpha", "0.3")
+_REPEATS = 3
+_IMPORT_ALL = (
+    "import jax, pandas, scipy.linalg, scipy.special, jaxcount.cli; from jaxcount import *"
+)
+_SCRIPT = """
+import jaxcount as jc
+fit = jc.INGARCH(family="negbin").fit({counts})
+print(fit.summary())
+print(fit.forecast(12))
+"""
+_FIT = ("-m", "jaxcount", "fit", "example:nyc_cancellations")
+
+
+@contextmanager
+def launcher() -> Iterator[tuple[Callable[..., float], float]]:
+    """A function that times a new Python process, and the seconds in a unit.
+
+    Every package has its bytecode, as an installed one does, even if the checkout keeps none.
+    """
+    with tempfile.TemporaryDirectory() as bytecode:
+
+        def seconds(*arguments: str, **settings: str) -> float:
+            settings |= {"PYTHONPYCACHEPREFIX": bytecode, "PYTHONDONTWRITEBYTECODE": ""}
+            return fresh(*arguments, **settings)[0]
+
+        seconds("-c", _IMPORT_ALL)
+        yield seconds, min(seconds("-c", "import jax, pandas") for _ in range(_REPEATS))
+
+
+def in_units(job: str, seconds: float, unit: float) -> Row:
+    """A row that gives the job's time in units, which is the inverse of the table's ratio."""
+    return Row(f"{job}: {seconds / unit:.2f} units", seconds, "importing JAX and pandas", unit)
+
+
+def script() -> tuple[str, str]:
+    """The name and the text of a script that fits, summarises and forecasts."""
+    if folder := os.environ.get("JAXCOUNT_REFERENCE_DATA"):
+        counts = f"jc.read_counts({str(Path(folder, 'campy.csv'))!r})"
+        return "The script on campy", _SCRIPT.format(counts=counts)
+    name = "The script on us_strikes (campy needs JAXCOUNT_REFERENCE_DATA)"
+    return name, _SCRIPT.format(counts="jc.datasets.load('us_strikes')")
 
 
 def run() -> list[Row]:
-    def best(*arguments: str, **environment: str) -> float:
-        return min(fresh(*arguments, **environment)[0] for _ in range(3))
+    name, code = script()
+    jobs = {name: ("-c", code)}
+    for options in ("--alpha 0.3", "--family frank-negbin --alpha auto"):
+        jobs[f"`jaxcount fit {options}`"] = (*_FIT, *options.split())
+    with launcher() as (seconds, unit):
 
-    unit = best("-c", "import jax, pandas")
-    with tempfile.TemporaryDirectory() as folder:
-        times = {
-            "`jaxcount --help`": best("-m", "jaxcount", "--help"),
-            "`jaxcount fit`, empty cache": fresh(*_FIT, JAXCOUNT_CACHE=folder)[0],
-            "`jaxcount fit`, warm cache": best(*_FIT, JAXCOUNT_CACHE=folder),
-        }
-    return [Row(job, seconds, "importing JAX and pandas", unit) for job, seconds in times.items()]
+        def empty_and_warm(arguments: tuple[str, ...]) -> list[float]:
+            with tempfile.TemporaryDirectory() as cache:
+                return [seconds(*arguments, JAXCOUNT_CACHE=cache) for _ in range(2)]
+
+        helping = min(seconds("-m", "jaxcount", "--help") for _ in range(_REPEATS))
+        times = {"`jaxcount --help`": helping}
+        for job, arguments in jobs.items():
+            empty, warm = zip(*(empty_and_warm(arguments) for _ in range(_REPEATS)), strict=True)
+            times |= {f"{job}, empty cache": min(empty), f"{job}, second run": min(warm)}
+    return [in_units(job, time, unit) for job, time in times.items()]
