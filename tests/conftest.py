@@ -1,3 +1,4 @@
+import math
 import os
 import subprocess
 import sys
@@ -35,10 +36,11 @@ def pytest_configure(config):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def no_spare_core():
-    """The tests keep every core busy, so kernels that may go unused are not compiled ahead."""
+def steady_runtime():
+    """What is compiled does not depend on the clock, and so on how busy the machine is."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("jaxcount.runtime.compiling._has_spare_core", lambda: False)
+        patch.setattr("jaxcount.runtime.compiling._QUICK_SECONDS", math.inf)
         yield
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 import jaxcount as jc
 from experiments.timing import Row, require, warm
+from jaxcount.runtime.batching import as_worker
 
 MODEL = jc.BINGARCH(mean_lags=0, family="independent")
 THETA, SERIES = (2.7, 0.32, 0.21, 1.2, 0.18, 0.45), 1024
@@ -29,7 +30,9 @@ def run() -> list[Row]:
     done = subprocess.run(["Rscript", "-e", _SCRIPT], input=table, capture_output=True, text=True)
     require(done.returncode == 0, f"hhh4 runs: {done.stderr}")
     theirs, loglik = map(float, done.stdout.split())
-    one, fit = warm(lambda: MODEL.fit(ys[0]), repeats=30)
+    # The kernel that a long run of single fits ends up with.
+    with as_worker(hot=True):
+        one, fit = warm(lambda: MODEL.fit(ys[0]), repeats=30)
     batch, fits = warm(lambda: MODEL.fit_many(ys))
     gaps = np.array([fit.loglik, fits[0].loglik]) - loglik
     require(abs(gaps).max() < 1e-5, f"both reach the same optimum: gaps {gaps}")

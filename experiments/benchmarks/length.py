@@ -9,8 +9,10 @@ from experiments.timing import Row, fresh
 _FIT = """
 import sys
 from experiments.benchmarks.yardstick import THETA, jc, warm
+from jaxcount.runtime.batching import as_worker
 y = jc.BINGARCH().simulate(THETA, int(sys.argv[1]))
-seconds = warm(lambda: jc.BINGARCH().fit(y, 0.3))[0]
+with as_worker(hot=True):
+    seconds = warm(lambda: jc.BINGARCH().fit(y, 0.3))[0]
 open(sys.argv[2], "w").write(str(seconds))
 """
 

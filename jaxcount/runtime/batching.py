@@ -24,8 +24,8 @@ Result = TypeVar("Result")
 # The most rows in a chunk, and the most periods in all its rows, which bounds memory.
 _CPU_CHUNK = (128, 2**16)
 _ACCELERATOR_CHUNK = (1024, 2**19)
-# Even one series this long runs noticeably slowly in a quickly compiled kernel.
-_LONG = 1024
+# One series is the wait for a first answer, which optimising shortens only if it is this long.
+_LONG = 2**16
 
 _worker = threading.local()
 
@@ -54,7 +54,10 @@ def worth_optimising(periods: int) -> bool:
 
 @contextmanager
 def as_worker(hot: bool) -> Iterator[None]:
-    """Within this block the thread does part of a larger job, and starts no threads itself."""
+    """Within this block the thread does part of a larger job, and starts no threads itself.
+
+    `hot` says whether that job is known to repay optimised kernels.
+    """
     before = getattr(_worker, "hot", None)
     _worker.hot = hot
     try:
@@ -104,8 +107,8 @@ def run_rows(
     total, size = len(jax.tree.leaves(rows)[0]), chunk_rows(periods)
     on_cpu = _on_cpu()
     of_job = getattr(_worker, "hot", None)
-    work = (total if of_job is None else 1) * periods * cost
-    hot = bool(of_job) or periods >= _LONG or worth_optimising(work)
+    large = worth_optimising(total * periods * cost) if total > 1 else periods >= _LONG
+    hot = large if of_job is None else of_job
     # Every core gets as many chunks, of one size; the CPU skips the rows that pad a chunk.
     workers = worker_count() if on_cpu and of_job is None else 1
     step = math.ceil(total / (workers * math.ceil(total / (workers * size))))
@@ -116,8 +119,7 @@ def run_rows(
         chunk = jax.tree.map(lambda leaf: leaf[positions], rows)
         device = getattr(_worker, "device", None) or jax.local_devices()[0]
         kernel = one_by_one if on_cpu else side_by_side
-        arguments = (live, chunk, shared)
-        results = run_on(device, kernel, (function, static), arguments, hot, live * periods * cost)
+        results = run_on(device, kernel, (function, static), (live, chunk, shared), hot)
         return first, jax.tree.map(lambda leaf: leaf[:live], results)
 
     firsts, parts = range(0, total, step), {}

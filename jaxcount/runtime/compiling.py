@@ -3,12 +3,13 @@
 import gc
 import os
 import threading
+import time
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -37,49 +38,59 @@ _FAST_COMPILING = {
     "xla_cpu_parallel_codegen_split_count": 2,
 }
 
-# A quick kernel that has done this much work has run for about as long as optimising it takes.
-# Work is counted, not timed, so that a script gives the same numbers on every run.
-_LONG_USE = 2**17
+# Optimising a fit's kernel takes tens of seconds, but the cache keeps the result for later runs.
+_QUICK_SECONDS = 5.0
 
 _executables: dict[Hashable, Any] = {}
 _locks: dict[Hashable, threading.Lock] = {}
-_work_done: defaultdict[Hashable, float] = defaultdict(float)
+_seconds_run: defaultdict[Hashable, float] = defaultdict(float)
 _spare = threading.local()
 
 
-def run(
-    function: Callable[..., Any], static: tuple, *arguments: Any, hot: bool = False, work: float = 0
-) -> Any:
+class _Kernel(NamedTuple):
+    """What one compilation serves."""
+
+    function: Callable[..., Any]
+    static: tuple
+    structure: Any
+    shapes: tuple
+
+    @classmethod
+    def of(cls, function: Callable[..., Any], static: tuple, arguments: tuple) -> "_Kernel":
+        leaves, structure = jax.tree.flatten(arguments)
+        return cls(function, static, structure, tuple((x.shape, x.dtype.str) for x in leaves))
+
+
+def run(function: Callable[..., Any], static: tuple, *arguments: Any, hot: bool = False) -> Any:
     """`function(*static, *arguments)`, compiled, with NumPy arrays in place of JAX's.
 
     `static` must be hashable. A kernel is compiled quickly at first, and then runs slowly. It gets
-    the compiler's full effort if it is known to be `hot`, or once its calls add up to much `work`,
-    whose unit is one period of a Poisson INGARCH fit. From then on every call uses that version.
+    the compiler's full effort if it is known to be `hot`, or once it has run for a few seconds in
+    all. From then on every call uses that version, whose results may differ by rounding.
     """
-    return run_on(jax.local_devices()[0], function, static, arguments, hot, work)
+    return run_on(jax.local_devices()[0], function, static, arguments, hot)
 
 
 def run_on(
-    device: Any,
-    function: Callable[..., Any],
-    static: tuple,
-    arguments: tuple,
-    hot: bool,
-    work: float = 0,
+    device: Any, function: Callable[..., Any], static: tuple, arguments: tuple, hot: bool
 ) -> Any:
     """`run` on a given device."""
     arguments = jax.tree.map(np.asarray, arguments)
+    kernel = _Kernel.of(function, static, arguments)
     with _settings(device):
-        executable = _executable(device, function, static, arguments, hot, work)
-        return jax.tree.map(np.asarray, executable(*arguments))
+        executable = _executable(kernel, arguments, device, hot)
+        started = time.perf_counter()
+        result = jax.tree.map(np.asarray, executable(*arguments))
+    _seconds_run[kernel] += time.perf_counter() - started
+    return result
 
 
 def prepare(function: Callable[..., Any], static: tuple, *arguments: Any) -> Any:
     """Compile what `run` would need for arguments like these; give zeros like its result."""
     device, arguments = jax.local_devices()[0], jax.tree.map(np.asarray, arguments)
     with _settings(device):
-        result = _executable(device, function, static, arguments, False, 0).out_info
-    return jax.tree.map(lambda like: np.zeros(like.shape, like.dtype), result)
+        executable = _executable(_Kernel.of(function, static, arguments), arguments, device, False)
+    return jax.tree.map(lambda like: np.zeros(like.shape, like.dtype), executable.out_info)
 
 
 @contextmanager
@@ -112,16 +123,10 @@ def _settings(device: Any) -> Iterator[None]:
         yield
 
 
-def _executable(
-    device: Any, function: Callable, static: tuple, arguments: tuple, hot: bool, work: float
-) -> Any:
-    leaves, structure = jax.tree.flatten(arguments)
-    kernel = (function, static, structure, tuple((leaf.shape, leaf.dtype.str) for leaf in leaves))
-    if optimised := _executables.get((kernel, device, True)):
-        return optimised
-    _work_done[kernel] += work
+def _executable(kernel: _Kernel, arguments: tuple, device: Any, hot: bool) -> Any:
+    hot = hot or _seconds_run[kernel] >= _QUICK_SECONDS or (kernel, device, True) in _executables
     # The two versions differ on the CPU only.
-    hot = hot or _work_done[kernel] >= _LONG_USE or device.platform != "cpu"
+    hot = hot or device.platform != "cpu"
     key = (kernel, device, hot)
     # Threads that need the same kernel wait for one compilation.
     with _locks.setdefault(key, threading.Lock()):
@@ -130,16 +135,15 @@ def _executable(
     return _executables[key]
 
 
-def _load_or_compile(kernel: tuple, arguments: tuple, device: Any, hot: bool) -> Any:
+def _load_or_compile(kernel: _Kernel, arguments: tuple, device: Any, hot: bool) -> Any:
     stored = active_cache()
     entry = stored.entry(kernel, repr(device), device.device_kind, hot) if stored else None
     if stored and entry and (found := stored.load(entry, device, partial(_wait_for, device))):
         return found
-    function, static, *_ = kernel
     with progress_of_compiling():
         options = _cpu_options(hot) if device.platform == "cpu" else {}
         with _without_collecting():
-            lowered = jax.jit(partial(function, *static)).lower(*arguments)
+            lowered = jax.jit(partial(kernel.function, *kernel.static)).lower(*arguments)
         compiled = _wait_for(device, partial(lowered.compile, options))
     if stored and entry:
         stored.store(entry, compiled)

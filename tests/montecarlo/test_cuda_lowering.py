@@ -20,7 +20,7 @@ def modules(monkeypatch):
     """Run batches as on an accelerator, and collect each kernel's text as lowered for CUDA."""
     run_on, texts = batching.run_on, {}
 
-    def lowering(device, kernel, static, arguments, *effort):
+    def lowering(device, kernel, static, arguments, hot):
         assert kernel is batching.side_by_side
         with jax.enable_x64(True):
             function = jax.jit(lambda *arrays: kernel(*static, *arrays))
@@ -28,7 +28,7 @@ def modules(monkeypatch):
                 texts[static] = jax.export.export(function, platforms=["cuda"])(
                     *arguments
                 ).mlir_module()
-        return run_on(device, kernel, static, arguments, *effort)
+        return run_on(device, kernel, static, arguments, hot)
 
     monkeypatch.setattr(batching, "_on_cpu", lambda: False)
     monkeypatch.setattr(batching, "_ACCELERATOR_CHUNK", (4, 2**19))

@@ -5,6 +5,8 @@ import subprocess
 import sys
 import threading
 from contextlib import nullcontext
+from itertools import count
+from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
@@ -97,13 +99,29 @@ def efforts(monkeypatch):
     return found
 
 
-def test_a_kernel_is_optimised_once_it_has_done_much_work(efforts):
+@pytest.mark.parametrize("in_worker", [False, True])
+def test_a_loop_of_small_jobs_leaves_the_quick_kernel(efforts, monkeypatch, in_worker):
     def doubled(x):
         return 2 * x
 
-    for calls, expected in [(3, [False]), (1, [False, True]), (5, [False, True])]:
-        assert all(run(doubled, (), 1.0, work=compiling._LONG_USE / 4) == 2 for _ in range(calls))
-        assert efforts == expected
+    # By this clock every call takes one second.
+    monkeypatch.setattr(compiling, "time", SimpleNamespace(perf_counter=count().__next__))
+    monkeypatch.setattr(compiling, "_QUICK_SECONDS", 3)
+    with as_worker(hot=False) if in_worker else nullcontext():
+        for expected in [[False]] * 3 + [[False, True]] * 2:
+            assert run_rows(doubled, (), (np.ones(1),), periods=128) == 2
+            assert efforts == expected
+
+
+@pytest.mark.parametrize(
+    ("rows", "periods", "cost", "hot"),
+    [(1, 1024, 500, False), (1, 2**16, 1, True), (8, 1024, 1, False), (8, 1024, 2, True)],
+)
+def test_only_a_large_batch_or_a_very_long_series_is_optimised_at_once(
+    efforts, rows, periods, cost, hot
+):
+    run_rows(lambda x: 2 * x, (), (np.ones(rows),), periods=periods, cost=cost)
+    assert efforts == [hot]
 
 
 def test_an_optimised_kernel_serves_small_jobs_too(efforts):
@@ -112,18 +130,6 @@ def test_an_optimised_kernel_serves_small_jobs_too(efforts):
 
     assert run(doubled, (), 1.0, hot=True) == run(doubled, (), 1.0) == 2
     assert efforts == [True]
-
-
-@pytest.mark.parametrize("in_worker", [False, True])
-def test_a_loop_of_small_jobs_leaves_the_quick_kernel(efforts, in_worker):
-    def doubled(x):
-        return 2 * x
-
-    with as_worker(hot=False) if in_worker else nullcontext():
-        for _ in range(compiling._LONG_USE // (128 * 16)):
-            assert True not in efforts
-            run_rows(doubled, (), (np.ones(1),), periods=128, cost=16)
-    assert efforts == [False, True]
 
 
 def test_steps_are_taken_during_a_compilation_and_may_fail(monkeypatch):

@@ -27,8 +27,6 @@ from jaxcount.runtime.loops import as_one_loop, zero_from
 _BLOCK = 2048
 # A draw by inversion takes about 9 sqrt(mean) steps. This many are some 20 seconds' worth.
 _MOST_STEPS = 4e9
-# This many steps take about as long as one period of a fit, the unit in which `run` counts work.
-_STEPS_PER_WORK = 500
 _LARGEST_MEAN = 1e15
 
 
@@ -195,8 +193,7 @@ def _simulated(
         if sum(steps) + to_come <= _MOST_STEPS and means.max() <= LARGEST_SIMULATED_MEAN:
             uniforms = np.maximum(rng.random((paths, model.uniforms_per_period)), 2.0**-54)
             now, then = (_period(periods, t) for t in (h, min(h + 1, horizon - 1)))
-            arguments, work = (theta, past, uniforms, now, then), steps[-1] / _STEPS_PER_WORK
-            past, counts, later = run(_step, (model,), *arguments, work=work)
+            past, counts, later = run(_step, (model,), theta, past, uniforms, now, then)
             if np.isfinite(counts).all():
                 yield counts.astype(np.int64)
                 means = later
