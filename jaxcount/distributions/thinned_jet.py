@@ -1,25 +1,25 @@
-"""Two derivatives of a thinned count's probability and power sum, from one pass each.
+"""A thinned count's probability and power sum, with two derivatives in its `coordinates`.
 
-A parent's pgf is linear in its chances, and so is the log pgf of a compound Poisson innovation in
-its rates. Every derivative of log G is therefore one of a few functions times a monomial, and the
-integrals of all their products are one small matrix product. Periods with the same past share
-their power sum, and those with the same counts too share their probability.
+Periods with the same past share their power sum, and those with the same counts too share their
+probability. Where the counts are too large to repeat, the power sum is interpolated instead.
 """
 
 import math
-from itertools import combinations_with_replacement
-from typing import Any, NamedTuple
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from jaxcount.distributions import contour, planar, trapezoid
 from jaxcount.distributions.base import Jet
-from jaxcount.distributions.jets import forward_jet
-from jaxcount.distributions.planar import Planar
-from jaxcount.distributions.thinned import Coordinates, Thinned, monomials
+from jaxcount.distributions.interpolation import interpolated
+from jaxcount.distributions.jets import packed, unpacked
+from jaxcount.distributions.special import log
+from jaxcount.distributions.thinned import Thinned
+from jaxcount.distributions.thinned_factors import Factors, Layout
 from jaxcount.distributions.trapezoid import Spread
 from jaxcount.runtime.loops import in_one_pass
 from jaxcount.runtime.sweeps import Distinct
@@ -28,20 +28,9 @@ from jaxcount.runtime.sweeps import Distinct
 _TILE = {1: (32, 16), 2: (32, 48)}
 # The nodes of all tables in a block, which then stays in the cache.
 _BLOCK = 2**11
-
-
-def coordinates(law: Thinned) -> Coordinates:
-    """What the jets are in, with values (c, n). The innovation's come last."""
-    own, rates = law.coordinates, law.innovation.rates
-    values = law.innovation.coordinates if rates is None else rates
-    # Rates enter the log pgf itself, which is one argument. Other parameters are one each.
-    rows = np.arange(len(values))
-    arguments, terms = (1 + rows, 0 * rows - 1) if rates is None else (0 * rows, rows)
-    return Coordinates(
-        jnp.concatenate([jnp.tile(own.values[:, None], (1, values.shape[1])), values]),
-        np.append(own.arguments, own.arguments.max() + 1 + arguments),
-        np.append(own.monomials, terms),
-    )
+# An interpolant's nodes and the size of its tables, for each series. It covers the parents whose
+# log is within `_NEAR` of the usual one, for which one polynomial is as a rule enough.
+_NODES, _TABLE, _NEAR = 10, 45, 0.5
 
 
 def probability_jet(law: Thinned, counts: Array, wanted: Array) -> tuple[Array, Jet]:
@@ -55,142 +44,85 @@ def probability_jet(law: Thinned, counts: Array, wanted: Array) -> tuple[Array, 
 
         def add(block: Array, total: Array) -> Array:
             nodes = block * tile + jnp.arange(tile)
-            found = _Factors.of(own, rule.points(nodes))
+            found = Factors.of(own, rule.points(nodes))
             values = planar.exp(found.log_pgf + rule.log_kernel(nodes, counts[:, at]))
             return total + found.products(values * rule.weights(nodes))
 
         blocks = jnp.ceil(rule.size.max() / tile).astype(int)
         return lax.fori_loop(0, blocks, add, layout.blank(len(at), counts.dtype))
 
-    layout = _Layout.of(law)
+    layout = Layout.of(law)
     distinct = Distinct.of(jnp.concatenate([law.past, counts]), wanted, jnp.ceil(rules.size / tile))
     blank = layout.blank(len(wanted), counts.dtype)
     products = distinct.sweep(of_block, blank, width, 0, distinct.total)
     return rules.log_scale(counts), layout.jet(products[distinct.places])
 
 
-def power_sum_jet(law: Thinned, power: Array, wanted: Array) -> Jet:
-    """In the `wanted` periods, the sum of pmf ** power."""
-    series, layout = law.innovation.series, _Layout.of(law)
+def power_sum_jet(law: Thinned, power: Array, wanted: Array, steady: bool) -> Jet:
+    """In the `wanted` periods, the sum of pmf ** power.
+
+    `steady` says that two periods' laws differ only in the parents at lag 1.
+    """
+    series, layout = law.innovation.series, Layout.of(law)
     spreads, sizes = Spread.of(law.coarse(), law.grid), trapezoid.table_sizes(law.grid, series)
+    size = len(layout.slopes)
+    sums = jnp.zeros((len(wanted), 1 + size + size**2), law.parents.dtype)
+    smooth, between = jnp.zeros_like(wanted), sums
+    # Only pairs of large counts have so many states, and only light tails a table this short.
+    if steady and series == 2 and sizes[-1] > 2 * _TABLE and not law.grid.heavy:
+        between = _interpolated(law, power, wanted & spreads.strides(_TABLE))
+        smooth = ~jnp.isnan(between[:, 0])
     rung = spreads.rung(sizes)
-    distinct = Distinct.of(law.past, wanted, rung)
-    size, dtype = len(layout.slopes), law.parents.dtype
-    results = layout.blank(len(wanted), dtype), jnp.zeros((len(wanted), size, size), dtype)
+    distinct = Distinct.of(law.past, wanted & ~smooth, rung)
     rungs = jnp.where(jnp.arange(len(wanted)) < distinct.total, rung[distinct.order], len(sizes))
 
+    def of_block(size: int, at: Array) -> Array:
+        return _tabled(law.take(at), _of_periods(spreads, at), size, power)
+
     for place, size in enumerate(sizes):
-        nodes = np.arange(size ** (series - 1) * (size // 2 + 1))
-
-        def of_block(at: Array, size: int = size, nodes: Any = nodes) -> tuple[Array, Array]:
-            rule = _of_periods(spreads, at).rule(size)
-            found = _Factors.of(law.take(at), rule.points(nodes))
-            pgf = in_one_pass(planar.exp(found.log_pgf))
-            spectra = found.right[:, : 1 + len(layout.slopes)] * pgf[:, None]
-            weights, outer = trapezoid.power_sum_weights(spectra, rule, size, power)
-            return found.products(pgf * weights), outer
-
-        width = 2 ** max(int(math.log2(_BLOCK / len(nodes))), 0)
+        width = min(2 ** max(int(math.log2(2 * _BLOCK / size**series)), 0), 32)
         span = jnp.sum(rungs < place), jnp.sum(rungs <= place)
-        results = distinct.sweep(of_block, results, min(width, 32), *span)
-    products, outer = (part[distinct.places] for part in results)
-    value, first, second = layout.jet(products)
-    return Jet(value, power * first, power * (second + (power - 1) * outer.T))
+        sums = distinct.sweep(partial(of_block, size), sums, width, *span)
+    return unpacked(jnp.where(smooth[:, None], between, sums[distinct.places]).T)
 
 
-class _Layout(NamedTuple):
-    """Which functions of the nodes are integrated in pairs, and how that gives the derivatives.
+def _tabled(law: Thinned, spread: Spread, size: int, power: Array) -> Array:
+    """The `packed` jets (n, rows) of the power sums, from tables with `size` entries a side."""
+    layout, rule, series = Layout.of(law), spread.rule(size), law.innovation.series
+    found = Factors.of(law, rule.points(jnp.arange(size ** (series - 1) * (size // 2 + 1))))
+    pgf = in_one_pass(planar.exp(found.log_pgf))
+    spectra = found.right[:, : 1 + len(layout.slopes)] * pgf[:, None]
+    weights, outer = trapezoid.power_sum_weights(spectra, rule, size, power)
+    value, first, second = layout.jet(found.products(pgf * weights))
+    return packed(Jet(value, power * first, power * (second + (power - 1) * outer.T))).T
 
-    A function is a factor (a slope of the expansion, or after those a bend) times a monomial. The
-    `right` ones are 1, the derivatives of log G, and the monomials. The `left` ones are 1, the same
-    derivatives, and the bends times monomials.
+
+def _interpolated(law: Thinned, power: Array, smooth: Array) -> Array:
+    """As `_tabled`, in most of the `smooth` periods if they are many, and NaN in the others.
+
+    The pgf of a smooth law is negligible where a power of it has a branch cut. So it has a meaning
+    for parents that are not whole numbers, and its power sum is analytic in them.
     """
+    logs = log(jnp.maximum(law.parents, 1))
+    usual = jnp.sum(jnp.where(smooth[None], logs, 0), axis=1) / jnp.maximum(jnp.sum(smooth), 1)
+    near = smooth & jnp.all((jnp.abs(logs - usual[:, None]) < _NEAR) & (logs > 2), axis=0)
+    near &= jnp.sum(near) > 2 * _NODES**2
 
-    left: np.ndarray
-    right: np.ndarray
-    slopes: np.ndarray
-    # The places (2, c, c) of each second derivative of log G among the products; 0 if it vanishes.
-    bends: np.ndarray
+    def table(nodes: Array) -> tuple[Array, list[Array]]:
+        parents = jnp.exp(jnp.stack(jnp.meshgrid(*nodes, indexing="ij"))).reshape(2, -1)
+        laws = replace(law.take(jnp.zeros(_NODES**2, int)), parents=parents)
+        spreads = Spread.of(laws, law.grid)
 
-    @classmethod
-    def of(cls, law: Thinned) -> "_Layout":
-        at, unit = coordinates(law), law.coordinates.arguments.max() + 1
-        shapes = range(unit + 1, at.arguments.max() + 1)
-        bent = [*law.bent, *combinations_with_replacement(shapes, 2)]
-        first_bend = at.arguments.max() + 1
-        listed = list(zip(at.arguments.tolist(), at.monomials.tolist(), strict=True))
-        left, right = [(unit, -1), *listed], [(unit, -1), *listed]
+        def of_block(at: Array) -> Array:
+            return _tabled(laws.take(at), _of_periods(spreads, at), _TABLE, power)
 
-        def place(rows: list, row: tuple) -> int:
-            if row not in rows:
-                rows.append(row)
-            return rows.index(row)
+        jets = lax.map(of_block, jnp.arange(_NODES**2).reshape(-1, 2)).reshape(_NODES**2, -1).T
+        # One node that the table does not suit leaves its whole box to the direct sums.
+        value = jnp.where(spreads.strides(_TABLE), log(jets[0]), jnp.nan)
+        return value.reshape(_NODES, -1), list((jets[1:] / jets[:1]).reshape(-1, _NODES, _NODES))
 
-        bends = np.zeros((2, len(listed), len(listed)), int)
-        for i, (a, own) in enumerate(listed):
-            for j, (b, other) in enumerate(listed[i:], i):
-                if (a, b) in bent:
-                    row = place(left, (first_bend + bent.index((a, b)), own))
-                    bends[:, i, j] = bends[:, j, i] = row, place(right, (unit, other))
-        return cls(np.array(left), np.array(right), 1 + np.arange(len(listed)), bends)
-
-    def blank(self, periods: int, dtype: Any) -> Array:
-        return jnp.zeros((periods, len(self.left), len(self.right)), dtype)
-
-    def jet(self, products: Array) -> Jet:
-        """The integral of G with its derivatives, from `products` (n, left, right)."""
-        products = jnp.moveaxis(products, 0, -1)
-        own = slice(1, 1 + len(self.slopes))
-        bends = jnp.where(self.bends[0, ..., None] > 0, products[*self.bends], 0)
-        return Jet(products[0, 0], products[0, own], products[own, own] + bends)
-
-
-class _Factors(NamedTuple):
-    """At nodes (n, m): log G, and the functions (n, rows, m) of the `_Layout`."""
-
-    log_pgf: Planar
-    left: Planar
-    right: Planar
-
-    @classmethod
-    def of(cls, law: Thinned, points: list[Planar]) -> "_Factors":
-        layout, terms = _Layout.of(law), monomials(points)
-        found, (value, slopes, bends) = in_one_pass(
-            (law.expansion(terms), _innovation(law, points))
-        )
-        factors = [found.slopes[i] for i in range(len(found.slopes.real))] + [None, *slopes]
-        factors += [found.bends[i] for i in range(len(law.bent))] + bends
-        zero = jnp.zeros_like(found.value.real)
-
-        def function(factor: int, term: int) -> Planar:
-            if factors[factor] is None:
-                return Planar(zero + 1, zero) if term < 0 else terms[term]
-            return factors[factor] if term < 0 else factors[factor] * terms[term]
-
-        def stacked(rows: np.ndarray) -> Planar:
-            parts = [function(*row) for row in rows]
-            return jax.tree.map(lambda *arrays: jnp.stack(arrays, axis=1), *parts)
-
-        return cls(found.value + value, stacked(layout.left), stacked(layout.right))
-
-    def products(self, values: Planar) -> Array:
-        """(n, left, right): the real sums over the nodes of `values` times each pair."""
-        left = self.left * in_one_pass(values)[:, None]
-        return left.real @ self.right.real.mT - left.imag @ self.right.imag.mT
-
-
-def _innovation(law: Thinned, points: list[Planar]) -> tuple[Any, list, list]:
-    """The innovation's log pgf, with its slopes and bends unless it is linear in its rates."""
-
-    def log_pgf(at: Array) -> Planar:
-        return type(law.innovation)(at).log_pgf(points)
-
-    at = law.innovation.coordinates[..., None]
-    if law.innovation.rates is not None:
-        return log_pgf(at), [], []
-    value, slopes, bends = forward_jet(log_pgf, at)
-    pairs = zip(*np.triu_indices(len(at)), strict=True)
-    return value, [slopes[i] for i in range(len(at))], [bends[pair] for pair in pairs]
+    value, relative = interpolated(table, jnp.where(near[None], logs, jnp.nan), _NODES)
+    return jnp.exp(value)[:, None] * jnp.stack([jnp.ones_like(value), *relative], axis=1)
 
 
 def _of_periods(tree: Any, positions: Array) -> Any:

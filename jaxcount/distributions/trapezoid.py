@@ -132,6 +132,10 @@ class Spread(NamedTuple):
         needed = jnp.minimum(self.width, self.bulk * self.band / math.pi).max(0)
         return jnp.sum(needed[None] > np.array(sizes[:-1])[:, None], axis=0)
 
+    def strides(self, size: int) -> Array:
+        """The laws (n,) that are smooth enough for a table of this `size` to stride over them."""
+        return jnp.all(self.bulk * self.band <= math.pi * size, axis=0)
+
     def rule(self, size: Array | int) -> Rule:
         """For a table with `size` entries a side. A wide, smooth pmf is taken with a stride.
 

@@ -11,7 +11,8 @@ from jaxcount.distributions.base import Jet
 from jaxcount.distributions.contour import log_mixture
 from jaxcount.distributions.jets import parabola, unpacked
 from jaxcount.distributions.thinned import Thinned
-from jaxcount.distributions.thinned_jet import coordinates, power_sum_jet, probability_jet
+from jaxcount.distributions.thinned_factors import coordinates
+from jaxcount.distributions.thinned_jet import power_sum_jet, probability_jet
 from jaxcount.models.base import Parabolas
 from jaxcount.models.sample import Sample
 from jaxcount.models.thinning import gaps
@@ -44,7 +45,8 @@ def parabolas(
         for series, seen in enumerate([alone & first, alone & ~first]):
             margins = partial(lambda series, at: laws(at).marginal(series), series)
             others.append((seen, _of_series(margins, theta, counts, seen, power)))
-    joint = _of_series(laws, theta, sample.counts, ordinary, power)
+    steady = model.order == 1 and not len(sample.exog)
+    joint = _of_series(laws, theta, sample.counts, ordinary, power, steady)
 
     def near(at: Array) -> tuple[Array, Array]:
         found = joint(at)
@@ -75,12 +77,13 @@ def _of_series(
     counts: Array,
     wanted: Array,
     power: Array | None,
+    steady: bool = False,
 ) -> Parabolas:
     law = laws(theta)
     scales, shares = zip(
         *(probability_jet(part, counts, wanted) for _, part in law.components()), strict=True
     )
-    sums = None if power is None else power_sum_jet(law, power, wanted & (power > 1))
+    sums = None if power is None else power_sum_jet(law, power, wanted & (power > 1), steady)
 
     def near(at: Array) -> tuple[Array, Array]:
         law = laws(at)
