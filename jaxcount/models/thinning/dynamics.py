@@ -50,7 +50,10 @@ class Thinning(Structure):
 
     @property
     def cost(self) -> int:
-        return 2 if self.series == 1 else 200
+        if self.series == 1:
+            return 2
+        # Periods share the most work at order 1, and heavy tails need the widest tables.
+        return 12 if self.order == 1 and not self.innovation.heavy_tailed else 60
 
     @property
     def _dependent_places(self) -> np.ndarray:
