@@ -123,6 +123,14 @@ class Switched(BoundedLaw):
             return jax.vmap(self._column, out_axes=1)(counts)
         return lax.map(self._column, counts).T
 
+    def transitions(self) -> Array:
+        """Row i is the pmf after a count of i. The FFT is far quicker than `table`, but accurate
+        only to an absolute 1e-16."""
+        size = len(self.stay)
+        length = -(-size // 64) * 64
+        stay, switch = (jnp.fft.rfft(jnp.exp(part.T), length) for part in (self.stay, self.switch))
+        return jnp.fft.irfft(stay * switch[::-1], length)[:, :size]
+
     def of_periods(self, values: Array) -> Array:
         return jnp.take(values, self.previous, axis=-1)
 

@@ -1,19 +1,41 @@
 """The binomial AR(1) of McKenzie (1985), and its beta-binomial extension."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from jaxcount.distributions.base import Constraint, Law, Parameter
-from jaxcount.distributions.bounded import Switched, Tabulated, log_beta_binomial, log_sum_exp
+from jaxcount.distributions.base import Constraint, Jet, Law, Parameter
+from jaxcount.distributions.bounded import (
+    SMALL_BOUND,
+    Switched,
+    Tabulated,
+    log_beta_binomial,
+    log_sum_exp,
+)
+from jaxcount.distributions.contour import NOISE, raised
+from jaxcount.distributions.jets import forward_jet, parabola
+from jaxcount.distributions.special import log
 from jaxcount.errors import InputError
-from jaxcount.models.base import MARGIN, Dynamics, Period, PmfTable, Spread, StationaryMoments
+from jaxcount.models.base import (
+    MARGIN,
+    Dynamics,
+    Parabolas,
+    Period,
+    PmfTable,
+    Spread,
+    StationaryMoments,
+)
 from jaxcount.models.sample import Data, Sample, delayed
 from jaxcount.runtime.compiling import run
 from jaxcount.runtime.sweeps import by_forward_mode, sweep
+
+# Below this, a probability from the FFT has fewer than nine digits.
+_FAINT = 1e-7
 
 
 @dataclass(frozen=True)
@@ -67,6 +89,31 @@ class Bounded(Dynamics):
         if sample.gaps:
             return Tabulated(by_forward_mode(self._across_gaps, (theta,), sample))
         return self._after(theta, delayed(sample.counts[0], 1))
+
+    def to_second_order(
+        self, theta: Array, sample: Sample, power: Array | None
+    ) -> Parabolas | None:
+        # The transition matrix in logs costs the cube of the bound, so a large one does without.
+        if self.units < SMALL_BOUND:
+            return None
+        counted = self.counted(sample)
+        jet = forward_jet(lambda at: self._by_fft(at, sample, power), theta)
+        if sample.gaps:
+
+            def in_logs(at: Array) -> Array:
+                log_pmf = Tabulated(self._across_gaps(at, sample)).log_pmf(sample.counts)
+                return jnp.where(counted, log_pmf, 0)
+
+            faint = jnp.any(counted & sample.after_incomplete & (jet.value[0] < math.log(_FAINT)))
+            found = jax.tree.map(lambda part: part[..., 0, :], jet)
+            found = lax.cond(faint, lambda: forward_jet(in_logs, theta), lambda: found)
+            jet = jax.tree.map(lambda both, part: both.at[..., 0, :].set(part), jet, found)
+
+        def near(at: Array) -> tuple[Array, Array]:
+            parts = (Jet(*(part[..., i, :] for part in jet)) for i in range(2))
+            return parabola(next(parts), at[:, None]), parabola(next(parts), at[:, None])
+
+        return near
 
     def predicted(self, sample: Sample) -> Array:
         return sample.after_complete if sample.gaps else super().predicted(sample)
@@ -146,6 +193,30 @@ class Bounded(Dynamics):
 
     def _log_transition(self, theta: Array) -> Array:
         return self._after(theta, jnp.zeros(0)).table
+
+    def _by_fft(self, theta: Array, sample: Sample, power: Array | None) -> Array:
+        """The log-probabilities and the power sums (2, n). After a gap, the former are right only
+        if they are not `_FAINT`."""
+        law = self._after(theta, delayed(sample.counts[0], 1))
+        log_pmf, matrix = law.log_pmf(sample.counts), law.transitions()
+
+        def power_sums(pmfs: Array) -> Array:
+            if power is None:
+                return jnp.ones_like(pmfs[:, 0])
+            return jnp.where(power > 1, raised(jnp.where(pmfs > NOISE, pmfs, 0), power).sum(1), 1)
+
+        found = jnp.stack([log_pmf, law.of_periods(power_sums(matrix))])
+        if sample.gaps:
+            bridged, counts = sample.after_incomplete, sample.counts[0].astype(int)
+
+            def advance(last: Array, at: Array) -> tuple[Array, Array]:
+                pmf = jnp.where(bridged[at - 1, None], last, matrix[law.previous[at - 1]]) @ matrix
+                return pmf, jnp.stack(
+                    [log(jnp.maximum(pmf[0, counts[at]], NOISE)), power_sums(pmf)]
+                )
+
+            found = sweep(advance, bridged, matrix[:1], found)
+        return jnp.where(self.counted(sample)[None], found, 0)
 
     def _across_gaps(self, theta: Array, sample: Sample) -> Array:
         """Each period's log pmf (N + 1, n): after a missing count, one more step of the chain."""
