@@ -10,13 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcount.distributions.base import Constraint, Jet, Law, Parameter
-from jaxcount.distributions.bounded import (
-    SMALL_BOUND,
-    Switched,
-    Tabulated,
-    log_beta_binomial,
-    log_sum_exp,
-)
+from jaxcount.distributions.bounded import Switched, Tabulated, log_beta_binomial, log_sum_exp
 from jaxcount.distributions.contour import NOISE, raised
 from jaxcount.distributions.jets import forward_jet, parabola
 from jaxcount.distributions.special import log
@@ -34,6 +28,8 @@ from jaxcount.models.sample import Data, Sample, delayed
 from jaxcount.runtime.compiling import run
 from jaxcount.runtime.sweeps import by_forward_mode, sweep
 
+# From this bound on, the FFT saves more in one fit than it takes to compile.
+_LARGE_BOUND = 200
 # Below this, a probability from the FFT has fewer than nine digits.
 _FAINT = 1e-7
 
@@ -94,7 +90,7 @@ class Bounded(Dynamics):
         self, theta: Array, sample: Sample, power: Array | None
     ) -> Parabolas | None:
         # The transition matrix in logs costs the cube of the bound, so a large one does without.
-        if self.units < SMALL_BOUND:
+        if self.units < _LARGE_BOUND or (power is None and not sample.gaps):
             return None
         counted = self.counted(sample)
         jet = forward_jet(lambda at: self._by_fft(at, sample, power), theta)

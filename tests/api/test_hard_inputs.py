@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import jaxcount as jc
+from tests.every_model import MODELS, PERIODS, covariates, name_of
 
 N = 120
 RNG = np.random.default_rng(0)
@@ -58,6 +59,28 @@ def test_degenerate_series_say_so(model, counts, cause):
     if isinstance(model, jc.BINAR) and max(counts) > 15:
         counts = np.minimum(counts, 15)  # the same case, on the kernel of the others
     assert cause in fitted(model, shaped(model, counts))[1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", MODELS, ids=name_of)
+def test_every_model_and_family_accounts_for_hard_series(model):
+    noise = np.random.default_rng(2).poisson(2, (PERIODS, 2))[:, : model._dynamics.series]
+    periods = np.arange(PERIODS)
+    cases = [
+        ("always 0", 0 * periods),
+        ("always 4", 0 * periods + 4),
+        ("only 2 count", 2 * (periods == PERIODS - 2) + 15 * (periods == PERIODS - 1)),
+        # Underdispersed counts with a spike need no particular warning.
+        ("", np.where(periods == 70, 15, 2 + periods % 2)),
+    ]
+    if noise.shape[1] == 2:
+        cases.append(("identical", noise[:, 1]))
+    for cause, first in cases:
+        y = np.column_stack([first, noise[:, 1:]])
+        for alpha in (0.3, 0):
+            assert cause in fitted(model, y, alpha, **covariates(model))[1]
+    with pytest.raises(jc.InputError, match="too short"):
+        model.fit(noise[:2], **covariates(model, 2))
 
 
 @pytest.mark.parametrize("model", [jc.BINGARCH(), jc.BINAR()], ids=["BINGARCH", "BINAR"])

@@ -7,10 +7,9 @@ import pytest
 from scipy import stats
 
 import jaxcount as jc
-from jaxcount.api.families import BIVARIATE, UNIVARIATE
-from jaxcount.io.options import changed
 from jaxcount.models.sample import Data
 from jaxcount.runtime.compiling import run
+from tests.every_model import MODELS, PERIODS, covariates, name_of
 
 SHAPES = {"size": 6, "size1": 6, "size2": 9, "zero": 0.2, "delta": -0.6, "phi": 0.3, "theta": 3}
 DYNAMICS = {"omega": 1, "a": 0.3, "b": 0.3, "lambda": 1, "pi": 0.4, "rho": -0.2}
@@ -24,22 +23,13 @@ DYNAMICS |= {
     "q1": 0.07,
 }
 DYNAMICS |= {"omega2": 0.6, "a2": 0.2, "b21": 0.1, "b22": 0.3, "a21": 0.15, "a22": 0.2, "q2": 0.07}
-DYNAMICS |= {"lambda1": 0.9, "lambda2": 0.8}
+DYNAMICS |= {"lambda1": 0.9, "lambda2": 0.8, "kappa1": 0.1, "kappa2": 0.1, "d": 2}
+DYNAMICS |= {f"lambda{i}_state{s}": 0.8 + 0.4 * s for i in (1, 2) for s in (1, 2)}
 QUICK = [jc.INGARCH(), jc.INGARCH(family="negbin"), jc.BINGARCH(), jc.INAR(), jc.BinomialAR(20)]
-MODELS = [
-    *(jc.INGARCH(family=name) for name in UNIVARIATE),
-    *(jc.BINGARCH(family=name) for name in BIVARIATE),
-    jc.INAR(),
-    jc.INAR(innovation="negbin"),
-    jc.INAR(innovation="zero-inflated-poisson"),
-    jc.BINAR(thinning="dependent"),
-    jc.BinomialAR(20),
-    jc.BetaBinomialAR(20),
-]
 each_model = pytest.mark.parametrize(
     "model",
     [model if model in QUICK else pytest.param(model, marks=pytest.mark.slow) for model in MODELS],
-    ids=lambda model: "-".join([type(model).__name__, *map(str, changed(model).values())]),
+    ids=name_of,
 )
 
 
@@ -62,13 +52,16 @@ def last_law(dynamics, theta, direction, sample, grid):
 def test_the_conditional_law(model):
     dynamics, theta = model._dynamics, truth(model)
     top = min(dynamics.ceiling, 31)
-    data = Data.whole(np.array([[[2.0, 1.0], [0.0, 0.0]]])[..., : dynamics.series])
+    values = np.array([[[2.0, 1.0], [0.0, 0.0]]])[..., : dynamics.series]
+    data = Data(values, np.array([2]), np.array([[[1.0], [2.0]]]) if covariates(model) else None)
     wide = Data.whole(np.full((1, 2, dynamics.series), float(top)))
     sample = jax.tree.map(lambda x: x[0], data.samples(dynamics.extent(wide)))
     sample = jax.tree.map(lambda x: x[..., :2] if np.ndim(x) else x, sample)
     grid = np.indices((int(top) + 1,) * dynamics.series, float).reshape(dynamics.series, -1).T
     direction = np.random.default_rng(0).normal(size=len(theta))
-    pmf, score, power_sum = run(last_law, (dynamics,), theta, direction, sample, grid)
+    # A thinned pair with heavy tails takes thousands of nodes for each count of the grid.
+    hot = isinstance(model, jc.BINAR) and dynamics.spread.heavy_tailed
+    pmf, score, power_sum = run(last_law, (dynamics,), theta, direction, sample, grid, hot=hot)
     assert pmf.sum() == pytest.approx(1, abs=1e-9)
     assert power_sum == pytest.approx(np.sum(pmf**1.3), abs=1e-8)
     assert pmf @ score == pytest.approx(0, abs=1e-8) and pmf @ score**2 > 1e-3
@@ -77,12 +70,13 @@ def test_the_conditional_law(model):
 @each_model
 @pytest.mark.filterwarnings("ignore::jaxcount.FitWarning")
 def test_the_sampler_follows_the_law_and_fits_recover_it(model):
-    theta = truth(model)
-    y = model.simulate(theta, 512)
-    residuals = np.ravel(model.fix(y, theta).residuals("quantile").dropna())
+    theta, known = truth(model), covariates(model)
+    y = model.simulate(theta, PERIODS, **known)
+    # The robust fit comes first, as its kernel serves for the likelihood too.
+    fits = [model.fit(y, alpha, **known) for alpha in (0.3, 0)]
+    residuals = np.ravel(model.fix(y, theta, **known).residuals("quantile").dropna())
     assert stats.kstest(residuals, "norm").pvalue > 1e-4
-    for alpha in (0, 0.3):
-        fit = model.fit(y, alpha)
+    for fit in fits:
         errors = ((fit.params - theta) / fit.se).dropna()
         assert fit.converged and len(errors) >= len(theta) * 2 / 3
         assert errors.abs().max() < 4

@@ -12,7 +12,7 @@ from scipy import stats
 import jaxcount as jc
 from jaxcount.api.catalogue import description_of, model_from
 from jaxcount.diagnostics.periods import describe
-from jaxcount.estimation.divergence import losses
+from jaxcount.estimation.divergence import evaluate, losses
 from jaxcount.models.sample import Data
 from jaxcount.runtime.compiling import run
 
@@ -35,8 +35,8 @@ def transition(bound, pi, rho, phi=0.0):
     return np.array([np.convolve(thinning(i, beta + rho), thinning(bound - i, beta)) for i in rows])
 
 
-def laws(theta, y):
-    matrix, found, last = transition(8, *theta), {}, None
+def laws(theta, y, bound=8):
+    matrix, found, last = transition(bound, *theta), {}, None
     for t, count in enumerate(y):
         if last is not None:
             found[t] = np.linalg.matrix_power(matrix, t - last)[int(y[last])]
@@ -44,9 +44,9 @@ def laws(theta, y):
     return found
 
 
-def terms(theta, y, alpha):
+def terms(theta, y, alpha, bound=8):
     found = np.zeros(len(y))
-    for t, pmf in laws(theta, y).items():
+    for t, pmf in laws(theta, y, bound).items():
         if not np.isnan(y[t]):
             p = pmf[int(y[t])]
             found[t] = sum(pmf ** (1 + alpha)) - (1 + 1 / alpha) * p**alpha if alpha else -np.log(p)
@@ -71,6 +71,21 @@ def test_terms_and_gradients_match_powers_of_the_transition_matrix(y, alpha):
     np.testing.assert_allclose(found[: len(y)], terms(THETA, y, alpha), rtol=1e-11)
     changes = [terms(THETA + h, y, alpha) - terms(THETA - h, y, alpha) for h in 1e-6 * np.eye(3)]
     np.testing.assert_allclose(gradient, np.sum(changes, axis=1) / 2e-6, rtol=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("alpha", "last"), [(0.0, 75), (0.4, 75), (0.0, 190)])
+def test_a_large_bound_is_fitted_to_the_same_accuracy_even_far_out_after_a_gap(alpha, last):
+    def mean(at):
+        return terms(at, y, alpha, 200).sum() / 4
+
+    core, theta = jc.BinomialAR(200)._dynamics, np.array([0.4, 0.5])
+    y = np.array([80, 3, NAN, 70, 85, NAN, NAN, last])
+    found = run(evaluate, (core,), core.sample(data(y)), alpha, theta)
+    assert found.value == pytest.approx(mean(theta), rel=1e-10)
+    steps = 1e-5 * np.eye(2)
+    slopes = [(mean(theta + h) - mean(theta - h)) / 2e-5 for h in steps]
+    np.testing.assert_allclose(found.gradient, slopes, rtol=1e-6)
 
 
 def test_means_and_margins_across_gaps():

@@ -33,7 +33,11 @@ def by_autodiff(core, sample, alpha, theta, direction):
 
 @pytest.mark.parametrize(
     ("model", "theta"),
-    [(jc.INAR(4), (0.3, 0, 0.2, 0.1, 1.5)), (jc.BINAR(1, "dependent"), (*LAG[:5], 0, 2, 1.5, 0.5))],
+    [
+        (jc.INAR(4), (0.3, 0, 0.2, 0.1, 1.5)),
+        (jc.BINAR(1, "dependent"), (*LAG[:5], 0, 2, 1.5, 0.5)),
+        pytest.param(jc.INAR(1, "zero-inflated-negbin"), (0.3, 2, 1.5, 0), marks=pytest.mark.slow),
+    ],
 )
 def test_fast_derivatives_match_autodiff(model, theta):
     core, theta, rng = model._dynamics, np.array(theta), np.random.default_rng(1)

@@ -144,6 +144,21 @@ def test_binar_matches_a_forward_filter(alpha):
     np.testing.assert_allclose(gradient, expected, rtol=1e-6)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("alpha", [0.0, 0.4])
+def test_the_fit_of_a_binar_has_the_derivatives_of_a_forward_filter(alpha):
+    def total(at):
+        return pair_terms(diagonal(at), PAIR, alpha).sum()
+
+    core, theta = jc.BINAR()._dynamics, np.array([0.7, 0.5, 1.2, 0.9, 0.4])
+    sample, count = core.sample(data(PAIR)), np.count_nonzero(~np.isnan(PAIR[3:]).all(1))
+    found = run(evaluate, (core,), sample, alpha, theta)
+    assert found.value * count == pytest.approx(total(theta), rel=1e-10)
+    np.testing.assert_allclose(found.gradient * count, differences(total, theta), rtol=1e-6)
+    hessian = differences(lambda at: run(evaluate, (core,), sample, alpha, at).gradient, theta)
+    np.testing.assert_allclose(found.hessian, hessian, rtol=1e-5)
+
+
 def test_gradients_are_finite_where_parameters_are_zero():
     core = jc.BINAR()._dynamics
     found = run(with_gradient, (core,), np.array([0, 0, 1.2, 0.9, 0]), core.sample(data(PAIR)), 0.0)

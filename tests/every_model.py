@@ -1,0 +1,35 @@
+"""Every model and family, for the tests that all of them share.
+
+Those tests fit series of one padded length with counts below 16, so each model compiles once.
+"""
+
+import numpy as np
+
+import jaxcount as jc
+from jaxcount.api.families import BIVARIATE, UNIVARIATE
+from jaxcount.io.options import changed
+
+PERIODS = 512
+MODELS = [
+    *(jc.INGARCH(family=name) for name in UNIVARIATE),
+    *(jc.BINGARCH(family=name) for name in BIVARIATE),
+    *(jc.INAR(innovation=name) for name in UNIVARIATE),
+    # Between them these have every innovation and every thinning.
+    jc.BINAR(thinning="dependent"),
+    jc.BINAR(thinning="full", innovation="independent"),
+    jc.BINAR(innovation="negbin"),
+    jc.BINAR(innovation="hermite"),
+    jc.BINAR(4, decay="hyperbolic"),
+    jc.CuBINAR(),
+    jc.BinomialAR(20),
+    jc.BetaBinomialAR(20),
+]
+
+
+def name_of(model):
+    return "-".join([type(model).__name__, *map(str, changed(model).values())])
+
+
+def covariates(model, periods=PERIODS):
+    """What the model needs to know of the periods beforehand, as keyword arguments."""
+    return {"exog": 1 + np.arange(periods) // 3 % 2} if isinstance(model, jc.CuBINAR) else {}
