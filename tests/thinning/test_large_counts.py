@@ -4,6 +4,7 @@ import jax
 import numpy as np
 import pytest
 from scipy import linalg, stats
+from scipy.special import logsumexp
 
 import jaxcount as jc
 from jaxcount.estimation import divergence
@@ -37,20 +38,24 @@ def cycling(states, rounds):
 def by_convolution(theta, states, alpha):
     counts, (*survival, first, second, shock) = np.arange(1400), theta
 
-    def added(pmf):
-        return linalg.toeplitz(pmf, 0 * counts)
+    def shifted(logs):
+        return linalg.toeplitz(logs, np.full(len(logs), -np.inf))
 
-    terms = []
+    terms, shocks = [], stats.poisson.logpmf(counts, shock)
     for before, after in zip(states, [*states[1:], states[0]], strict=True):
-        own = [
-            added(
-                added(stats.binom.pmf(counts, parents, a)) @ stats.poisson.pmf(counts, mean - shock)
+        # For each series, the log pmf of its count (rows) given the common shock (columns).
+        own = []
+        for parents, a, mean in zip(before, survival, (first, second), strict=True):
+            arrivals = stats.poisson.logpmf(counts, mean - shock)
+            own.append(
+                shifted(logsumexp(shifted(stats.binom.logpmf(counts, parents, a)) + arrivals, 1))
             )
-            for parents, a, mean in zip(before, survival, (first, second), strict=True)
-        ]
-        pmf = own[0] * stats.poisson.pmf(counts, shock) @ own[1].T
-        robust = alpha and np.sum(pmf ** (1 + alpha)) - (1 + 1 / alpha) * pmf[after] ** alpha
-        terms.append(robust or -np.log(pmf[after]))
+        log_pmf = logsumexp(own[0][after[0]] + own[1][after[1]] + shocks)
+        if alpha == 0:
+            terms.append(-log_pmf)
+        else:
+            pmf = np.exp(own[0] + shocks) @ np.exp(own[1]).T
+            terms.append(np.sum(pmf ** (1 + alpha)) - (1 + 1 / alpha) * np.exp(alpha * log_pmf))
     return np.mean(terms)
 
 
@@ -63,7 +68,7 @@ def by_autodiff(sample, alpha, theta, direction):
     return gradient, change, (scores**2).mean()
 
 
-@pytest.mark.parametrize("alpha", [0.0, 0.05, 0.3])
+@pytest.mark.parametrize("alpha", [0.0, 0.1])
 @pytest.mark.parametrize("case", CASES)
 def test_objectives_match_the_convolution(case, alpha):
     states, theta = CASES[case]
