@@ -40,7 +40,7 @@ def steady_runtime():
     """What is compiled does not depend on the clock, and so on how busy the machine is."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("jaxcount.runtime.compiling._has_spare_core", lambda: False)
-        patch.setattr("jaxcount.runtime.compiling._QUICK_SECONDS", math.inf)
+        patch.setattr("jaxcount.runtime.effort._SECONDS", (math.inf, math.inf))
         yield
 
 

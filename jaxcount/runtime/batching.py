@@ -15,6 +15,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcount.runtime.compiling import core_count, run_on
+from jaxcount.runtime.effort import Effort, worth_optimising
 from jaxcount.runtime.loops import zeros_like_result
 from jaxcount.runtime.progress import progress_bar
 
@@ -24,8 +25,6 @@ Result = TypeVar("Result")
 # The most rows in a chunk, and the most periods in all its rows, which bounds memory.
 _CPU_CHUNK = (128, 2**16)
 _ACCELERATOR_CHUNK = (1024, 2**19)
-# One series is the wait for a first answer, which optimising shortens only if it is this long.
-_LONG = 2**16
 
 _worker = threading.local()
 
@@ -47,16 +46,11 @@ def worker_count() -> int:
     return max(core_count(), jax.local_device_count())
 
 
-def worth_optimising(periods: int) -> bool:
-    """Whether work on this many periods in all repays compiling for speed."""
-    return periods >= 2**14
-
-
 @contextmanager
-def as_worker(hot: bool) -> Iterator[None]:
+def as_worker(hot: bool | Effort) -> Iterator[None]:
     """Within this block the thread does part of a larger job, and starts no threads itself.
 
-    `hot` says whether that job is known to repay optimised kernels.
+    `hot` is the effort that the job is known to repay, as `worth_optimising` gives it.
     """
     before = getattr(_worker, "hot", None)
     _worker.hot = hot
@@ -107,8 +101,9 @@ def run_rows(
     total, size = len(jax.tree.leaves(rows)[0]), chunk_rows(periods)
     on_cpu = _on_cpu()
     of_job = getattr(_worker, "hot", None)
-    large = worth_optimising(total * periods * cost) if total > 1 else periods >= _LONG
-    hot = large if of_job is None else of_job
+    # One series is the wait for a first answer, and a costly model also takes longer to optimise.
+    work = total * periods * cost if total > 1 else periods
+    hot = worth_optimising(work) if of_job is None else of_job
     # Every core gets as many chunks, of one size; the CPU skips the rows that pad a chunk.
     workers = worker_count() if on_cpu and of_job is None else 1
     step = math.ceil(total / (workers * math.ceil(total / (workers * size))))

@@ -8,38 +8,15 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from jaxcount.runtime.cache import active_cache
+from jaxcount.runtime.effort import Effort, cpu_options, earned_by_running
 from jaxcount.runtime.progress import progress_of_compiling
-
-# Measured on the CPU. XLA renames such options now and then, so they are tried before use.
-_FAST_CODE = {
-    "xla_backend_optimization_level": 3,
-    "xla_cpu_use_fusion_emitters": True,
-    # Threads take a chunk each, so splitting one operation between them only adds waiting.
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-    "xla_cpu_multi_thread_eigen": False,
-    "xla_cpu_prefer_vector_width": 512,
-    "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
-}
-_FAST_COMPILING = {
-    **_FAST_CODE,
-    "xla_cpu_use_fusion_emitters": False,
-    "xla_backend_optimization_level": 0,
-    # These two passes took two fifths of the time, on the solver's nested loops.
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,"
-    "while-loop-invariant-code-motion,simplify-while-loops",
-    # By default the code is cut into 32 parts, and each cut costs more than a thread saves.
-    "xla_cpu_parallel_codegen_split_count": 2,
-}
-
-# Optimising a fit's kernel takes tens of seconds, but the cache keeps the result for later runs.
-_QUICK_SECONDS = 5.0
 
 _executables: dict[Hashable, Any] = {}
 _locks: dict[Hashable, threading.Lock] = {}
@@ -61,24 +38,26 @@ class _Kernel(NamedTuple):
         return cls(function, static, structure, tuple((x.shape, x.dtype.str) for x in leaves))
 
 
-def run(function: Callable[..., Any], static: tuple, *arguments: Any, hot: bool = False) -> Any:
+def run(
+    function: Callable[..., Any], static: tuple, *arguments: Any, hot: bool | Effort = False
+) -> Any:
     """`function(*static, *arguments)`, compiled, with NumPy arrays in place of JAX's.
 
-    `static` must be hashable. A kernel is compiled quickly at first, and then runs slowly. It gets
-    the compiler's full effort if it is known to be `hot`, or once it has run for a few seconds in
-    all. From then on every call uses that version, whose results may differ by rounding.
+    `static` must be hashable. `hot` is the effort that the job is known to repay. A kernel gets
+    more once it has run for long, and every call takes the best version that is in memory. The
+    versions' results may differ by rounding.
     """
     return run_on(jax.local_devices()[0], function, static, arguments, hot)
 
 
 def run_on(
-    device: Any, function: Callable[..., Any], static: tuple, arguments: tuple, hot: bool
+    device: Any, function: Callable[..., Any], static: tuple, arguments: tuple, hot: bool | Effort
 ) -> Any:
     """`run` on a given device."""
     arguments = jax.tree.map(np.asarray, arguments)
     kernel = _Kernel.of(function, static, arguments)
     with _settings(device):
-        executable = _executable(kernel, arguments, device, hot)
+        executable = _executable(kernel, arguments, device, Effort.of(hot))
         started = time.perf_counter()
         result = jax.tree.map(np.asarray, executable(*arguments))
     _seconds_run[kernel] += time.perf_counter() - started
@@ -89,7 +68,9 @@ def prepare(function: Callable[..., Any], static: tuple, *arguments: Any) -> Any
     """Compile what `run` would need for arguments like these; give zeros like its result."""
     device, arguments = jax.local_devices()[0], jax.tree.map(np.asarray, arguments)
     with _settings(device):
-        executable = _executable(_Kernel.of(function, static, arguments), arguments, device, False)
+        executable = _executable(
+            _Kernel.of(function, static, arguments), arguments, device, Effort.QUICK
+        )
     return jax.tree.map(lambda like: np.zeros(like.shape, like.dtype), executable.out_info)
 
 
@@ -123,25 +104,26 @@ def _settings(device: Any) -> Iterator[None]:
         yield
 
 
-def _executable(kernel: _Kernel, arguments: tuple, device: Any, hot: bool) -> Any:
-    hot = hot or _seconds_run[kernel] >= _QUICK_SECONDS or (kernel, device, True) in _executables
-    # The two versions differ on the CPU only.
-    hot = hot or device.platform != "cpu"
-    key = (kernel, device, hot)
+def _executable(kernel: _Kernel, arguments: tuple, device: Any, asked: Effort) -> Any:
+    compiled = (effort for effort in Effort if (kernel, device, effort) in _executables)
+    effort = max(asked, earned_by_running(_seconds_run[kernel]), *compiled)
+    # The efforts differ on the CPU only.
+    effort = effort if device.platform == "cpu" else Effort.FULL
+    key = (kernel, device, effort)
     # Threads that need the same kernel wait for one compilation.
     with _locks.setdefault(key, threading.Lock()):
         if key not in _executables:
-            _executables[key] = _load_or_compile(kernel, arguments, device, hot)
+            _executables[key] = _load_or_compile(kernel, arguments, device, effort)
     return _executables[key]
 
 
-def _load_or_compile(kernel: _Kernel, arguments: tuple, device: Any, hot: bool) -> Any:
+def _load_or_compile(kernel: _Kernel, arguments: tuple, device: Any, effort: Effort) -> Any:
     stored = active_cache()
-    entry = stored.entry(kernel, repr(device), device.device_kind, hot) if stored else None
+    entry = stored.entry(kernel, repr(device), device.device_kind, effort) if stored else None
     if stored and entry and (found := stored.load(entry, device, partial(_wait_for, device))):
         return found
     with progress_of_compiling():
-        options = _cpu_options(hot) if device.platform == "cpu" else {}
+        options = cpu_options(effort) if device.platform == "cpu" else {}
         with _without_collecting():
             lowered = jax.jit(partial(kernel.function, *kernel.static)).lower(*arguments)
         compiled = _wait_for(device, partial(lowered.compile, options))
@@ -175,17 +157,3 @@ def _wait_for(device: Any, call_to_xla: Callable[[], Any]) -> Any:
             while not call.done():
                 next(steps)
         return call.result()
-
-
-@cache
-def _cpu_options(hot: bool) -> dict[str, Any]:
-    wanted = _FAST_CODE if hot else _FAST_COMPILING
-    return wanted if _accepted(wanted) else {k: v for k, v in wanted.items() if _accepted({k: v})}
-
-
-def _accepted(options: dict[str, Any]) -> bool:
-    try:
-        jax.jit(lambda: None).lower().compile(options)
-    except jax.errors.JaxRuntimeError:
-        return False
-    return True

@@ -45,7 +45,7 @@ def solve(monkeypatch):
         traces = []
         with monkeypatch.context() as patch:
             patch.setattr(compiling, "_executables", {})
-            patch.setattr(compiling, "_cpu_options", lambda hot: traces.append(hot) or {})
+            patch.setattr(compiling, "cpu_options", lambda hot: traces.append(hot) or {})
             step = compiling.run(solve_equalities, (), SYSTEM[0] * scale, *SYSTEM[1:])[0]
         np.testing.assert_allclose(step * scale, [-0.4, -0.2])
         return bool(traces)
@@ -79,7 +79,7 @@ print(fit.summary(), fit.forecast(3))
 
 def test_by_default_a_script_compiles_on_its_first_run_only(tmp_path):
     first = python(SCRIPT.format("pass"), tmp_path)
-    assert python(SCRIPT.format("del compiling._cpu_options"), tmp_path) == first
+    assert python(SCRIPT.format("del compiling.cpu_options"), tmp_path) == first
     assert list((tmp_path / "jaxcount").glob("*.kernel"))
 
 

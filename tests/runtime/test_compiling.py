@@ -15,9 +15,10 @@ import pytest
 
 import jaxcount as jc
 from jaxcount.api.model import _prepare_results
-from jaxcount.runtime import compiling
+from jaxcount.runtime import compiling, effort
 from jaxcount.runtime.batching import as_worker, run_rows
 from jaxcount.runtime.compiling import run
+from jaxcount.runtime.effort import Effort, cpu_options
 from tests import oracles
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxcount.FitWarning")
@@ -93,9 +94,9 @@ def test_lengths_from_100_to_300_share_three_kernels(compilations):
 
 @pytest.fixture
 def efforts(monkeypatch):
-    """For each kernel compiled from now on, whether it was optimised."""
-    found, options = [], compiling._cpu_options
-    monkeypatch.setattr(compiling, "_cpu_options", lambda hot: found.append(hot) or options(hot))
+    """For each kernel compiled from now on, its effort."""
+    found, options = [], cpu_options
+    monkeypatch.setattr(compiling, "cpu_options", lambda hot: found.append(hot) or options(hot))
     return found
 
 
@@ -106,16 +107,22 @@ def test_a_loop_of_small_jobs_leaves_the_quick_kernel(efforts, monkeypatch, in_w
 
     # By this clock every call takes one second.
     monkeypatch.setattr(compiling, "time", SimpleNamespace(perf_counter=count().__next__))
-    monkeypatch.setattr(compiling, "_QUICK_SECONDS", 3)
+    monkeypatch.setattr(effort, "_SECONDS", (2, 4))
     with as_worker(hot=False) if in_worker else nullcontext():
-        for expected in [[False]] * 3 + [[False, True]] * 2:
+        for versions in (1, 1, 2, 2, 3, 3):
             assert run_rows(doubled, (), (np.ones(1),), periods=128) == 2
-            assert efforts == expected
+            assert efforts == list(Effort)[:versions]
 
 
 @pytest.mark.parametrize(
     ("rows", "periods", "cost", "hot"),
-    [(1, 1024, 500, False), (1, 2**16, 1, True), (8, 1024, 1, False), (8, 1024, 2, True)],
+    [
+        (1, 1024, 500, Effort.QUICK),
+        (1, 2**16, 1, Effort.FULL),
+        (8, 1024, 1, Effort.QUICK),
+        (8, 1024, 2, Effort.MODERATE),
+        (64, 1024, 1, Effort.FULL),
+    ],
 )
 def test_only_a_large_batch_or_a_very_long_series_is_optimised_at_once(
     efforts, rows, periods, cost, hot
@@ -129,7 +136,18 @@ def test_an_optimised_kernel_serves_small_jobs_too(efforts):
         return 2 * x
 
     assert run(doubled, (), 1.0, hot=True) == run(doubled, (), 1.0) == 2
-    assert efforts == [True]
+    assert efforts == [Effort.FULL]
+
+
+def test_every_effort_gives_the_same_fit(monkeypatch):
+    y, fits = oracles.series(100)[:, 0], []
+    monkeypatch.setattr(compiling, "_executables", {})
+    for each in Effort:
+        with as_worker(each):
+            fits.append(jc.INGARCH().fit(y))
+    for fit in fits[1:]:
+        np.testing.assert_allclose(fit.params, fits[0].params, rtol=1e-9)
+        np.testing.assert_allclose(fit.se, fits[0].se, rtol=1e-9)
 
 
 def test_steps_are_taken_during_a_compilation_and_may_fail(monkeypatch):
@@ -144,7 +162,7 @@ def test_steps_are_taken_during_a_compilation_and_may_fail(monkeypatch):
         taken.set()
         yield 1 / 0
 
-    compiling._cpu_options(False)
+    cpu_options(Effort.QUICK)
     monkeypatch.setattr(jax.stages.Lowered, "compile", slowly)
     with compiling.while_waiting(steps()):
         assert run(lambda x: 2 * x, (), 1 + 2**-40) == 2 + 2**-39
@@ -181,5 +199,5 @@ def test_building_a_model_leaves_scipys_large_modules_for_later():
 
 def test_an_option_that_xla_has_dropped_does_not_cost_the_others(monkeypatch):
     kept = {"xla_backend_optimization_level": 3}
-    monkeypatch.setattr(compiling, "_FAST_CODE", kept | {"xla_cpu_long_forgotten": True})
-    assert compiling._cpu_options.__wrapped__(True) == kept
+    monkeypatch.setitem(effort._OPTIONS, Effort.FULL, kept | {"xla_cpu_long_forgotten": True})
+    assert cpu_options.__wrapped__(Effort.FULL) == kept

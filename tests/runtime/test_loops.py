@@ -6,12 +6,13 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from jaxcount.runtime.compiling import run
+from jaxcount.runtime.effort import Effort
 from jaxcount.runtime.loops import as_one_loop, in_one_pass
 
 VALUES = np.array([0.0, 0.1, -1e-300, 1.7e308, np.inf, -np.inf, np.nan])
 
 
-@pytest.mark.parametrize("hot", [False, True])
+@pytest.mark.parametrize("hot", list(Effort))
 def test_one_pass_returns_its_arrays(hot):
     arrays = {"row": VALUES, "others": [VALUES[::-1], np.tile(VALUES, (3, 1)), np.array(2.0)]}
     np.testing.assert_equal(run(in_one_pass, (), arrays, hot=hot), arrays)
