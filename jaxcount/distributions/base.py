@@ -225,6 +225,6 @@ class Family(Law):
     def sum_table(cls, shape: Array, power: Array, axes: Array) -> Expansion:
         """`power_sum` on the grid of these values (d, N) of `sum_axes`.
 
-        Its derivatives are those in the shape parameters, with the axes held still.
+        It has one derivative along each axis, and two in the shape parameters.
         """
         return power_sums.summed(cls.of(jnp.exp(axes), shape), power, derivatives=True)

@@ -94,8 +94,8 @@ class CommonShockPoisson(PoissonPair):
 
     @classmethod
     def sum_table(cls, shape: Array, power: Array, axes: Array) -> Expansion:
-        value, slope, curvature = common_shock_table.table(jnp.exp(axes), shape[0], power)
-        return Expansion(value, {2: slope}, {(2, 2): curvature})
+        value, *slopes, curvature = common_shock_table.table(jnp.exp(axes), shape[0], power)
+        return Expansion(value, dict(enumerate(slopes)), {(2, 2): curvature})
 
     def log_pgf(self, points: Sequence[Any]) -> Any:
         u, v = points[0] - 1, points[1] - 1

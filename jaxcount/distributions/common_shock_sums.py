@@ -58,9 +58,14 @@ def power_sum(rates: Array, power: Array) -> Array:
     return lax.map(of_law, _windows(rates, power)).reshape(rates.shape[1:])
 
 
-def with_shock_derivatives(rates: Array, power: Array) -> Array:
-    """`power_sum` and two derivatives (3, ...) in the shock's rate."""
-    return lax.map(partial(_sums, power), _windows(rates, power)).T.reshape(rates.shape)
+def with_derivatives(rates: Array, power: Array) -> Array:
+    """`power_sum` with the derivatives (5, ...) that `common_shock_table.table` has."""
+    points = rates.reshape(3, -1)
+    value, *by_role, bend = lax.map(partial(_sums, power), _windows(rates, power)).T
+    roles = jnp.asarray(np.argsort(_ROLES, axis=1))[jnp.argmin(points, axis=0)]
+    first, second, shock = jnp.take_along_axis(jnp.stack(by_role), roles.T, axis=0)
+    found = jnp.stack([value, first * points[0], second * points[1], shock, bend])
+    return found.reshape(5, *rates.shape[1:])
 
 
 def _windows(rates: Array, power: Array) -> _Window:
@@ -109,7 +114,7 @@ def _powered(pmf: Array, exponent: Array) -> tuple[Array, Array]:
 
 
 def _sums(power: Array, window: _Window) -> Array:
-    """One law's sum and two derivatives in the shock's rate, which is that of S or else of A."""
+    """One law's sum, its slopes in the rates of A, B and S, and its curvature in the shock's."""
     a, b, s = window.counts
     counts, rates = jnp.stack([a, b]), window.rates[:2, None, None]
     tables = jnp.where(counts < 0, 0, jnp.exp(log_poisson(jnp.maximum(counts, 0), rates)))
@@ -118,12 +123,15 @@ def _sums(power: Array, window: _Window) -> Array:
     of_s = jnp.stack([at, one_less - at, two_less - 2 * one_less + at])
     tables, at, of_s = lax.optimization_barrier((tables, at, of_s))
 
-    order, inverse = np.arange(3)[:, None, None], 1 / window.rates[0]
-    second = a * inverse * ((a - 1) * inverse - 2) + 1
-    of_a = jnp.where(order == 0, 1, jnp.where(order == 1, a * inverse - 1, second)) * at[None, None]
-    rows = tables[0][None] * jnp.where(window.sign > 0, of_s[:, None], of_a)
-    planes = (rows.reshape(-1, _SIZE) @ tables[1].T).reshape(3, -1) * window.strides[2]
+    by_a, by_b = counts / rates - 1
+    twice_by_a = by_a**2 - a / rates[0] ** 2
+    # The shock is S or else A.
+    is_s = window.sign > 0
+    factors = [at, by_a * at, at, of_s[1], jnp.where(is_s, of_s[2], twice_by_a * at)]
+    rows = jnp.stack([tables[0] * factor for factor in factors]) * window.strides[2]
+    columns = tables[1] * jnp.where(np.arange(5)[:, None, None] == 2, by_b, 1)
+    planes = (rows @ columns.mT).reshape(5, -1)
     weight, inverse = _powered(planes[0], power - 1)
-    bend = planes[2] + (power - 1) * planes[1] ** 2 * inverse
-    sums = jnp.stack([planes[0], power * planes[1], power * bend]) @ weight
+    outer = (power - 1) * (jnp.where(is_s, planes[3], planes[1]) ** 2 * inverse) @ weight
+    sums = (planes @ weight).at[4].add(outer) * jnp.where(np.arange(5) > 0, power, 1)
     return jnp.prod(window.strides[:2]) * sums

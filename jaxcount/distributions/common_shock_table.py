@@ -55,7 +55,10 @@ class _Counts(NamedTuple):
 
 
 def table(rates: Array, phi: Array, power: Array) -> Array:
-    """The sum and two derivatives in phi (3, N, N), for the `rates` (2, N) of X1 and X2."""
+    """For the `rates` (2, N) of X1 and X2, an array (5, N, N).
+
+    It holds the sum, its slopes in the two log rates and in phi, and its curvature in phi.
+    """
     rows, columns = (_Counts.of(own + phi, LOG_ERROR / power, own / power, own) for own in rates)
     least = jnp.append(rates.min(1), phi)[:, None]
     shocks = _Counts.of(phi[None], LOG_ERROR, 1 / jnp.sum(1 / least, axis=0), least.min(0))
@@ -76,26 +79,30 @@ def table(rates: Array, phi: Array, power: Array) -> Array:
             at, one_less, two_less = poisson_pmf(s - np.arange(3)[:, None], phi) * shocks.stride
             weights = [at, one_less - at, two_less - 2 * one_less + at]
             tables, weights = lax.optimization_barrier((jnp.where(left < 0, 0, tables), weights))
-            pairs = zip(planes, weights, strict=True)
-            return [plane + (tables[0].T * weight[None]) @ tables[1] for plane, weight in pairs]
+            first, second = tables
+            by_first, by_second = tables * (left - own)
+            factors = [(first, weight, second) for weight in weights]
+            factors[1:1] = [(by_first, weights[0], second), (first, weights[0], by_second)]
+            pairs = zip(planes, factors, strict=True)
+            return [plane + (a.T * weight[None]) @ b for plane, (a, weight, b) in pairs]
 
-        empty = [jnp.zeros((_ROWS, _ROWS))] * 3
-        pmf, slope, bend = lax.fori_loop(0, depths.astype(int), add_shocks, empty)
+        empty = [jnp.zeros((_ROWS, _ROWS))] * 5
+        pmf, *slopes, bend = lax.fori_loop(0, depths.astype(int), add_shocks, empty)
         # This floor adds nothing that matters to the sum, and lets every power be taken.
         pmf = jnp.maximum(pmf, 10 ** (-280 / power))
         lowered = fusible_power(pmf, power - 2)
         once = lowered * pmf
-        terms = [once * pmf, power * once * slope]
-        terms.append(power * (once * bend + (power - 1) * lowered * slope**2))
+        terms = [once * pmf, *(power * once * slope for slope in slopes)]
+        terms.append(power * (once * bend + (power - 1) * lowered * slopes[2] ** 2))
         return sums + jnp.stack([of_first @ (each @ of_second.T) for each in in_one_pass(terms)])
 
     def by_products() -> Array:
-        empty = jnp.zeros((3, rates.shape[1], rates.shape[1]))
+        empty = jnp.zeros((5, rates.shape[1], rates.shape[1]))
         sums = lax.fori_loop(0, (heights * widths).astype(int), add_tile, empty)
         return sums * jnp.outer(rows.stride, columns.stride)[None]
 
     def by_shearing() -> Array:
         grid = jnp.stack(jnp.broadcast_arrays(rates[0][:, None], rates[1][None], phi))
-        return common_shock_sums.with_shock_derivatives(grid, power)
+        return common_shock_sums.with_derivatives(grid, power)
 
     return lax.cond(heights * widths * depths <= _MOST_PRODUCTS, by_products, by_shearing)

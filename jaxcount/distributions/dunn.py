@@ -61,7 +61,7 @@ class DunnNegativeBinomial(GammaMixedPoisson):
             share = jnp.where(first < second, first, second) / (first + second)
 
             def of_panel(panel: Panel, terms: Expansion) -> Expansion:
-                splits = _split_sums(panel.counts, share[None], power[None])
+                splits = _split_sums(panel.counts, share[None], power[None])[0]
                 return Expansion(jnp.sum(panel.weights * splits * terms.value, axis=0))
 
             totals = NegativeBinomial(jnp.stack([first + second, size]))
@@ -80,13 +80,14 @@ class DunnNegativeBinomial(GammaMixedPoisson):
         shares = 1 / (1 + jnp.exp(jnp.abs(axes[0])))
 
         def of_panel(panel: Panel, terms: Expansion) -> Expansion:
-            splits = (
-                _split_sums(panel.counts.T, shares[:, None], power[None, None]) * panel.weights.T
-            )
-            return terms.linear(lambda part: splits @ part)
+            sums, slopes = _split_sums(panel.counts.T, shares[:, None], power[None, None])
+            # The shares are the smaller ones, whose log odds fall where the first series' rise.
+            slopes = jnp.where(axes[0][:, None] > 0, -slopes, slopes)
+            splits = Expansion(sums, {0: slopes}) * panel.weights.T
+            return splits.bilinear(terms.renamed((1, 2)), jnp.matmul).to_first_order_in(0)
 
         totals = NegativeBinomial.of(jnp.exp(axes[1:]), shape)
-        return power_sums.summed(totals, power, True, of_panel, together=True).renamed((0, 2))
+        return power_sums.summed(totals, power, True, of_panel, together=True)
 
     def barrier(self, points: Sequence[Array]) -> Array:
         return self.log_pgf(points) * jnp.maximum(1 / self.size - 1, 0)
@@ -103,8 +104,8 @@ def _log_binomial(first: Array, total: Array, share: Array, rest: Array) -> Arra
     return jnp.where(total > 0, parts - log_poisson_at_mean(total), 0)
 
 
-def _split_sums(total: Array, share: Array, power: Array) -> Array:
-    """The sum of the binomial pmf ** power, for a `share` of at most a half.
+def _split_sums(total: Array, share: Array, power: Array) -> tuple[Array, Array]:
+    """The sum of the binomial pmf ** power for a `share` up to a half, and its slope in log odds.
 
     The terms lie within Bernstein's bounds. Where those hold more counts than there are nodes, the
     terms form a smooth bell, which a stride sums to 1e-10.
@@ -113,9 +114,12 @@ def _split_sums(total: Array, share: Array, power: Array) -> Array:
     reach = jnp.sqrt(2 * depth * mean * rest)
     low = jnp.floor(jnp.maximum(mean - reach, 0))
     stride = jnp.ceil((mean + reach + 2 * depth / 3 - low) / (_SPLITS - 1))
-    first = low[..., None] + stride[..., None] * jnp.arange(_SPLITS, dtype=low.dtype)
+    steps = jnp.arange(_SPLITS, dtype=low.dtype)
+    first = low[..., None] + stride[..., None] * steps
     total, share, power = (jnp.asarray(each)[..., None] for each in (total, share, power))
     logs = _log_binomial(first, total, share, 1 - share)
     terms = jnp.where(first <= total, jnp.exp(power * logs), 0)
-    # A product, as XLA does not vectorise what it fuses in a sum.
-    return stride * (terms @ jnp.ones(_SPLITS, terms.dtype))
+    # Products, as XLA does not vectorise what it fuses in a sum.
+    sums, moments = (terms @ column for column in (jnp.ones_like(steps), steps))
+    scores = (low - total[..., 0] * share[..., 0]) * sums + stride * moments
+    return stride * sums, stride * power[..., 0] * scores

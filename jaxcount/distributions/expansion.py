@@ -83,8 +83,13 @@ class Expansion:
 
     def without(self, row: int) -> "Expansion":
         """With the coordinate `row` held still."""
-        curvatures = {rows: part for rows, part in self.curvatures.items() if row not in rows}
-        return Expansion(self.value, {i: s for i, s in self.slopes.items() if i != row}, curvatures)
+        slopes = {i: slope for i, slope in self.slopes.items() if i != row}
+        return replace(self.to_first_order_in(row), slopes=slopes)
+
+    def to_first_order_in(self, *rows: int) -> "Expansion":
+        """Without the second derivatives that involve these coordinates."""
+        kept = {pair: part for pair, part in self.curvatures.items() if not set(pair) & set(rows)}
+        return replace(self, curvatures=kept)
 
     def linear(self, function: Callable[[Array], Array]) -> "Expansion":
         """Under a linear map."""

@@ -70,13 +70,14 @@ def _side_weights(margins: Any, power: Array, heaviest: Array) -> Expansion:
         return log_pmf.value, log_pmf
 
     def of_panel(sums: Any, panel: Panel, log_pmf: Expansion) -> tuple[Expansion, Expansion]:
-        pmf = log_pmf.exp()
+        pmf = log_pmf.exp().to_first_order_in(0)
         start = pmf.linear(panel.running_sums)
         start = start if sums is None else start + sums[0].linear(lambda part: part[None])
-        terms = (log_pmf * power).exp() * panel.weights
+        terms = (log_pmf * power).exp().to_first_order_in(0) * panel.weights
         lower, upper = _polynomials(start, terms, start + pmf)
         mass = pmf.linear(lambda part: jnp.sum(panel.weights * part, axis=0))
-        return mass, lower.bilinear(upper, lambda a, b: jnp.einsum("ank,bnk->nab", a, b))
+        moments = lower.bilinear(upper, lambda a, b: jnp.einsum("ank,bnk->nab", a, b))
+        return mass, moments.to_first_order_in(0)
 
     mean = margins.mean[0]
     (_, moments), whole = over_counts(
@@ -96,9 +97,9 @@ def _polynomials(start: Expansion, factor: Expansion, end: Expansion) -> list[Ex
 
     def advance(state: tuple, _: None) -> tuple[tuple, Expansion]:
         before, now = state
-        return (now, twice * now - before), now
+        return (now, (twice * now).to_first_order_in(0) - before), now
 
-    both = lax.scan(advance, (twice * first * 0.5, first), length=_DEGREE)[1]
+    both = lax.scan(advance, ((twice * first * 0.5).to_first_order_in(0), first), length=_DEGREE)[1]
     return [both.linear(lambda part, i=i: part[:, i]) for i in range(2)]  # type: ignore[misc]
 
 

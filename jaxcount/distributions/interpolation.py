@@ -6,6 +6,7 @@ box on which they are too large is halved.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache, reduce
 from typing import Any, NamedTuple
 
@@ -78,29 +79,26 @@ def interpolated_expansion(
 ) -> Expansion:
     """A positive function with two derivatives, along d `axes` that depend on the coordinates.
 
-    The table gives the derivatives in the coordinates from d on, and the polynomial the others.
+    The table gives the first derivatives along the axes, as if they were coordinates 0 to d - 1,
+    and two in the coordinates from d on. The polynomials give the other second derivatives. They
+    could give the first ones too, but would lose them to rounding where a mean is tiny.
     """
 
-    def with_axes(values: Expansion, half: Array) -> Expansion:
-        for axis in reversed(range(len(axes))):
-            values = _with_axis(values, axis, _basis(nodes).derivative / half[axis])
-        return values
+    def logs(at: Array) -> Expansion:
+        return table(at).log().to_first_order_in(*range(len(axes)))
 
-    points = jnp.stack([axis.value for axis in axes])
-    found = interpolated(lambda at: table(at).log(), points, nodes, with_axes).exp()
-    others = {row: Expansion(0.0, {row: 1.0}) for row in found.slopes}
-    return found.composed(others | dict(enumerate(axes)))
+    def completed(values: Expansion, half: Array) -> Expansion:
+        def along(axis: int, grid: Array) -> Array:
+            derivative = _basis(nodes).derivative / half[axis]
+            return grid @ derivative.T if axis == grid.ndim - 1 else derivative @ grid
 
+        pairs = [(axis, row) for axis in range(len(axes)) for row in values.slopes if axis <= row]
+        others = {(axis, row): along(axis, values.slopes[row]) for axis, row in pairs}
+        return replace(values, curvatures=values.curvatures | others)
 
-def _with_axis(values: Expansion, axis: int, derivative: Array) -> Expansion:
-    """With the derivatives along one axis of the grid, which precedes the present coordinates."""
-
-    def along(grid: Array) -> Array:
-        return grid @ derivative.T if axis == grid.ndim - 1 else derivative @ grid
-
-    slopes = values.slopes | {axis: along(values.value)}
-    curvatures = {(axis, row): along(slope) for row, slope in slopes.items()}
-    return Expansion(values.value, slopes, values.curvatures | curvatures)
+    found = interpolated(logs, jnp.stack([axis.value for axis in axes]), nodes, completed).exp()
+    unchanged = {row: Expansion(0.0, {row: 1.0}) for row in found.slopes}
+    return found.composed(unchanged | dict(enumerate(axes)))
 
 
 def _lowest_box(points: Array, pending: Array, widths: Array) -> tuple[Array, Array, Array]:

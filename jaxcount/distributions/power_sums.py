@@ -1,6 +1,7 @@
 """The sum of pmf ** power for any family of one series; NaN where the pmf does not sum to 1."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import jax.numpy as jnp
@@ -34,7 +35,7 @@ def summed(
     of_panel: Callable[[Panel, Expansion], Expansion] = _panel_sum,
     together: bool = False,
 ) -> Expansion:
-    """For each law of a batch, with two derivatives in the shape parameters or with none.
+    """For each law of a batch, with the derivatives of `log_pmf_at` or with none.
 
     `of_panel` sums one panel's terms (NODES, ...). `together` is as in `over_counts`.
     """
@@ -43,7 +44,7 @@ def summed(
 
     def evaluate(counts: Array) -> tuple[Array, Expansion]:
         log_pmf = log_pmf_at(law, counts, derivatives)
-        return log_pmf.value, (log_pmf * power[None]).exp()
+        return log_pmf.value, (log_pmf * power[None]).exp().to_first_order_in(0)
 
     sums, whole = over_counts(
         evaluate, lambda _, *panel: of_panel(*panel), mean, power, together=together
@@ -52,13 +53,17 @@ def summed(
 
 
 def log_pmf_at(law: Any, counts: Array, derivatives: bool) -> Expansion:
-    """At the `counts` (NODES, ...) of a panel, with derivatives in the shape parameters or none."""
+    """At the `counts` (NODES, ...) of a panel.
+
+    Its `derivatives` are the first in the log mean, and two in the shape parameters.
+    """
     shape = (len(law.coordinates), NODES, *law.coordinates.shape[1:])
     law = type(law)(jnp.broadcast_to(law.coordinates[:, None], shape))
     counts = jnp.broadcast_to(counts, shape[1:])[None]
     found = Expansion(law.log_pmf(counts))
-    if derivatives and len(law.coordinates) > 1:
-        found = Expansion.of(law.log_pmf_jet(counts)).without(0)
+    if derivatives:
+        found = Expansion.of(law.log_pmf_jet(counts)).to_first_order_in(0)
+        found = replace(found, slopes=found.slopes | {0: found.slopes[0] * law.mean[0]})
     possible = ~(found.value < _IMPOSSIBLE)
     found = found.linear(lambda part: jnp.where(possible, part, 0))
     return in_one_pass(found + jnp.where(possible, 0, _IMPOSSIBLE).astype(counts.dtype))

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from jaxcount.distributions.base import Family, Parameter
-from jaxcount.distributions.expansion import Expansion
+from jaxcount.distributions.expansion import Expansion, elementwise_jet
 from jaxcount.distributions.incomplete_beta import mass_below
 from jaxcount.distributions.interpolation import interpolated, interpolated_expansion
 from jaxcount.distributions.negative_binomial import log_negative_binomial_jet
@@ -33,6 +33,10 @@ SHAPES = {
 
 def jet_of(family, coordinates, power):
     return family(coordinates).power_sum_jet(power)
+
+
+def by_autodiff(family, coordinates, power):
+    return elementwise_jet(lambda at: family(at).power_sum(power), coordinates)
 
 
 def with_shape(means, shape):
@@ -69,6 +73,15 @@ def test_franks_table_has_the_derivatives_of_the_sum_by_period(name):
         found, expected = (run(jet_of, (f,), coordinates, 1.3) for f in (family.stand_in(), family))
         for part, other in zip(found, expected, strict=True):
             assert_allclose(part, other, rtol=1e-5, atol=2e-6)
+
+
+def test_the_sheared_table_of_a_dominant_shock_has_its_derivatives():
+    family = ENTRIES["CommonShockPoisson"].family
+    for own in [(3.0, 5.0), (5.0, 3.0)]:
+        coordinates = with_shape(4e3 + np.array(own)[:, None], [4e3])
+        expected = run(by_autodiff, (family,), coordinates, 1.3)
+        for part, other in zip(run(jet_of, (family,), coordinates, 1.3), expected, strict=True):
+            assert_allclose(part, other, rtol=1e-5)
 
 
 def log_poisson(count, mean):
@@ -172,7 +185,9 @@ def test_boxes_shrink_for_a_ripple_and_a_kink_and_leave_out_nan():
 def test_equal_points_have_derivatives():
     def of(at):
         return interpolated_expansion(
-            lambda x: Expansion(1 + jnp.exp(2 * x[0])), [Expansion.variable(at, 0).log()], 24
+            lambda x: (Expansion.variable(x[0], 0) * 2).exp() + 1,
+            [Expansion.variable(at, 0).log()],
+            24,
         ).jet()
 
     for found, expected in zip(quick_jit(of)(np.full(4, 3.0)), (10, 6, 2), strict=True):
