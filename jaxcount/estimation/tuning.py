@@ -14,6 +14,7 @@ from jaxcount.estimation.status import Status
 from jaxcount.models.sample import Data, bucket
 from jaxcount.runtime.batching import as_worker, in_parallel, worth_optimising
 from jaxcount.runtime.compiling import run
+from jaxcount.runtime.effort import Effort
 from jaxcount.runtime.progress import progress_bar
 
 GRID = tuple(tenth / 10 for tenth in range(11))
@@ -54,7 +55,8 @@ class Criterion:
         # The pilot goes first: it is the slowest, and its kernel serves the rest.
         others = sorted(set(self._grid) - {1.0}, reverse=True)
         periods = bucket(int(data.lengths[0]))
-        hot = worth_optimising(len(others) * periods * estimator.model.cost // 2)
+        # Two dozen fits never repay the compiler's full effort.
+        hot = min(worth_optimising(len(others) * periods * estimator.model.cost), Effort.MODERATE)
 
         def fit_at(alpha: float) -> tuple[float, Estimate]:
             with as_worker(hot):
