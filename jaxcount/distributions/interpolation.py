@@ -2,7 +2,7 @@
 
 The points are covered by boxes. On each, the function is tabulated at Chebyshev nodes and replaced
 by the polynomial through them. The last coefficients of that polynomial measure its error, and a
-box on which they are too large is halved.
+box on which they are too large is narrowed.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,11 +21,12 @@ from jaxcount.distributions.expansion import Expansion
 # The largest last coefficients in the function's log, and relative ones in what is tabulated with
 # it. Where they fall slowly the polynomial errs by about half as much, and elsewhere by far less.
 _TOLERANCE, _OTHERS_TOLERANCE = 2e-8, 1e-5
-# The nodes that a unit of length needs, for a sum over counts as a function of a log mean.
-_DENSITY = 6.0
+# The fewest nodes for a unit of length. The sum over a wide law's counts, as a function of its log
+# mean, needs about this many.
+_DENSITY = 4.0
 # A polynomial's derivatives are poorest at the ends, so a box reaches a little past its points.
 _MARGIN = 1.08
-# A box this narrow is not halved again: only a kink or a jump can make it fail.
+# A box this narrow is not narrowed again: only a kink or a jump can make it fail.
 _NARROWEST = 1e-4
 
 
@@ -62,12 +63,15 @@ def interpolated(
         # A box of no width would give no derivatives.
         half = _MARGIN * jnp.maximum(extent, widths / 8) / 2
         values = table(centre[:, None] + half[:, None] * basis.nodes)
-        rough = _too_rough(jnp.stack(jax.tree.leaves(values)), basis) & (half > _NARROWEST)
+        excess = _excess_error(jnp.stack(jax.tree.leaves(values)), basis)
+        rough = (excess > 1) & (half > _NARROWEST)
         grid = jnp.stack(jax.tree.leaves(extend(values, half)))
         found = _polynomial(grid, jnp.where(inside, points - centre[:, None], 0), half, basis)
         done = inside & ~rough.any()
-        kept = jnp.where(rough.any(), widths, jnp.minimum(1.25 * widths, widest))
-        return pending & ~done, jnp.where(rough, half, kept), jnp.where(done, found, results)
+        # A narrow box that passes says little of how wide one could be.
+        suited = jnp.minimum(2 * half / _MARGIN * _stretch(excess, nodes), widest)
+        widths = jnp.where(rough, suited, jnp.fmax(widths, suited))
+        return pending & ~done, widths, jnp.where(done, found, results)
 
     unknown = jnp.full((len(leaves), points.shape[1]), jnp.nan, points.dtype)
     start = (finite, jnp.full(len(points), widest, points.dtype), unknown)
@@ -111,12 +115,21 @@ def _lowest_box(points: Array, pending: Array, widths: Array) -> tuple[Array, Ar
     return inside, (low + high) / 2, high - low
 
 
-def _too_rough(grid: Array, basis: _Basis) -> Array:
-    """The axes (d,) along which the polynomials through `grid` (c, N, ...) err too much."""
+def _excess_error(grid: Array, basis: _Basis) -> Array:
+    """Along each axis (d,), the error of the polynomials through `grid` over what is allowed."""
     sizes = 1 + jnp.abs(grid).reshape(len(grid), -1).mean(1)
     allowed = jnp.where(np.arange(len(grid)) == 0, _TOLERANCE, _OTHERS_TOLERANCE * sizes)
     last = jnp.stack([jnp.moveaxis(grid, axis, -1) for axis in range(1, grid.ndim)]) @ basis.last
-    return jnp.any(jnp.abs(last).reshape(*last.shape[:2], -1).max(2) > allowed[None], axis=1)
+    return jnp.max(jnp.abs(last).reshape(*last.shape[:2], -1).max(2) / allowed[None], axis=1)
+
+
+def _stretch(excess: Array, nodes: int) -> Array:
+    """The factor on a box's width that would bring its error well below what is allowed.
+
+    With a singularity b half widths away, the coefficients fall by exp(-asinh(b)) in each degree.
+    """
+    now, wanted = (-jnp.log(_TOLERANCE * each) / (nodes - 2) for each in (excess + 1e-9, 0.05))
+    return jnp.clip(jnp.sinh(now) / jnp.sinh(wanted), 0.25, 1.5)
 
 
 def _polynomial(grid: Array, offsets: Array, half: Array, basis: _Basis) -> Array:
