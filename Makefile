@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test test-slow lint
 
 demo: $(VENV)/.installed
-	$(BIN)/jaxcount fit example:nyc_cancellations --alpha auto
+	$(BIN)/jaxcount fit example:nyc_cancellations --family frank-negbin --alpha auto
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
