@@ -70,7 +70,7 @@ class Distinct(NamedTuple):
     ) -> Any:
         """`results` (n, ...) with those from `start` to `stop` in the order replaced.
 
-        `function` takes `width` periods at a time. It may replace some results after `stop` too.
+        `function` takes `width` periods at a time. Up to `width` - 1 later results are spoilt.
         """
         length = len(self.order)
         width = min(width, length)

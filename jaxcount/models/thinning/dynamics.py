@@ -53,7 +53,7 @@ class Thinning(Structure):
         if self.series == 1:
             return 2
         # Periods share the most work at order 1, and heavy tails need the widest tables.
-        return 12 if self.order == 1 and not self.innovation.heavy_tailed else 60
+        return 25 if self.order == 1 and not self.innovation.heavy_tailed else 200
 
     @property
     def _dependent_places(self) -> np.ndarray:

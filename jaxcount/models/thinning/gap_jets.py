@@ -7,6 +7,7 @@ alone, and for its power sum. One loop takes them all, so the pgf's derivatives 
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -31,7 +32,7 @@ from jaxcount.runtime.loops import in_one_pass
 from jaxcount.runtime.sweeps import sweep
 
 # Nodes are taken this many at a time, by the number of series.
-_TILE = {1: 32, 2: 128}
+_TILE = {1: 32, 2: 96}
 
 
 class GapJets(NamedTuple):
@@ -73,6 +74,25 @@ class _Plan(NamedTuple):
     def integrals(self) -> int:
         return self.components + len(self.ladder) + bool(self.sizes)
 
+    @property
+    def parts(self) -> np.ndarray:
+        """For each integral, the index of its `Part` of the latest innovation."""
+        index = np.arange(self.integrals)
+        return np.where(index < self.components, index, -1)
+
+    @property
+    def summing(self) -> np.ndarray:
+        """Which integral is for the power sum."""
+        return np.arange(self.integrals) >= self.components + len(self.ladder)
+
+    def targets(self, counts: Array, seen: Array) -> Array:
+        """The counts (integrals, d, row) whose probabilities each integral gives.
+
+        They run along the series that is missing, or for the power sum, along the one that is seen.
+        """
+        summing, steps = self.summing[:, None, None], jnp.arange(self.row, dtype=counts.dtype)
+        return jnp.where(summing == seen[None], steps[None, None], counts[None])
+
     def nodes(self, size: int) -> int:
         return size ** (self.series - 1) * (size // 2 + 1)
 
@@ -88,7 +108,7 @@ def gap_jets(
     exog = sample.exog if len(sample.exog) else sample.exog[:, :1]
     coordinates = forward_jet(lambda at: model.innovation_law(at, exog).coordinates, theta)
     origins, rows = gaps.origins(sample), 1 + len(theta) + len(theta) ** 2
-    parts = np.where(np.arange(plan.integrals) < plan.components, np.arange(plan.integrals), -1)
+    parts = jnp.asarray(plan.parts)
 
     def advance(carry: tuple[Latent | None, Planar], at: Array) -> tuple[tuple, GapJets]:
         (latent, table), period, each = carry, at[0], jnp.tile(at, plan.integrals)
@@ -99,29 +119,17 @@ def gap_jets(
             logs = latent.scales + log(jnp.maximum(latent.shares[0], NOISE))
             logs = jnp.where(own.latent.any(), logs[:, None], gaps.certain(plan.latent, logs.dtype))
             origin = replace(origin, log_weights=logs)
-        latest: Any = Part(laws_of(innovations, each), jnp.asarray(parts))
+        latest: Any = Part(laws_of(innovations, each), parts)
         centre = sample.counts[:, each]
         law = Bridged(chances.value, innovations, latest, each, origin, centre, plan.grid)
         rules, rung = _rules(plan, law, counts, seen, power)
         jet = BridgedJet(model.innovation, chances, coordinates, period, own, latent)
 
-        # Each integral gives a row of probabilities, along the series that is missing. The last
-        # one's row is along the series that is seen, which gives that series' power sum.
-        along = jnp.where(
-            np.arange(plan.integrals)[None] == len(parts) - bool(plan.sizes), seen, ~seen
-        )
-        fixed = jnp.where(
-            np.arange(plan.integrals)[None] == len(parts) - bool(plan.sizes), 0, counts
-        )
-        steps = jnp.arange(plan.row, dtype=counts.dtype)[None, None]
-        targets = jnp.where(along.T[..., None], steps, fixed.T[..., None])
-        tabled = (np.arange(plan.integrals) == len(parts) - bool(plan.sizes)) & seen.all()
+        targets, tabled = plan.targets(counts, seen), plan.summing & seen.all()
 
         def integrate(table: Planar, index: Array) -> tuple[Planar, Array]:
             rule = jax.tree.map(lambda leaf: leaf[..., index, None], rules)
-            return _integrate(
-                jet, rule, jnp.asarray(parts)[index], targets[index], tabled[index], table
-            )
+            return _integrate(jet, rule, parts[index], targets[index], tabled[index], table)
 
         table, found = lax.scan(integrate, table, jnp.arange(plan.integrals))
         scales = rules.height[:, None] - jnp.sum(rules.log_radii.T[..., None] * targets, axis=1)
@@ -151,13 +159,11 @@ def gap_jets(
 def _rules(
     plan: _Plan, law: Bridged, counts: Array, seen: Array, power: Array | None
 ) -> tuple[Rule, Array]:
-    """A rule for each integral, with no nodes if this period does without it; and which branch of
-    `_power_sum` applies."""
-    index, complete = jnp.arange(plan.integrals)[None], seen.all()
+    """A rule for each integral, and the branch of `_power_sum` that applies to this period."""
+    complete, summing = seen.all(), jnp.asarray(plan.summing)[None]
     ladder = np.pad(plan.ladder, (plan.components, int(bool(plan.sizes)))).astype(counts.dtype)
-    on_ladder = (index >= plan.components) & (index < plan.components + len(plan.ladder))
-    summing = index >= plan.components + len(plan.ladder)
-    tilted = ~summing & (seen | (on_ladder & ~complete)) & ~(on_ladder & complete)
+    on_ladder = ~summing & (plan.parts < 0)[None]
+    tilted = ~summing & jnp.where(on_ladder, ~complete, seen)
     counts = jnp.where(seen, counts, ladder[None])
     lengths = jnp.where(summing, jnp.where(seen, plan.row, 1), jnp.where(seen, 0, plan.row))
     saddle = contour.saddle(law.log_pgf, counts, tilted)
@@ -170,16 +176,16 @@ def _rules(
         rules = jax.tree.map(lambda a, b: jnp.where(summing[0] & complete, a, b), table, rules)
         needed &= ~summing | (power > 1)
         rung = jnp.where(complete & (power > 1), rung, len(plan.sizes))
-    return rules._replace(
-        reach=jnp.where(needed, rules.reach, jnp.array([0, -1][-plan.series :])[:, None])
-    ), rung
+    # A reach of -1 in the last series leaves a rule without nodes.
+    empty = jnp.array([0, -1][-plan.series :])[:, None]
+    return rules._replace(reach=jnp.where(needed, rules.reach, empty)), rung
 
 
 def _integrate(
     jet: BridgedJet, rule: Rule, part: Array, targets: Array, tabled: Array, table: Planar
 ) -> tuple[Planar, Array]:
-    """`table` with the pgf's `packed` jets at the nodes, as far as they fit; and unless that is all
-    that is asked, the integrals (jets, r) for the counts `targets` (d, r)."""
+    """`table` with the pgf's `packed` jets at the nodes, as far as they fit, and the integrals
+    (jets, r) for the counts `targets` (d, r). Those are left at 0 if the rule is only `tabled`."""
     tile = _TILE[len(targets)]
     blank = jnp.zeros((len(table.real), targets.shape[1]), targets.dtype)
 
@@ -192,11 +198,8 @@ def _integrate(
             kernel = in_one_pass(planar.cis(phases) * rule.weights(nodes))
             return values.real @ kernel.real.T - values.imag @ kernel.imag.T
 
-        stored = jax.tree.map(
-            lambda old, new: lax.dynamic_update_slice_in_dim(old, new, block * tile, 1),
-            state[0],
-            values,
-        )
+        store = partial(lax.dynamic_update_slice_in_dim, start_index=block * tile, axis=1)
+        stored = jax.tree.map(store, state[0], values)
         return stored, state[1] + lax.cond(tabled, lambda: blank, summed)
 
     return lax.fori_loop(0, jnp.ceil(rule.size[0] / tile).astype(int), add, (table, blank))
