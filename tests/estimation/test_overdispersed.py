@@ -35,6 +35,12 @@ def by_definition(model, sample, theta):
     return terms.sum(), hessian, scores.T @ scores
 
 
+def by_period(model, sample, theta):
+    """The same from Frank's sum in each period, which the tests of the law hold to autodiff."""
+    found = divergence.evaluate(model, sample, np.float64(0.3), theta)
+    return tuple(PERIODS * part for part in (found.value, found.hessian, found.extras.outer))
+
+
 def case(kind, family, *shape, slow=True):
     model, dynamics = kind(mean_lags=0, family=family), ONE if kind is jc.INGARCH else TWO
     marks = [pytest.mark.slow] * slow
@@ -57,7 +63,8 @@ def test_objectives_and_standard_errors_agree_with_the_plain_path(model, truth):
         fit = model.fit(model.simulate(truth, PERIODS, offset=offset), 0.3, offset=offset)
         dynamics, kept = fit._problem.dynamics, fit.se.notna().to_numpy()
         sample = dynamics.sample(fit._problem.data)
-        total, hessian, outer = run(by_definition, (dynamics,), sample, fit.params.to_numpy())
+        plain = by_period if dynamics.stand_in() else by_definition
+        total, hessian, outer = run(plain, (dynamics,), sample, fit.params.to_numpy())
         # A fit's own curvature is from before its last tiny step.
         there = model.fix(fit.y, fit.params, 0.3, offset=offset)
         inverse = np.linalg.inv(hessian[np.ix_(kept, kept)])
