@@ -12,7 +12,7 @@ from experiments.benchmarks.families import MODELS, name_of, params_of
 from experiments.benchmarks.startup import in_units, launcher
 from experiments.timing import Row
 
-# A year of days gets a quickly compiled kernel, unless the family is costly; 1,000 never do.
+# A year of days, and the length at which the other jobs time warm fits.
 LENGTHS = (365, 1000)
 _FIT = """
 import pickle, sys, warnings

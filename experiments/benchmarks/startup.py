@@ -9,7 +9,7 @@ from pathlib import Path
 from experiments.timing import Row, fresh
 
 _REPEATS = 3
-_IMPORT_ALL = (
+_IMPORT_ALL = "import scipy.linalg, scipy.special, jaxcount.cli; from jaxcount import *"
     "import jax, pandas, scipy.linalg, scipy.special, jaxcount.cli; from jaxcount import *"
 )
 _SCRIPT = """

@@ -61,7 +61,7 @@ def test_a_study_resumes_after_sigkill(config, tmp_path):
 
 
 def test_two_devices_share_the_work(config, tmp_path):
-    used = "from jaxcount.runtime.compiling import _executables as e; print(len({k[4] for k in e}))"
+    used = "from jaxcount.runtime.compiling import _executables as e; print(len({k[1] for k in e}))"
     script = f"{RUN}; sys.stdout = open(sys.argv[2] + '/devices', 'w'); {used}"
     with start("-c", script, json.dumps(config), tmp_path, JAX_NUM_CPU_DEVICES="2") as process:
         assert process.wait(240) == 0
