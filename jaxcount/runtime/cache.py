@@ -19,7 +19,7 @@ from pathlib import Path
 from types import FunctionType
 from typing import Any
 
-from jaxcount.errors import InputError, warn
+from jaxcount.errors import warn
 from jaxcount.io import options
 from jaxcount.io.storing import atomically
 from jaxcount.runtime.source import source_digest
@@ -143,7 +143,7 @@ class KernelCache:
         # Tracing imports modules, which may have changed since the entry got its name.
         if source_digest() is None:
             return
-        with suppress(InputError, OSError, ValueError, RuntimeError, pickle.PicklingError):
+        with suppress(Exception):
             content = pickle.dumps(serialize(executable))
             with atomically(entry) as file:
                 file.write(hashlib.sha256(entry.name.encode() + content).digest() + content)

@@ -67,10 +67,9 @@ def run_on(
 def prepare(function: Callable[..., Any], static: tuple, *arguments: Any) -> Any:
     """Compile what `run` would need for arguments like these; give zeros like its result."""
     device, arguments = jax.local_devices()[0], jax.tree.map(np.asarray, arguments)
+    kernel = _Kernel.of(function, static, arguments)
     with _settings(device):
-        executable = _executable(
-            _Kernel.of(function, static, arguments), arguments, device, Effort.QUICK
-        )
+        executable = _executable(kernel, arguments, device, Effort.QUICK)
     return jax.tree.map(lambda like: np.zeros(like.shape, like.dtype), executable.out_info)
 
 
