@@ -10,8 +10,6 @@ from experiments.timing import Row, fresh
 
 _REPEATS = 3
 _IMPORT_ALL = "import scipy.linalg, scipy.special, jaxcount.cli; from jaxcount import *"
-    "import jax, pandas, scipy.linalg, scipy.special, jaxcount.cli; from jaxcount import *"
-)
 _SCRIPT = """
 import jaxcount as jc
 fit = jc.INGARCH(family="negbin").fit({counts})
