@@ -46,7 +46,7 @@ def interpolated(
     nodes: int = 24,
     extend: Callable[[Any, Array], Any] = lambda values, _: values,
 ) -> Any:
-    """A function of d coordinates at `points` (d, n), as a pytree of arrays (n,).
+    """A function of one or two coordinates at `points` (d, n), as a pytree of arrays (n,).
 
     `table` takes `nodes` values of each coordinate (d, N), and gives arrays (N,) * d on their
     grid. The first is the function, on a scale where its error is absolute, such as a log.
@@ -58,8 +58,13 @@ def interpolated(
     leaves, layout = jax.tree.flatten(blank)
 
     def cover(state: tuple) -> tuple:
-        pending, widths, results = state
-        inside, centre, extent = _lowest_box(points, pending, widths)
+        pending, strip, widths, results = state
+        # A strip of the first coordinate is finished before the next, or boxes would overlap.
+        strip = _lowest(points[0], jnp.where(strip.any(), strip, pending), widths[0])
+        inside = strip if len(points) == 1 else _lowest(points[1], strip, widths[1])
+        low = jnp.min(jnp.where(inside[None], points, jnp.inf), axis=1)
+        extent = jnp.max(jnp.where(inside[None], points, -jnp.inf), axis=1) - low
+        centre = low + extent / 2
         # A box of no width would give no derivatives.
         half = _MARGIN * jnp.maximum(extent, widths / 8) / 2
         values = table(centre[:, None] + half[:, None] * basis.nodes)
@@ -71,11 +76,11 @@ def interpolated(
         # A narrow box that passes says little of how wide one could be.
         suited = jnp.minimum(2 * half / _MARGIN * _stretch(excess, nodes), widest)
         widths = jnp.where(rough, suited, jnp.fmax(widths, suited))
-        return pending & ~done, widths, jnp.where(done, found, results)
+        return pending & ~done, strip & ~done, widths, jnp.where(done, found, results)
 
     unknown = jnp.full((len(leaves), points.shape[1]), jnp.nan, points.dtype)
-    start = (finite, jnp.full(len(points), widest, points.dtype), unknown)
-    return jax.tree.unflatten(layout, lax.while_loop(lambda state: state[0].any(), cover, start)[2])
+    start = (finite, finite, jnp.full(len(points), widest, points.dtype), unknown)
+    return jax.tree.unflatten(layout, lax.while_loop(lambda state: state[0].any(), cover, start)[-1])
 
 
 def interpolated_expansion(
@@ -105,14 +110,9 @@ def interpolated_expansion(
     return found.composed(unchanged | dict(enumerate(axes)))
 
 
-def _lowest_box(points: Array, pending: Array, widths: Array) -> tuple[Array, Array, Array]:
-    """The pending points within `widths` of the lowest ones, and their centre and extent."""
-    inside = pending
-    for values, width in zip(points, widths, strict=True):
-        inside &= values <= jnp.min(jnp.where(inside, values, jnp.inf)) + width
-    low = jnp.min(jnp.where(inside, points, jnp.inf), axis=1)
-    high = jnp.max(jnp.where(inside, points, -jnp.inf), axis=1)
-    return inside, (low + high) / 2, high - low
+def _lowest(values: Array, among: Array, width: Array) -> Array:
+    """Those of the points `among` whose value is within `width` of their lowest."""
+    return among & (values <= jnp.min(jnp.where(among, values, jnp.inf)) + width)
 
 
 def _excess_error(grid: Array, basis: _Basis) -> Array:
