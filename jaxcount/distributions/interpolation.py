@@ -45,12 +45,14 @@ def interpolated(
     points: Array,
     nodes: int = 24,
     extend: Callable[[Any, Array], Any] = lambda values, _: values,
+    judged: Callable[[Any], Any] = lambda values: values,
 ) -> Any:
     """A function of one or two coordinates at `points` (d, n), as a pytree of arrays (n,).
 
     `table` takes `nodes` values of each coordinate (d, N), and gives arrays (N,) * d on their
     grid. The first is the function, on a scale where its error is absolute, such as a log.
-    `extend` may add to a table, given the box's half widths (d,).
+    `extend` may add to a table, given the box's half widths (d,). `judged` picks the parts of a
+    table whose error counts.
     """
     basis, widest = _basis(nodes), nodes / _DENSITY
     table, finite = jax.jit(table), jnp.isfinite(points).all(0)
@@ -68,7 +70,7 @@ def interpolated(
         # A box of no width would give no derivatives.
         half = _MARGIN * jnp.maximum(extent, widths / 8) / 2
         values = table(centre[:, None] + half[:, None] * basis.nodes)
-        excess = _excess_error(jnp.stack(jax.tree.leaves(values)), basis)
+        excess = _excess_error(jnp.stack(jax.tree.leaves(judged(values))), basis)
         rough = (excess > 1) & (half > _NARROWEST)
         grid = jnp.stack(jax.tree.leaves(extend(values, half)))
         found = _polynomial(grid, jnp.where(inside, points - centre[:, None], 0), half, basis)
@@ -105,7 +107,13 @@ def interpolated_expansion(
         others = {(axis, row): along(axis, values.slopes[row]) for axis, row in pairs}
         return replace(values, curvatures=values.curvatures | others)
 
-    found = interpolated(logs, jnp.stack([axis.value for axis in axes]), nodes, completed).exp()
+    # The slopes along the axes converge with the values. At huge means they are small differences
+    # of large terms, whose noise is harmless, and no narrower box would lessen it.
+    def judged(values: Expansion) -> Expansion:
+        return reduce(Expansion.without, range(len(axes)), values)
+
+    points = jnp.stack([axis.value for axis in axes])
+    found = interpolated(logs, points, nodes, completed, judged).exp()
     unchanged = {row: Expansion(0.0, {row: 1.0}) for row in found.slopes}
     return found.composed(unchanged | dict(enumerate(axes)))
 

@@ -20,9 +20,9 @@ from jaxcount.distributions.special import log
 from jaxcount.runtime.loops import zeros_like_result
 
 NODES = 24
-# Four lengths to each doubling, up to nearly the largest count that float64 holds.
+# Four lengths to each doubling, far enough for the longest tail at the largest mean.
 _RUNGS = 4
-_LENGTHS = np.round(NODES * 2 ** (np.arange(48 * _RUNGS) / _RUNGS))
+_LENGTHS = np.round(NODES * 2 ** (np.arange(68 * _RUNGS) / _RUNGS))
 # As shares of the whole mass: the last coefficients on a panel, whose sum errs by far less than
 # they do; the tail that is left out; and what the panels may miss in all.
 _TOLERANCE, _TAIL, _MISSED = 1e-8, 1e-12, 1e-7

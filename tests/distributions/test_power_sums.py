@@ -75,6 +75,16 @@ def test_franks_table_has_the_derivatives_of_the_sum_by_period(name):
             assert_allclose(part, other, rtol=1e-5, atol=2e-6)
 
 
+def test_the_means_of_a_runaway_fit_have_their_sums():
+    means = np.geomspace(1e11, 1e15, 128) * np.array([[1], [0.02]])
+    family = ENTRIES["FrankPoisson"].family.stand_in()
+    found = run(jet_of, (family,), with_shape(means, [0.0]), 2.0).value
+    assert_allclose(found, 1 / (4 * np.pi * np.sqrt(means.prod(0))), rtol=1e-7)
+    means = np.geomspace(1e12, 2e17, 128)[None]
+    found = run(jet_of, (ENTRIES["NegativeBinomial"].family,), with_shape(means, [1.0]), 2.0).value
+    assert_allclose(found, 1 / (1 + 2 * means[0]), rtol=1e-7)
+
+
 def test_the_sheared_table_of_a_dominant_shock_has_its_derivatives():
     family = ENTRIES["CommonShockPoisson"].family
     for own in [(3.0, 5.0), (5.0, 3.0)]:
