@@ -53,6 +53,14 @@ def designs(model) -> dict[str, tuple[np.ndarray, dict]]:
         params |= {"phi": 0.1} if "phi" in params else {}
         ys = model.simulate(params, PERIODS, SERIES, offset=_WAVES)
         found["0.3 to 300"] = (ys, {"offset": _WAVES})
+    else:
+        # No thinning model has such a range, so these fits are of the wrong model, and slow.
+        waves = np.random.default_rng(0).poisson(
+            2 * np.exp(_WAVES), (2, model._dynamics.series, PERIODS)
+        )
+        found["0.3 to 300"] = (waves.mT, {})
+        gappy = model.simulate(params_of(model, 2), PERIODS, SERIES, missing=0.05)
+        found["near 2, 5% missing"] = (gappy, {})
     return found
 
 
@@ -60,7 +68,7 @@ def seconds_per_fit(model, ys: np.ndarray, how: dict) -> float:
     """On one core, with the kernel that large batches get."""
     with as_worker(hot=True), warnings.catch_warnings(action="ignore", category=jc.FitWarning):
         model.fit_many(ys[:2], 0.3, **how)
-        seconds, fits = timed(lambda: model.fit_many(ys, 0.3, **how), repeats=3)
+        seconds, fits = timed(lambda: model.fit_many(ys, 0.3, **how), repeats=2)
     require(np.all(fits.converged), f"{model} converges")
     return seconds / len(ys)
 

@@ -68,7 +68,7 @@ def interpolated(
         extent = jnp.max(jnp.where(inside[None], points, -jnp.inf), axis=1) - low
         centre = low + extent / 2
         # A box of no width would give no derivatives.
-        half = _MARGIN * jnp.maximum(extent, widths / 8) / 2
+        half = _MARGIN * jnp.maximum(extent, widths / 32) / 2
         values = table(centre[:, None] + half[:, None] * basis.nodes)
         excess = _excess_error(jnp.stack(jax.tree.leaves(judged(values))), basis)
         rough = (excess > 1) & (half > _NARROWEST)
@@ -82,7 +82,9 @@ def interpolated(
 
     unknown = jnp.full((len(leaves), points.shape[1]), jnp.nan, points.dtype)
     start = (finite, finite, jnp.full(len(points), widest, points.dtype), unknown)
-    return jax.tree.unflatten(layout, lax.while_loop(lambda state: state[0].any(), cover, start)[-1])
+    return jax.tree.unflatten(
+        layout, lax.while_loop(lambda state: state[0].any(), cover, start)[-1]
+    )
 
 
 def interpolated_expansion(

@@ -100,10 +100,12 @@ def over_counts(
         # Near 0 a pmf changes on the scale of the count, so the panels can grow with it.
         wanted = length * jnp.exp(jnp.minimum(room, 2) - 0.05) * end / jnp.maximum(start, 1)
         wanted = jnp.minimum(jnp.where(start == 0, jnp.inf, wanted), 3.5 * end)
-        # Across empty counts, a long panel could step over the mass, whose centre is known.
+        # Empty counts are crossed in strides that stop short of the mass, whose centre is known.
         empty = pmf[-1] * length < _TAIL
-        ahead = jnp.where(empty & (mass > missed), 0.75 * (moment / mass - end), jnp.inf)
-        wanted = jnp.minimum(wanted, least(jnp.where(ahead > 0, ahead, jnp.inf)))
+        ahead = 0.95 * (moment / mass - end)
+        crossing = empty & (mass > missed) & (ahead > 0)
+        stride = jnp.where(accepted, ahead, jnp.minimum(wanted, ahead))
+        wanted = least(jnp.where(ended, jnp.inf, jnp.where(crossing, stride, wanted)))
         rung = jnp.floor(log(jnp.maximum(wanted, NODES) / NODES) * (_RUNGS / math.log(2)) + 1e-3)
         rung = jnp.clip(rung.astype(jnp.int32), 0, len(_LENGTHS) - 1)
         ended |= (accepted & empty & (mass < missed)) | ~(mass > -1) | (end > _LENGTHS[-1])

@@ -64,15 +64,13 @@ def test_degenerate_series_say_so(model, counts, cause):
 @pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS, ids=name_of)
 def test_every_model_and_family_accounts_for_hard_series(model):
-    if model == jc.BINGARCH(family="frank-negbin"):
-        pytest.xfail("the robust fit takes over a minute if one series is always 0")
     noise = np.random.default_rng(2).poisson(2, (PERIODS, 2))[:, : model._dynamics.series]
     periods = np.arange(PERIODS)
     # A robust fit comes first, as its kernel serves for the likelihood too.
     cases = [
         ("always 0", 0.3, 0 * periods),
         ("always 4", 0, 0 * periods + 4),
-        ("only 2 count", 0, 2 * (periods == PERIODS - 2) + 15 * (periods == PERIODS - 1)),
+        ("only 2 count", 0.3, 2 * (periods == PERIODS - 2) + 15 * (periods == PERIODS - 1)),
         # Underdispersed counts with a spike need no particular warning.
         ("", 0.3, np.where(periods == 70, 15, 2 + periods % 2)),
     ]
