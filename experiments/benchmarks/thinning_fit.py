@@ -16,6 +16,7 @@ from scipy.special import factorial
 
 import jaxcount as jc
 from experiments.timing import Row, require, timed, warm
+from jaxcount.runtime.batching import as_worker
 
 # The model of Table 3, and the estimates of Table 5. Our lambdas include the common shock.
 THETA = (0.12, 0.06, 0.03, 0.15, 0.015, 0.03, 4, 4, 2)
@@ -115,7 +116,8 @@ def run() -> list[Row]:
 
     y = LONG.simulate(LONG_THETA, 1000)
     long, short = (_evaluation_seconds(*job, y) for job in [(LONG, LONG_THETA), (SHORT, THETA)])
-    long_fit = warm(lambda: LONG.fit(y), repeats=1)[0]
+    with as_worker(hot=True):
+        long_fit = warm(lambda: LONG.fit(y), repeats=1)[0]
     job = "Dependent BINAR(1), n = 500, per fit in a batch"
     return [
         Row(job, ours / SERIES, "SLSQP on SciPy convolutions", baseline(_plain_likelihood)),

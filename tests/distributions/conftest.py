@@ -12,9 +12,12 @@ def double_precision():
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Autodiff through the costliest laws takes minutes to compile."""
+    """Autodiff through the costliest laws takes minutes to compile, and a table or a sum by period
+    for each point of a pair's sweep takes as long to run."""
     for item in items:
         entry = getattr(item, "callspec", None) and item.callspec.params.get("entry")
-        costly = entry and entry.family.__name__.startswith(("Frank", "Dunn", "ZeroInflatedNeg"))
-        if costly and item.originalname.endswith(_DERIVATIVE_TESTS):
+        name = entry.family.__name__ if entry else ""
+        costly = name.startswith(("Frank", "Dunn", "ZeroInflatedNeg"))
+        swept = name.startswith(("Frank", "Common")) and "[power_sum_jet" in item.name
+        if swept or (costly and item.originalname.endswith(_DERIVATIVE_TESTS)):
             item.add_marker(pytest.mark.slow)

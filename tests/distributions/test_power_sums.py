@@ -44,7 +44,9 @@ def with_shape(means, shape):
 
 
 @pytest.mark.parametrize("name", SHAPES)
-@pytest.mark.parametrize("means", [(0.8, 8), (0.3, 300), (800, 1200)], ids=str)
+@pytest.mark.parametrize(
+    "means", [(0.8, 8), (0.3, 300), pytest.param((800, 1200), marks=pytest.mark.slow)], ids=str
+)
 def test_the_sums_of_a_series_match_brute_force(name, means):
     entry = ENTRIES[name]
     family = entry.family.stand_in() or entry.family
