@@ -15,7 +15,8 @@ from jax import Array
 from scipy import special
 
 from jaxcount.diagnostics.statistic import Outcome, Statistic
-from jaxcount.distributions.base import Family, Jet
+from jaxcount.distributions.base import Family
+from jaxcount.distributions.expansion import Jet
 from jaxcount.errors import InputError
 from jaxcount.estimation.bootstrap import Fitted
 from jaxcount.estimation.information import dense_jacobian, fisher_sums, of_observed, summed

@@ -7,8 +7,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcount.distributions import planar
-from jaxcount.distributions.base import Family, Jet
+from jaxcount.distributions.base import Family
 from jaxcount.distributions.bridged import Origin, Part
+from jaxcount.distributions.expansion import Jet
 from jaxcount.distributions.jets import composed, packed, unpacked
 from jaxcount.distributions.planar import Planar
 from jaxcount.distributions.thinned import combination, monomials

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcount.distributions.base import Jet
+from jaxcount.distributions.expansion import Jet
 
 
 def forward_jet(function: Callable[[Array], Any], at: Array) -> Jet:

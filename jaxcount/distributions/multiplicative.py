@@ -4,8 +4,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcount.distributions import multiplicative_sums
-from jaxcount.distributions.base import Constraint, Jet, Parameter
-from jaxcount.distributions.expansion import Expansion
+from jaxcount.distributions.base import Constraint, Parameter
+from jaxcount.distributions.expansion import Expansion, Jet
 from jaxcount.distributions.multiplicative_sums import DECAY, SMALLEST_FACTOR
 from jaxcount.distributions.poisson import draw_poisson
 from jaxcount.distributions.poisson_pair import PoissonPair

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcount.distributions.base import Jet
+from jaxcount.distributions.expansion import Jet
 from jaxcount.distributions.poisson_sums import (
     LARGE_MEAN,
     SUPPORT,

@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcount.distributions.base import Family, Jet, Parameter
+from jaxcount.distributions.base import Family, Parameter
+from jaxcount.distributions.expansion import Jet
 from jaxcount.distributions.gamma import (
     UNIFORMS_PER_GAMMA,
     draw_unit_gamma,

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcount.distributions import poisson_sums
-from jaxcount.distributions.base import Family, Jet
-from jaxcount.distributions.expansion import Expansion
+from jaxcount.distributions.base import Family
+from jaxcount.distributions.expansion import Expansion, Jet
 from jaxcount.distributions.inversion import invert
 from jaxcount.distributions.margins import PoissonMargin
 from jaxcount.distributions.special import log_poisson

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcount.distributions import poisson_sums
-from jaxcount.distributions.base import Family, Jet
-from jaxcount.distributions.expansion import Expansion
+from jaxcount.distributions.base import Family
+from jaxcount.distributions.expansion import Expansion, Jet
 from jaxcount.distributions.poisson import Poisson, draw_poisson, log_poisson_expansion
 from jaxcount.distributions.special import log_poisson
 

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcount.distributions.base import Jet
+from jaxcount.distributions.expansion import Jet
 from jaxcount.distributions.jets import forward_jet
 from jaxcount.distributions.planar import Planar
 from jaxcount.distributions.thinned import Coordinates, Thinned, monomials

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcount.distributions import contour, planar, trapezoid
-from jaxcount.distributions.base import Jet
+from jaxcount.distributions.expansion import Jet
 from jaxcount.distributions.interpolation import interpolated
 from jaxcount.distributions.jets import packed, unpacked
 from jaxcount.distributions.special import log

@@ -9,7 +9,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcount.distributions import planar
-from jaxcount.distributions.base import Family, Jet, Parameter, elementwise_jet
+from jaxcount.distributions.base import Family, Parameter
+from jaxcount.distributions.expansion import Jet, elementwise_jet
 from jaxcount.distributions.margins import ZeroInflatedMargin
 from jaxcount.distributions.poisson import Poisson
 from jaxcount.distributions.special import log

@@ -12,8 +12,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcount.distributions.base import Family, Jet, Law
-from jaxcount.distributions.expansion import Expansion
+from jaxcount.distributions.base import Family, Law
+from jaxcount.distributions.expansion import Expansion, Jet
 from jaxcount.estimation.derivatives import by_autodiff, by_chain_rule
 from jaxcount.estimation.solver import Evaluation
 from jaxcount.models.base import Dynamics, Guide

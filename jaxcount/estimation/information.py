@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcount.distributions.base import Family, Jet
+from jaxcount.distributions.base import Family
+from jaxcount.distributions.expansion import Jet
 from jaxcount.errors import InputError, warn
 from jaxcount.estimation.divergence import observed_part
 from jaxcount.estimation.region import Region

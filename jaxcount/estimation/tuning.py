@@ -104,13 +104,11 @@ class Criterion:
         triples = zip([fits[0], *fits], fits, [*fits[1:], fits[-1]], strict=False)
         dips = [dip for dip in triples if dip[1].rank <= min(dip[0].rank, dip[2].rank)]
         with progress_bar("Choosing alpha"):
-            for dip in sorted(dips, key=lambda dip: dip[1].rank)[:2]:
-                if (
-                    dip[1].amse < _RIVAL * best.amse
-                    and (end := self._descend(*dip)).rank < best.rank
-                ):
-                    self.candidates[end.alpha] = end = self(end.alpha)
-                    best = min(best, end, key=lambda fit: fit.rank)
+            for low, dip, high in sorted(dips, key=lambda triple: triple[1].rank)[:2]:
+                end = self._descend(low, dip, high) if dip.amse < _RIVAL * best.amse else dip
+                if end.rank < best.rank:
+                    self.candidates[end.alpha] = self(end.alpha)
+                    best = min(best, self.candidates[end.alpha], key=lambda fit: fit.rank)
         # A fit that looks better than the best was at an optimum that a whole search rejects.
         self.candidates = {a: fit for a, fit in self.candidates.items() if not fit.rank < best.rank}
         return best

@@ -9,9 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcount.distributions.base import Constraint, Jet, Law, Parameter
+from jaxcount.distributions.base import Constraint, Law, Parameter
 from jaxcount.distributions.bounded import Switched, Tabulated, log_beta_binomial, log_sum_exp
 from jaxcount.distributions.contour import NOISE, raised
+from jaxcount.distributions.expansion import Jet
 from jaxcount.distributions.jets import forward_jet, parabola
 from jaxcount.distributions.special import log
 from jaxcount.errors import InputError

@@ -16,11 +16,11 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcount.distributions import contour, planar, trapezoid
-from jaxcount.distributions.base import Jet
 from jaxcount.distributions.bounded import IMPOSSIBLE, log_sum_exp
 from jaxcount.distributions.bridged import Bridged, Part, laws_of
 from jaxcount.distributions.bridged_jet import BridgedJet, Latent
 from jaxcount.distributions.contour import NOISE, Grid
+from jaxcount.distributions.expansion import Jet
 from jaxcount.distributions.jets import composed, forward_jet, packed, unpacked
 from jaxcount.distributions.planar import Planar
 from jaxcount.distributions.special import log

@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcount.distributions.base import Jet
 from jaxcount.distributions.contour import log_mixture
+from jaxcount.distributions.expansion import Jet
 from jaxcount.distributions.jets import parabola, unpacked
 from jaxcount.distributions.thinned import Thinned
 from jaxcount.distributions.thinned_factors import coordinates
