@@ -108,7 +108,10 @@ def over_counts(
         wanted = least(jnp.where(ended, jnp.inf, jnp.where(crossing, stride, wanted)))
         rung = jnp.floor(log(jnp.maximum(wanted, NODES) / NODES) * (_RUNGS / math.log(2)) + 1e-3)
         rung = jnp.clip(rung.astype(jnp.int32), 0, len(_LENGTHS) - 1)
-        ended |= (accepted & empty & (mass < missed)) | ~(mass > -1) | (end > _LENGTHS[-1])
+        # Counts too large to be held exactly are too coarse for a narrow law, whose sum then fails.
+        coarse = (precision * end > 1) & (precision * end > 5 * tolerance * lengths[rung])
+        lost = ~(mass > -1) | (end > _LENGTHS[-1]) | coarse
+        ended |= (accepted & empty & (mass < missed)) | lost
         march = _March(end, rung, mass, moment, ended)
         added = of_panel(sums, Panel(counts, taken, state[1].rung), values)
         return jax.tree.map(jnp.add, sums, added), march, steps + 1
