@@ -12,6 +12,7 @@ from jaxcount.estimation.search import ITERATION_LIMIT, MOST_ATTEMPTS, Estimate,
 from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Data, Sample, bucket
 from jaxcount.runtime.batching import run_rows
+from jaxcount.runtime.effort import Effort
 
 _for_any_alpha: set[tuple] = set()
 
@@ -72,12 +73,14 @@ class Estimator:
         beyond = (estimates.theta <= lower) & (lower > lowest)
         beyond |= (estimates.theta >= upper) & (upper < highest)
         if len(rows := np.flatnonzero(beyond.any(1))):
-            again = self._by(self.model, jax.tree.map(lambda leaf: leaf[rows], samples))
+            # The sum that a stand-in avoids would take minutes in a quickly compiled kernel.
+            least = Effort.MODERATE if self.alpha > 0 and not self.given else Effort.QUICK
+            again = self._by(self.model, jax.tree.map(lambda leaf: leaf[rows], samples), least)
             for leaf, new in zip(estimates, again, strict=True):
                 leaf[rows] = new
         return estimates
 
-    def _by(self, model: Dynamics, samples: Sample) -> Estimate:
+    def _by(self, model: Dynamics, samples: Sample, least: Effort = Effort.QUICK) -> Estimate:
         method, request = METHODS[self.method], self._request_for(model, samples)
         return run_rows(
             method.estimate,
@@ -86,6 +89,7 @@ class Estimator:
             (request,),
             periods=samples.periods,
             cost=method.cost or model.cost,
+            least=least,
         )
 
     def _request_for(self, model: Dynamics, samples: Sample) -> Request:

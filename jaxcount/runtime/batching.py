@@ -93,17 +93,19 @@ def run_rows(
     *,
     periods: int,
     cost: int = 1,
+    least: Effort = Effort.QUICK,
 ) -> Any:
     """`function(*static, *row, *shared)` for each row along the leading axis of `rows`, stacked.
 
-    `cost` is the work per period, roughly, as a multiple of an INGARCH fit's.
+    `cost` is the work per period, roughly, as a multiple of an INGARCH fit's. `least` is the
+    effort of compiling that even one row repays.
     """
     total, size = len(jax.tree.leaves(rows)[0]), chunk_rows(periods)
     on_cpu = _on_cpu()
     of_job = getattr(_worker, "hot", None)
     # One series is the wait for a first answer, and a costly model also takes longer to optimise.
     work = total * periods * cost if total > 1 else periods
-    hot = worth_optimising(work) if of_job is None else of_job
+    hot = max(least, worth_optimising(work) if of_job is None else Effort.of(of_job))
     # Every core gets as many chunks, of one size; the CPU skips the rows that pad a chunk.
     workers = worker_count() if on_cpu and of_job is None else 1
     step = math.ceil(total / (workers * math.ceil(total / (workers * size))))
