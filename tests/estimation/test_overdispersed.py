@@ -38,7 +38,8 @@ def by_definition(model, sample, theta):
 def by_period(model, sample, theta):
     """The same from Frank's sum in each period, which the tests of the law hold to autodiff."""
     found = divergence.evaluate(model, sample, np.float64(0.3), theta)
-    return tuple(PERIODS * part for part in (found.value, found.hessian, found.extras.outer))
+    terms = model.counted(sample).sum()
+    return tuple(terms * part for part in (found.value, found.hessian, found.extras.outer))
 
 
 def case(kind, family, *shape, slow=True):
