@@ -19,6 +19,7 @@ from jaxcount.io import options
 from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Data, Sample
 from jaxcount.runtime.batching import run_rows
+from jaxcount.runtime.effort import Effort, worth_optimising
 from jaxcount.runtime.loops import in_one_pass
 
 # Whether each region reaches below zero.
@@ -52,7 +53,10 @@ class Pgf(Statistic):
         values = np.pad(data.values, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
         samples = model.moment_samples(replace(data, values=values))
         static, shared = (model, _SIGNED[self.region]), (Gauss.of(self.gamma),)
-        return run_rows(_statistic, static, (theta, samples), shared, periods=samples.periods)
+        # A costly law's pgf is taken at hundreds of points, which is slow in a quick kernel.
+        rows, periods = (theta, samples), samples.periods
+        least = min(worth_optimising(4 * periods * model.cost), Effort.MODERATE)
+        return run_rows(_statistic, static, rows, shared, periods=periods, least=least)
 
 
 def _statistic(
