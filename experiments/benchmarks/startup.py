@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
+
 from experiments.timing import Row, fresh
 
 _REPEATS = 3
@@ -56,13 +58,16 @@ def run() -> list[Row]:
         jobs[f"`jaxcount fit {options}`"] = (*_FIT, *options.split())
     with launcher() as (seconds, unit):
 
-        def empty_and_warm(arguments: tuple[str, ...]) -> list[float]:
+        def in_turn(arguments: tuple[str, ...]) -> list[float]:
+            # The unit is timed beside each run, as a shared machine's speed drifts.
             with tempfile.TemporaryDirectory() as cache:
-                return [seconds(*arguments, JAXCOUNT_CACHE=cache) for _ in range(2)]
+                runs = [seconds(*arguments, JAXCOUNT_CACHE=cache) for _ in range(2)]
+            return [*runs, seconds("-c", "import jax, pandas")]
 
         helping = min(seconds("-m", "jaxcount", "--help") for _ in range(_REPEATS))
-        times = {"`jaxcount --help`": helping}
+        rows = [in_units("`jaxcount --help`", helping, unit)]
         for job, arguments in jobs.items():
-            empty, warm = zip(*(empty_and_warm(arguments) for _ in range(_REPEATS)), strict=True)
-            times |= {f"{job}, empty cache": min(empty), f"{job}, second run": min(warm)}
-    return [in_units(job, time, unit) for job, time in times.items()]
+            empty, warm, unit = np.median([in_turn(arguments) for _ in range(_REPEATS)], axis=0)
+            rows.append(in_units(f"{job}, empty cache", empty, unit))
+            rows.append(in_units(f"{job}, second run", warm, unit))
+    return rows
