@@ -163,6 +163,17 @@ class Expansion:
         )
 
 
+def forward_slopes(function: Callable[[Array], Any], coordinates: Array) -> tuple[Any, Any]:
+    """An elementwise `function`, and its slopes (k, ...) in the coordinates, by forward mode."""
+
+    def along(direction: Array) -> tuple[Any, Any]:
+        tangent = jnp.broadcast_to(direction, coordinates.shape[::-1]).T
+        return jax.jvp(function, (coordinates,), (tangent,))
+
+    directions = jnp.eye(len(coordinates), dtype=coordinates.dtype)
+    return jax.vmap(along, out_axes=(None, 0))(directions)
+
+
 def in_any_mode(function: Callable[..., Any]) -> Callable[..., Any]:
     """`function(coordinates, constants)`, which `jax.grad` can then differentiate too.
 
@@ -171,12 +182,7 @@ def in_any_mode(function: Callable[..., Any]) -> Callable[..., Any]:
     """
 
     def with_slopes(coordinates: Array, constants: Any) -> tuple[Any, Any]:
-        def along(direction: Array) -> tuple[Any, Any]:
-            tangent = jnp.broadcast_to(direction, coordinates.shape[::-1]).T
-            return jax.jvp(lambda at: function(at, constants), (coordinates,), (tangent,))
-
-        directions = jnp.eye(len(coordinates), dtype=coordinates.dtype)
-        return jax.vmap(along, out_axes=(None, 0))(directions)
+        return forward_slopes(lambda at: function(at, constants), coordinates)
 
     def rule(primals: tuple, tangents: tuple) -> tuple[Any, Any]:
         def change(slopes: Array) -> Array:

@@ -8,20 +8,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcount.distributions.expansion import Jet
+from jaxcount.distributions.expansion import Jet, forward_slopes
 
 
 def forward_jet(function: Callable[[Array], Any], at: Array) -> Jet:
     """`function` with its derivatives in the rows of `at`; all columns move at once."""
-    directions = jnp.eye(len(at), dtype=at.dtype)
-
-    def slopes(function: Callable[[Array], Any], at: Array) -> Any:
-        def along(direction: Array) -> Any:
-            return jax.jvp(function, (at,), (jnp.broadcast_to(direction, at.shape[::-1]).T,))
-
-        return jax.vmap(along, out_axes=(None, 0))(directions)
-
-    (value, gradient), (_, hessian) = slopes(partial(slopes, function), at)
+    (value, gradient), (_, hessian) = forward_slopes(partial(forward_slopes, function), at)
     return Jet(value, gradient, hessian)
 
 
