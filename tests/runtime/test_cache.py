@@ -63,7 +63,9 @@ def python(code, home, **settings):
     environment = {name: value for name, value in os.environ.items() if name != "JAXCOUNT_CACHE"}
     environment |= {"XDG_CACHE_HOME": str(home), "JAX_ENABLE_COMPILATION_CACHE": "0", **settings}
     command = [sys.executable, "-c", code]
-    done = subprocess.run(command, env=environment, cwd=home, capture_output=True, text=True)
+    # Not run in `home` itself, where Python would import the cache's folder as the package.
+    (work := home / "work").mkdir(exist_ok=True)
+    done = subprocess.run(command, env=environment, cwd=work, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
     return done.stdout
 
