@@ -39,6 +39,15 @@ def persistence(model: Dynamics, estimate: Estimate) -> float:
     return spectral_radius(model.lag_matrices(estimate.theta))
 
 
+def identified_persistence(model: Dynamics, estimate: Estimate) -> float:
+    """`persistence` without the coefficients whose estimates are arbitrary.
+
+    If no count feeds back, the weight of the past mean can be anything, and carries no shock on.
+    """
+    arbitrary = (estimate.flags & Flag.UNIDENTIFIED > 0) & (estimate.status != Status.GIVEN)
+    return spectral_radius(model.lag_matrices(np.where(arbitrary, 0, estimate.theta)))
+
+
 def is_stationary(model: Dynamics, estimate: Estimate) -> bool:
     """False too where only the constraint keeps the estimate stationary."""
     pairs = zip(model.constraints, estimate.binding, strict=True)

@@ -69,6 +69,11 @@ def listing(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
+def counted(number: int, noun: str) -> str:
+    """'1 period' or '1,200 periods'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 class Shown:
     """A result that shows its text in a terminal and in a notebook."""
 

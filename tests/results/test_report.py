@@ -15,7 +15,9 @@ from scipy import stats
 
 import jaxcount as jc
 from jaxcount.api.families import BIVARIATE, UNIVARIATE
+from jaxcount.results.report import sections
 from jaxcount.results.report.glossary import meanings
+from jaxcount.results.report.page import _facts
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxcount.FitWarning")
 NAMES = ["<script>alert(1)</script>", r"{{ 7 }} $\frac{ <b>"]
@@ -102,8 +104,32 @@ def test_sections_that_cannot_be_made_say_why(tmp_path):
     with pytest.raises(jc.InputError, match="offset"):
         fit.report(path, 2, offset=np.zeros(5))
     assert path.read_text("utf-8") == page
-    assert "next period (8)" in fit.report(path, 1, offset=[0.0]).read_text("utf-8")
+    assert "next period, labelled 8," in fit.report(path, 1, offset=[0.0]).read_text("utf-8")
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_labels_do_not_read_as_counts_and_one_is_not_plural():
+    y = np.tile([4.0, 5, 6], 40)
+    y[[7, 99]] = np.nan, 40
+    fit = jc.INGARCH().fix(y, [2, 0.4, 0.2])
+    assert _facts(fit)["Data"] == (
+        "120 periods, labelled 0 to 119; 119 used in the fit; 1 count missing"
+    )
+    y[100:102] = 10
+    assert sections.outliers(jc.INGARCH().fix(y, [2, 0.4, 0.2])).reading == (
+        "There is an outlier in the period labelled 99. Chance alone would give fewer than 1 on "
+        "average."
+    )
+    y[30:33] = 25, 10, 10
+    reading = sections.outliers(jc.INGARCH().fix(y, [2, 0.4, 0.2])).reading
+    assert "2 periods have an outlier; the least likely is the period labelled 99." in reading
+
+
+def test_a_weight_that_is_not_identified_gives_no_half_life():
+    fit = jc.INGARCH().fit(np.tile([3, 7], 60), fixed={"b": 0})
+    assert fit.unidentified == ("a",)
+    assert "does not carry over" in sections.estimates(fit).reading
+    assert not sections.estimates(fit).doubtful
 
 
 def test_bad_options(fit, tmp_path):

@@ -16,7 +16,7 @@ from jaxcount.results import summary
 from jaxcount.results.figures import as_png
 from jaxcount.results.forecast import LONGEST_HORIZON, future_data
 from jaxcount.results.report import sections
-from jaxcount.results.text import labels, listing, printable
+from jaxcount.results.text import counted, labels, listing, printable
 from jaxcount.version import __version__
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def _attempt(title: str, make: Callable[["Fit"], sections.Content], fit: "Fit") 
     try:
         return make(fit)
     except InputError as error:
-        return sections.Content(f"The {title.lower()} could not be made. {error}")
+        return sections.Content(f'The section "{title}" could not be made. {error}')
 
 
 def _facts(fit: "Fit") -> dict[str, str]:
@@ -66,8 +66,9 @@ def _facts(fit: "Fit") -> dict[str, str]:
     first, last = labels(counts.index[[0, -1]])
     missing = int(np.isnan(counts.values).sum())
     return {
-        "Data": f"{len(counts.index):,} periods, {first} to {last}; {fit.nobs:,} used in the fit"
-        + f"; missing counts: {missing:,}" * bool(missing),
+        "Data": f"{counted(len(counts.index), 'period')}, labelled {first} to {last}; "
+        + f"{fit.nobs:,} used in the fit"
+        + f"; {counted(missing, 'count')} missing" * bool(missing),
         "Model": repr(fit.model),
         "Method": summary.method_in_words(fit)
         + "; outliers filtered" * fit._problem.dynamics.filters_outliers,

@@ -12,7 +12,7 @@ from jaxcount.results import doubts
 from jaxcount.results.bands import LEVEL, OUTLYING, one_step_band
 from jaxcount.results.plots.forecast import future_labels
 from jaxcount.results.report.glossary import meanings
-from jaxcount.results.text import figure, labels, listing
+from jaxcount.results.text import counted, figure, labels, listing
 
 if TYPE_CHECKING:
     from jaxcount.results.fit import Fit
@@ -48,12 +48,10 @@ def series(fit: "Fit") -> Content:
     off = abs(outside - expected) > max(3 * math.sqrt(max(expected, 1)), 0.2 * expected)
     verdict = "That is about right."
     if off:
-        verdict = (
-            f"Its intervals are too {'narrow' if outside > expected else 'wide'} for these data."
-        )
+        verdict = f"The band is too {'narrow' if outside > expected else 'wide'} for these data."
     reading = (
-        f"The model's {LEVEL:.0%} band misses {outside:,} of {used.sum():,} counts, where it "
-        f"should miss about {expected:,.0f}. {verdict}"
+        f"The model's {LEVEL:.0%} band misses {outside:,} of {counted(used.sum(), 'count')}, "
+        f"where it should miss {_about(expected)} on average. {verdict}"
     )
     note = (
         "The line is each period's expected count, given the periods before it. As counts are "
@@ -78,12 +76,19 @@ def estimates(fit: "Fit") -> Content:
         *problem.dynamics.notes(fit._estimate.theta),
     ]
     head = ("Parameter", "Estimate", "Std. error", "2.5%", "97.5%", "Meaning")
-    return Content(_memory(fit), notes, Table(head, rows, (0, 5)), doubtful=not fit.stationary)
+    return Content(_memory(fit), notes, Table(head, rows, (0, 5)), doubtful=_unstable(fit))
+
+
+def _unstable(fit: "Fit") -> bool:
+    radius = doubts.identified_persistence(fit._problem.dynamics, fit._estimate)
+    return radius >= (1 if fit.stationary else 0.999)
 
 
 def _memory(fit: "Fit") -> str:
-    radius = doubts.persistence(fit._problem.dynamics, fit._estimate)
-    if not fit.stationary:
+    radius = doubts.identified_persistence(fit._problem.dynamics, fit._estimate)
+    if radius == 0:
+        return "In the fitted model, a rise or a fall does not carry over to later periods."
+    if _unstable(fit):
         return f"The fitted process has no stable level to return to (persistence {radius:.3f})."
     pace = "within a period"
     if radius > 0.5:
@@ -109,36 +114,44 @@ def outliers(fit: "Fit") -> Content:
         cells = [cell for pair in pairs for cell in pair]
         rows.append((label, *cells, _chance(row[-2]), f"{row[-1]:.2f}"))
     head = ["Period", *(cell for name in names for cell in (name, "Expected")), "Chance", "Weight"]
-    notes.append("A weight near 0 means that the fit all but ignored the period; 1 is full weight.")
+    if fit.alpha > 0:
+        notes.append("A weight near 0 means that the period hardly counts; 1 is full weight.")
     if len(shown) < len(found):
         notes.append(f"The table has the {len(shown)} least likely of {len(found):,} periods.")
     chance = 2 * OUTLYING * fit._periods.used.sum()
-    treatment = (
-        "The robust fit gives such periods less weight."
-        if fit.alpha > 0
-        else "This fit gives them full weight; a robust one (alpha above 0) would not."
+    where = _period(rows[0][0])
+    finding = (
+        f"There is an outlier in {where}."
+        if len(found) == 1
+        else f"{len(found):,} periods have an outlier; the least likely is {where}."
     )
     reading = (
-        f"{len(found):,} {'period has' if len(found) == 1 else 'periods have'} an outlier, the "
-        f"most extreme being {rows[0][0]}. Chance alone would give at most about "
-        f"{math.ceil(chance):,}. {treatment}"
+        f"{finding} Chance alone would give {_about(chance, True)} on average.{_treatment(fit)}"
     )
     return Content(
         reading, notes, Table(head, rows), doubtful=len(found) > chance + 3 * chance**0.5
     )
 
 
+def _treatment(fit: "Fit") -> str:
+    if fit._estimator.given:
+        return ""
+    if fit.alpha > 0:
+        return " The robust fit gives outliers less weight."
+    return " This fit gives outliers full weight; a robust one (alpha above 0) would not."
+
+
 def portmanteau(fit: "Fit") -> Content:
     """Whether the errors of prediction are correlated."""
     test = fit.portmanteau()
     reading = (
-        "The errors of prediction are correlated over time, so the model misses a pattern. More "
-        "lags, a season or a trend may help."
+        "The test finds that the errors of prediction are correlated over time, so the model may "
+        "miss a pattern. More lags, a season or a trend may help."
         if test.reject
         else "The test finds no correlation over time left in the errors of prediction."
     )
     if not test.reject and len(fit.outliers(OUTLYING)):
-        reading += " Outliers can hide some."
+        reading += " Outliers can hide such correlation."
     row = (test.null, f"{test.statistic:,.1f}", str(test.details["df"]), _chance(test.pvalue))
     head = (f"{test.name} of the hypothesis that", "Statistic", "Degrees of freedom", "p-value")
     return Content(reading, table=Table(head, [row]), doubtful=test.reject)
@@ -187,9 +200,19 @@ def forecast(fit: "Fit", horizon: int, exog: Any, offset: Any) -> Content:
         "Any warning or failed check above applies to them too."
     ]
     if simulated := int((~found.exact).sum()):
-        notes.append(f"The figures of {simulated} of the {horizon} periods are simulated.")
-    reading = f"In the next period ({periods[0]}), the expected count is {listing(first)}."
+        notes.append(f"The figures for {counted(simulated, 'period')} are simulated.")
+    label = "" if periods[0] == "+1" else f", labelled {periods[0]}"
+    reading = f"In the next period{label}, the expected count is {listing(first)}."
     return Content(reading, notes, Table(head, rows), found.plot())
+
+
+def _period(label: str) -> str:
+    """A bare label such as 99 would read as a count."""
+    return f"the period labelled {label}"
+
+
+def _about(number: float, at_most: bool = False) -> str:
+    return "fewer than 1" if number < 1 else f"{'at most ' * at_most}about {number:,.0f}"
 
 
 def _amount(value: float) -> str:
