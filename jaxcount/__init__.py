@@ -6,7 +6,8 @@ The names in `__all__` are the public interface; every submodule is private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-# First of all, it notes which source this process runs: the kernel cache depends on that.
+# First of all, it watches for forks, and notes which source this process runs for the kernel cache.
+from jaxcount.runtime import forks as _forks  # noqa: F401
 from jaxcount.runtime import source as _source  # noqa: F401
 from jaxcount.version import __version__ as __version__
 

@@ -14,10 +14,12 @@ from jaxcount.estimation import divergence
 from jaxcount.io.counts import as_counts
 from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Data, Sample
+from jaxcount.runtime.settings import for_traced_code
 
 _losses = jax.jit(divergence.losses, static_argnums=0)
 
 
+@for_traced_code()
 def traced_losses(setting: Setting, theta: Any, y: Any, alpha: Any, largest: Any) -> Array:
     """`Model.losses`."""
     model, names = setting.dynamics, setting.names
@@ -33,14 +35,16 @@ def traced_losses(setting: Setting, theta: Any, y: Any, alpha: Any, largest: Any
     if not traced and (y > model.ceiling).any():
         require_within(model, as_counts(y))
     gaps = jnp.issubdtype(y.dtype, jnp.floating) if traced else np.isnan(y).any()
-    values = jnp.asarray(y, theta.dtype).reshape(len(y), -1).T
+    # Known counts lose their NaNs on the host, where `jax_debug_nans` does not look.
+    xp: Any = jnp if traced else np
+    values = xp.asarray(y, theta.dtype).reshape(len(y), -1).T
     exog, offset = (
         None if known is None else jnp.asarray(known[0].T, theta.dtype)
         for known in (setting.exog, setting.offset)
     )
-    observed = ~jnp.isnan(values)
+    observed = ~xp.isnan(values)
     exog = jnp.zeros((0, len(y)), theta.dtype) if exog is None else exog
-    counts, length = jnp.where(observed, values, 0), jnp.asarray(len(y))
+    counts, length = xp.where(observed, values, 0), jnp.asarray(len(y))
     extent = _extent(model, None if traced else y.reshape(1, len(y), -1), largest)
     sample = Sample(counts, observed, length, exog, offset, gaps=bool(gaps), extent=extent)
     return _losses(model, theta, sample, jnp.asarray(alpha, theta.dtype))[model.conditioned :]

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxcount.diagnostics.indices import Normal, Process
+from jaxcount.runtime.settings import for_kernels
 
 
 def falling_factorials(values: np.ndarray, order: int) -> np.ndarray:
@@ -97,5 +98,5 @@ def _derivatives(function: Callable[[Array], Array], at: Array) -> tuple[Array, 
 
 def _evaluate(kernel: Callable[[Array], Any], moments: np.ndarray) -> Any:
     # Not through the runtime, which would keep a user's function, and what it read, for ever.
-    with jax.enable_x64(True):
+    with for_kernels():
         return jax.tree.map(np.asarray, jax.jit(kernel)(moments))

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcount.distributions.special import log
+from jaxcount.runtime.settings import for_traced_code
 
 
 class Jet(NamedTuple):
@@ -193,7 +194,7 @@ def in_any_mode(function: Callable[..., Any]) -> Callable[..., Any]:
         return value, jax.tree.map(change, slopes)
 
     wrapped = jax.custom_jvp(function)
-    wrapped.defjvp(rule)
+    wrapped.defjvp(for_traced_code()(rule))
     return wrapped
 
 

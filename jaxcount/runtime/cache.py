@@ -26,8 +26,10 @@ from jaxcount.runtime.source import source_digest
 
 _SUFFIX = ".kernel"
 _BUILT_IN = (tuple, list, dict, type(None))
-# JAX's settings that only say what it reports or where it keeps things. All others count.
-_IDLE_SETTINGS = re.compile("cache|_log_|logging|traceback|dump|pprint|default_device")
+# JAX's settings that only say what it reports or where it keeps or moves things. All others count.
+_IDLE_SETTINGS = re.compile(
+    "cache|_log_|logging|traceback|dump|pprint|default_device|transfer_guard"
+)
 
 # Empty until the cache is first needed or chosen. Then it holds the cache, or None for off.
 _chosen: list["KernelCache | None"] = []

@@ -17,6 +17,7 @@ import numpy as np
 from jaxcount.runtime.cache import active_cache
 from jaxcount.runtime.effort import Effort, cpu_options, earned_by_running
 from jaxcount.runtime.progress import progress_of_compiling
+from jaxcount.runtime.settings import for_kernels
 
 _executables: dict[Hashable, Any] = {}
 _locks: dict[Hashable, threading.Lock] = {}
@@ -56,7 +57,7 @@ def run_on(
     """`run` on a given device."""
     arguments = jax.tree.map(np.asarray, arguments)
     kernel = _Kernel.of(function, static, arguments)
-    with _settings(device):
+    with for_kernels(device):
         executable = _executable(kernel, arguments, device, Effort.of(hot))
         started = time.perf_counter()
         result = jax.tree.map(np.asarray, executable(*arguments))
@@ -68,7 +69,7 @@ def prepare(function: Callable[..., Any], static: tuple, *arguments: Any) -> Any
     """Compile what `run` would need for arguments like these; give zeros like its result."""
     device, arguments = jax.local_devices()[0], jax.tree.map(np.asarray, arguments)
     kernel = _Kernel.of(function, static, arguments)
-    with _settings(device):
+    with for_kernels(device):
         executable = _executable(kernel, arguments, device, Effort.QUICK)
     return jax.tree.map(lambda like: np.zeros(like.shape, like.dtype), executable.out_info)
 
@@ -95,12 +96,6 @@ def core_count() -> int:
 
 def _has_spare_core() -> bool:
     return core_count() > 1
-
-
-@contextmanager
-def _settings(device: Any) -> Iterator[None]:
-    with jax.enable_x64(True), jax.default_device(device):
-        yield
 
 
 def _executable(kernel: _Kernel, arguments: tuple, device: Any, asked: Effort) -> Any:
@@ -150,7 +145,7 @@ def _wait_for(device: Any, call_to_xla: Callable[[], Any]) -> Any:
     # The steps wait for XLA too, and must not take further steps meanwhile.
     _spare.steps = None
     with ThreadPoolExecutor(1) as helper:
-        call = helper.submit(_settings(device)(call_to_xla))
+        call = helper.submit(for_kernels(device)(call_to_xla))
         # A step that fails will fail again, and be reported, if its kernel is ever wanted.
         with suppress(Exception):
             while not call.done():

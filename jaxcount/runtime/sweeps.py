@@ -10,6 +10,8 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 from jax.flatten_util import ravel_pytree
 
+from jaxcount.runtime.settings import for_traced_code
+
 
 def sweep(
     step: Callable[[Any, Array], tuple[Any, Any]],
@@ -110,5 +112,5 @@ def by_forward_mode(function: Callable[..., Any], variables: tuple, constants: A
         direction = ravel_pytree(moving)[0]
         return value, jax.tree.map(lambda slopes: slopes @ direction, jacobian)
 
-    call.defjvp(rule, symbolic_zeros=True)
+    call.defjvp(for_traced_code()(rule), symbolic_zeros=True)
     return call(variables, constants)

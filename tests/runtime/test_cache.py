@@ -154,11 +154,18 @@ def test_a_pull_under_a_running_process_leaves_no_stale_kernel(tmp_path, pull):
         lambda: jax.default_matmul_precision("bfloat16"),
         lambda: jax.threefry_partitionable(False),
         lambda: jax.numpy_rank_promotion("warn"),
+        lambda: jax.transfer_guard("disallow"),
     ],
 )
-def test_a_setting_that_changes_tracing_gets_its_own_entry(folder, solve, setting):
-    solve()
+def test_a_setting_that_kernels_override_shares_their_entry(folder, solve, setting):
     with setting():
+        assert solve()
+    assert not solve()
+
+
+def test_any_other_setting_gets_its_own_entry(folder, solve):
+    solve()
+    with jax.enable_checks(True):
         assert [solve(), solve()] == [True, False]
     assert not solve()
 
