@@ -1,6 +1,5 @@
 """The options that give covariates and offsets, for the data's periods and for later ones."""
 
-import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
@@ -15,7 +14,6 @@ from jaxcount.io import options
 if TYPE_CHECKING:
     import pandas as pd
 
-_WAVE = re.compile(r"(?:cos|sin)([1-9]\d{0,2})_(\d{1,6}(?:\.\d+)?)")
 _USUAL_HORIZON = 12
 
 
@@ -31,26 +29,21 @@ class Known(NamedTuple):
         import pandas as pd
 
         data, names = fit._problem.data, list(fit._problem.covariates)
+        index = fit._problem.counts.index
         return cls(
-            None if data.exog is None else pd.DataFrame(data.exog[0], columns=names),
+            None if data.exog is None else pd.DataFrame(data.exog[0], index, names),
             None if data.offset is None else pd.DataFrame(data.offset[0]),
         )
 
     def continued(self, horizon: int) -> "pd.DataFrame":
         """The next rows of the covariates that are a trend or a season, by name and by value."""
-        import numpy as np
         import pandas as pd
 
-        later = pd.DataFrame(index=range(horizon))
-        for name, past in () if self.exog is None else self.exog.items():
-            n, whole = len(past), None
-            if name == "trend" and 0 < past.iloc[0] < 1e9:
-                whole = jc.covariates.trend(n + horizon, 1 / past.iloc[0])[name]
-            elif (wave := _WAVE.fullmatch(str(name))) and 2 * int(wave[1]) <= float(wave[2]):
-                whole = jc.covariates.seasonal(n + horizon, float(wave[2]), int(wave[1])).get(name)
-            if whole is not None and np.allclose(whole[:n], past, rtol=1e-9, atol=1e-9):
-                later[name] = whole.to_numpy()[n:]
-        return later
+        from jaxcount.io.seasons import continued_terms
+
+        if self.exog is None:
+            return pd.DataFrame(index=range(horizon))
+        return continued_terms(self.exog, horizon)
 
     def not_continued(self) -> list[str]:
         """The covariates whose later values only the user knows."""
@@ -98,13 +91,13 @@ class Covariates:
         """The covariates and offset of the periods `index`, given the `columns` that were read."""
         import pandas as pd
 
-        parts = [jc.covariates.trend(len(index))] if self.trend else []
+        parts = [jc.covariates.trend(index)] if self.trend else []
         for period in self.season or ():
             # To the digits that the covariates' names keep, so that a forecast can continue them.
             rounded = float(f"{options.number('--season', period, 2, 10**5):g}")
             harmonics = 1 if self.harmonics is None else self.harmonics
             options.whole("--harmonics", harmonics, 1, min(int(rounded // 2), 100))
-            parts.append(jc.covariates.seasonal(len(index), rounded, harmonics))
+            parts.append(jc.covariates.seasonal(index, rounded, harmonics))
         if columns is not None and self.exog:
             parts.insert(0, columns[parsing.names(self.exog)])
         exog = pd.concat([part.set_axis(index) for part in parts], axis=1) if parts else None

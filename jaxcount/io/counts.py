@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcount.errors import InputError
+from jaxcount.errors import InputError, warn
 from jaxcount.io.cells import checked
-from jaxcount.io.tables import as_array, is_table, split_table
-from jaxcount.io.timeline import check_dates, describe_row
+from jaxcount.io.tables import as_array, column_labels, is_table, split_table
+from jaxcount.io.time_index import check_times
+from jaxcount.io.timeline import describe_row
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +49,12 @@ class Batch:
 def as_counts(y: Any, series: int | None = None) -> Counts:
     """Validate and copy `y`, which must have `series` columns if that is given.
 
-    `y` is a list, an array, a masked array, a pandas or polars Series or DataFrame, or a
-    `Counts`. In a table with no index of its own, a single column of dates becomes the index.
+    `y` is a list, an array, a masked array, a pandas or polars Series or DataFrame, an Arrow
+    table, or a `Counts`. In a table with no index of its own, a single column of dates becomes it.
     """
     if is_table(y):
-        cells, given, index = split_table(y)
+        cells, labels, index = split_table(y)
+        given = ["" if label is None else str(label) for label in labels]
         _require_shape((len(index), len(cells)), series, given)
         defaults = _default_names(len(cells))
         names = tuple(name or default for name, default in zip(given, defaults, strict=True))
@@ -67,7 +69,13 @@ def as_counts(y: Any, series: int | None = None) -> Counts:
         index = pd.RangeIndex(len(array))
 
     require_distinct(names)
-    check_dates(index)
+    try:
+        check_times(index)
+    except InputError as error:
+        # These counts were accepted before, as by a fit that was saved, and must still open.
+        if not isinstance(y, Counts):
+            raise
+        warn(f"The rows are not in time order: {error}")
     values = [checked_column(c, name, index) for c, name in zip(cells, names, strict=True)]
     return Counts(np.column_stack(values), names, index.copy(deep=True))
 
@@ -87,11 +95,11 @@ def as_batch(ys: Any, series: int) -> Batch:
                 f"label to series, each with {series} column(s)."
             )
         table = as_counts(ys)
-        labels = ys.columns if len(ys.columns) == len(table.columns) else table.columns
+        labels = column_labels(ys, table.index.name, len(table.columns))
         return Batch(
             table.values.T[:, :, None].copy(),
             np.full(len(labels), len(table.index)),
-            pd.Index(labels, copy=True),
+            labels,
             tuple(((name,), table.index) for name in table.columns),
         )
     if isinstance(ys, list | tuple):

@@ -1,6 +1,7 @@
 """Read a column of dates, months, quarters or weeks in the usual spellings."""
 
 import re
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -24,23 +25,20 @@ _CLOCK = (
     r" ?(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?"
 )
 # Groups a and b are the day and the month in an order yet to be decided.
-_SPELLINGS = [
-    re.compile(spelling, re.IGNORECASE | re.ASCII)
-    for spelling in (
-        r"(?P<y>\d{4})(?P<s>[-/.])(?P<m>\d\d?)(?P=s)(?P<d>\d\d?)" + _CLOCK,
-        r"(?P<y>\d{4})-(?P<m>\d\d)-(?P<d>\d\d)/\d{4}-\d\d-\d\d",
-        rf"{_WEEKDAY}(?P<a>\d\d?)(?P<s>[-/.]) ?(?P<b>\d\d?)(?P=s) ?{_YEAR}{_CLOCK}",
-        rf"{_WEEKDAY}{_DAY}[-/ ]?{_NAME}[-/, ]*{_YEAR}{_CLOCK}",
-        rf"{_WEEKDAY}{_NAME}[-/ ]{_DAY}[-/, ]+{_YEAR}{_CLOCK}",
-        rf"(?P<y>\d{{4}})[-/ ]{_NAME}(?:[-/ ](?P<d>\d\d?))?",
-        rf"{_NAME}[-/, ]*{_YEAR}",
-        r"(?P<y>\d{4})(?:[-/]|[- ]?M)(?P<m>\d\d?)",
-        r"(?P<m>\d\d?)[-/](?P<y>\d{4})",
-        r"(?P<y>\d{4})[-/ ]?Q(?P<q>[1-4])",
-        r"Q(?P<q>[1-4])[-/ ]?(?P<y>\d{4})",
-        r"(?P<y>\d{4})[-/ ]?K?W ?(?P<w>\d\d?)",
-    )
-]
+_SPELLINGS = (
+    r"(?P<y>\d{4})(?P<s>[-/.])(?P<m>\d\d?)(?P=s)(?P<d>\d\d?)" + _CLOCK,
+    r"(?P<y>\d{4})-(?P<m>\d\d)-(?P<d>\d\d)/\d{4}-\d\d-\d\d",
+    rf"{_WEEKDAY}(?P<a>\d\d?)(?P<s>[-/.]) ?(?P<b>\d\d?)(?P=s) ?{_YEAR}{_CLOCK}",
+    rf"{_WEEKDAY}{_DAY}[-/ ]?{_NAME}[-/, ]*{_YEAR}{_CLOCK}",
+    rf"{_WEEKDAY}{_NAME}[-/ ]{_DAY}[-/, ]+{_YEAR}{_CLOCK}",
+    rf"(?P<y>\d{{4}})[-/ ]{_NAME}(?:[-/ ](?P<d>\d\d?))?",
+    rf"{_NAME}[-/, ]*{_YEAR}",
+    r"(?P<y>\d{4})(?:[-/]|[- ]?M)(?P<m>\d\d?)",
+    r"(?P<m>\d\d?)[-/](?P<y>\d{4})",
+    r"(?P<y>\d{4})[-/ ]?Q(?P<q>[1-4])",
+    r"Q(?P<q>[1-4])[-/ ]?(?P<y>\d{4})",
+    r"(?P<y>\d{4})[-/ ]?K?W ?(?P<w>\d\d?)",
+)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d(:\d\d){0,2})?", re.ASCII)
 
 
@@ -79,7 +77,13 @@ def date_index(name: str, cells: list[str], day_first: bool | None = None) -> pd
 
 def _match(cell: str) -> re.Match[str] | None:
     text = cell.replace("\u202f", " ").replace("\xa0", " ")
-    return next(filter(None, (spelling.fullmatch(text) for spelling in _SPELLINGS)), None)
+    return next(filter(None, (spelling.fullmatch(text) for spelling in _patterns())), None)
+
+
+@cache
+def _patterns() -> list[re.Pattern[str]]:
+    # Compiled on first use, as most fits never see a date in text.
+    return [re.compile(spelling, re.IGNORECASE | re.ASCII) for spelling in _SPELLINGS]
 
 
 def _parts(name: str, cells: list[str]) -> list[dict[str, str]]:
@@ -113,9 +117,21 @@ def _iso(part: dict[str, str], day_first: bool = True) -> str:
 
 
 def _stamps(texts: list[str]) -> pd.DatetimeIndex:
-    dates = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
-    # Offsets may change with daylight saving, so stamps that carry one go to UTC.
-    return dates if re.search(r"T.*[Z+-]", texts[0]) else dates.tz_localize(None)
+    instants = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
+    if not re.search(r"T.*[Z+-]", texts[0]):
+        return instants.tz_localize(None)
+    bare = [re.sub(r"(T[^Z+-]*).*", r"\1", text) for text in texts]
+    local = pd.to_datetime(bare, format="ISO8601", errors="coerce")
+    # An offset names no zone, so the choice is between the local clock and UTC.
+    return local if _follows_local_clock(local, instants.tz_localize(None)) else instants
+
+
+def _follows_local_clock(local: pd.DatetimeIndex, utc: pd.DatetimeIndex) -> bool:
+    """Whether the rows are local days or opening hours, which daylight saving does not move."""
+    if utc.hasnans or local.equals(utc) or local.nunique() < utc.nunique():
+        return False
+    here, there = ((dates - dates.normalize()).nunique() for dates in (local, utc))
+    return here == 1 or here < there
 
 
 def _require_valid(dates: pd.DatetimeIndex, name: str, cells: list[str]) -> pd.DatetimeIndex:

@@ -5,35 +5,51 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-# Dates with an earlier gap are continued if this many of the last ones are regular.
+from jaxcount.io.grids import grid_of
+from jaxcount.io.time_index import times_of
+from jaxcount.io.timeline import with_frequency
+
+# If this many of the last rows are evenly spaced, their step holds whatever came before.
 _RECENT = 12
 
 
 def future_index(index: pd.Index, horizon: int) -> pd.Index:
     """The next labels, or 1, 2, ... under the name "horizon" if `index` has no clear step."""
-    found = None
+    found = future_times(index, horizon)
+    return pd.RangeIndex(1, horizon + 1, name="horizon") if found is None else found
+
+
+def future_times(index: pd.Index, horizon: int) -> pd.Index | None:
+    """The next times or row numbers, if `index` has a clear step."""
+    times, found = times_of(index), None
     # The calendar may end before the horizon does.
     with suppress(OverflowError, pd.errors.OutOfBoundsDatetime):
-        found = _continued(index, horizon)
-    if found is None:
-        return pd.RangeIndex(1, horizon + 1, name="horizon")
-    return found.rename(index.name)
+        if times is not None:
+            found = _continued(times, horizon)
+        if found is None and index.inferred_type == "integer" and not index.hasnans:
+            found = _counted_on(index.to_numpy(np.int64), horizon)
+    return None if found is None else found.rename(index.name)
 
 
-def _continued(index: pd.Index, horizon: int) -> pd.Index | None:
-    if index.inferred_type in ("date", "datetime"):
-        index = pd.DatetimeIndex(pd.to_datetime(index, utc=index.inferred_type == "datetime"))
-    if isinstance(index, pd.DatetimeIndex):
-        step = index.freq or _frequency(index)
-        return pd.date_range(index[-1], periods=horizon + 1, freq=step)[1:] if step else None
-    if isinstance(index, pd.PeriodIndex):
-        ordinals = _counted_on(index.array.asi8, horizon)  # type: ignore[attr-defined]
-        if ordinals is not None:
-            return pd.PeriodIndex.from_ordinals(ordinals, freq=index.freq)  # type: ignore[arg-type]
-        return _continued(index.to_timestamp(), horizon)
-    if index.inferred_type == "integer" and not index.hasnans:
-        return _counted_on(index.to_numpy(np.int64), horizon)
-    return None
+def _continued(times: pd.Index, horizon: int) -> pd.Index | None:
+    if isinstance(times, pd.DatetimeIndex) and times.freq and times.is_monotonic_increasing:
+        # A midnight that the clocks skip is left to the grid.
+        with suppress(ValueError):
+            return pd.date_range(times[-1], periods=horizon + 1, freq=times.freq)[1:]
+    if (grid := grid_of(times)) is None:
+        grid = grid_of(times[-_RECENT:])
+        if grid is None or grid.first_gap is not None:
+            return None
+    steps = set(np.diff(grid.positions[-_RECENT:]).tolist())
+    step = steps.pop() if len(steps) == 1 else 1
+    later = grid.times(grid.positions[-1] + step * np.arange(1, horizon + 1))
+    # NumPy wraps round at the end of its calendar.
+    if not (later.is_monotonic_increasing and later[0] > times[-1]):
+        return None
+    if isinstance(times, pd.DatetimeIndex) and (usual := with_frequency(times[-_RECENT:]).freq):
+        with suppress(ValueError):
+            return pd.DatetimeIndex(later, freq=usual)
+    return later
 
 
 def _counted_on(numbers: np.ndarray, horizon: int) -> pd.Index | None:
@@ -42,25 +58,3 @@ def _counted_on(numbers: np.ndarray, horizon: int) -> pd.Index | None:
         return None
     first = int(numbers[-1]) + step
     return pd.RangeIndex(first, first + step * horizon, step)
-
-
-def _frequency(dates: pd.DatetimeIndex) -> pd.offsets.BaseOffset | None:
-    if len(dates) < 3:
-        return None
-    if regular := _inferred(dates):
-        return regular
-    days = dates.tz_localize(None).to_numpy().astype("datetime64[D]")
-    if np.is_busday(days).all():
-        steps = np.busday_count(days[:-1], days[1:])
-        # Working days with holidays left out. Future holidays are unknown.
-        if steps.min() == 1 and np.median(steps) == 1:
-            return pd.offsets.BusinessDay()
-    recent = dates[-_RECENT:]
-    months = set(np.diff(12 * recent.year + recent.month).tolist())
-    if len(months) == 1 and len(set(recent.day)) == 1 and 1 < recent[-1].day <= 28:
-        return pd.DateOffset(months=count) if (count := months.pop()) else None
-    return _inferred(recent)
-
-
-def _inferred(dates: pd.DatetimeIndex) -> pd.offsets.BaseOffset | None:
-    return pd.DatetimeIndex(dates.copy(deep=True), freq="infer").freq

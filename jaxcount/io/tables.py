@@ -1,37 +1,59 @@
-"""Unwrap lists and pandas or polars tables to NumPy, leaving every value as it was given."""
+"""Unwrap lists and pandas, polars or Arrow tables, leaving every value as it was given."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxcount.errors import InputError
+from jaxcount.io.time_index import column_times
 
 
 def is_table(y: Any) -> bool:
-    """Whether `y` is a Series or a DataFrame, of pandas or polars."""
-    return isinstance(y, pd.Series | pd.DataFrame) or _is_polars(y)
+    """Whether `y` is a Series or a DataFrame of pandas or polars, or an Arrow table."""
+    return isinstance(y, pd.Series | pd.DataFrame) or is_polars(y) or _is_arrow(y)
 
 
-def split_table(table: Any) -> tuple[list[np.ndarray], list[str], pd.Index]:
-    """The cells of each column, the columns' names ("" if they have none) and the index."""
-    if _is_polars(table):
-        columns = table.get_columns() if hasattr(table, "get_columns") else [table]
-        cells = [_polars_cells(column) for column in columns]
-        index: pd.Index = pd.RangeIndex(len(table))
-    else:
-        columns = [table] if isinstance(table, pd.Series) else [c for _, c in table.items()]
-        cells = [_pandas_cells(column) for column in columns]
-        index = table.index
-    names = ["" if column.name is None else str(column.name) for column in columns]
-    if isinstance(getattr(table, "columns", None), pd.RangeIndex):
-        names = [""] * len(names)
+def is_polars(y: Any) -> bool:
+    """Whether `y` is a polars Series or DataFrame, without importing polars."""
+    return type(y).__module__.startswith("polars.") and hasattr(y, "to_numpy")
 
-    dated = [j for j, column in enumerate(cells) if column.dtype.kind == "M"]
-    if len(dated) == 1 and len(cells) > 1 and pd.api.types.is_integer_dtype(index):
-        index = pd.DatetimeIndex(cells.pop(dated[0]), name=names.pop(dated[0]))
-    return cells, names, index
+
+def split_table(table: Any) -> tuple[list[np.ndarray], list[Hashable], pd.Index]:
+    """The cells of each column, the columns' labels (None if they have none) and the index."""
+    whole = _in_pandas(table)
+    frame = as_frame(whole)
+    # A Series keeps any name that it has, even 0.
+    unnamed = is_numbered(whole.columns) and not (isinstance(table, pd.Series) and table.name == 0)
+    labels: list[Hashable] = [None if unnamed else label for label in frame.columns]
+    return [_cells(column) for _, column in frame.items()], labels, frame.index
+
+
+def as_frame(table: Any, numbers: bool = True) -> pd.DataFrame:
+    """`table` in pandas. If it has no index of its own, its one column of dates becomes that.
+
+    Failing dates, a column of `numbers` such as years may do, unless it could be a covariate.
+    """
+    frame = _in_pandas(table)
+    if frame.shape[1] < 2 or not len(frame) or not pd.api.types.is_integer_dtype(frame.index):
+        return frame
+    dated = _time_columns(frame, numbers=False) or (_time_columns(frame, True) if numbers else {})
+    if len(dated) != 1:
+        return frame
+    position, times = dated.popitem()
+    return frame.iloc[:, np.arange(frame.shape[1]) != position].set_axis(times)
+
+
+def is_numbered(labels: pd.Index) -> bool:
+    """Whether these are the labels 0, 1, ... that pandas gives to columns without names."""
+    return isinstance(labels, pd.RangeIndex) and labels.equals(pd.RangeIndex(len(labels)))
+
+
+def column_labels(table: Any, time: Hashable, width: int) -> pd.Index:
+    """The labels of the `width` columns of counts, which leave out any column `time`."""
+    labels = pd.Index(table.column_names if _is_arrow(table) else table.columns, copy=True)
+    return labels if len(labels) == width else labels.drop([time]).infer_objects()
 
 
 def as_array(y: Any) -> np.ndarray:
@@ -47,20 +69,38 @@ def as_array(y: Any) -> np.ndarray:
     return array
 
 
-def _is_polars(y: Any) -> bool:
-    return type(y).__module__.startswith("polars.") and hasattr(y, "to_numpy")
+def _time_columns(frame: pd.DataFrame, numbers: bool) -> dict[int, pd.Index]:
+    found = (column_times(column, numbers) for _, column in frame.items())
+    return {position: times for position, times in enumerate(found) if times is not None}
 
 
-def _polars_cells(column: Any) -> np.ndarray:
+def _is_arrow(y: Any) -> bool:
+    return type(y).__module__.startswith("pyarrow.") and hasattr(y, "column_names")
+
+
+def _in_pandas(table: Any) -> pd.DataFrame:
+    if _is_arrow(table):
+        return table.to_pandas(types_mapper=pd.ArrowDtype)
+    if not is_polars(table):
+        return pd.DataFrame(table)
+    if hasattr(table, "get_columns"):
+        return pd.DataFrame({column.name: _from_polars(column) for column in table.get_columns()})
+    return pd.DataFrame(_from_polars(table).rename(table.name or None))
+
+
+def _from_polars(column: Any) -> pd.Series:
+    """Polars' own `to_pandas` needs pyarrow."""
+    dtype = column.dtype
+    if zone := getattr(dtype, "time_zone", None):
+        return pd.Series(column.to_numpy()).dt.tz_localize("UTC").dt.tz_convert(zone)
     # With nulls, to_numpy would round large integers to floats before they are checked.
-    if column.dtype.is_temporal() or column.dtype.is_float():
-        return column.to_numpy()
-    if column.dtype.is_integer() and not column.null_count():
-        return column.to_numpy()
-    return np.fromiter(column.to_list(), dtype=object)
+    exact = dtype.is_integer() and not column.null_count() and "128" not in str(dtype)
+    if exact or dtype.is_temporal() or dtype.is_float():
+        return pd.Series(column.to_numpy())
+    return pd.Series(np.fromiter(column.to_list(), dtype=object), dtype=object)
 
 
-def _pandas_cells(column: pd.Series) -> np.ndarray:
+def _cells(column: pd.Series) -> np.ndarray:
     if isinstance(column.dtype, np.dtype):
         return column.to_numpy()
     if column.dtype.kind in "iuf":

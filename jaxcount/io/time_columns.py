@@ -47,6 +47,25 @@ def is_time_name(name: str) -> bool:
     return _key(name) in _ROLES
 
 
+def is_year_name(name: str) -> bool:
+    """Whether this name means the year."""
+    return _ROLES.get(_key(name)) == "year"
+
+
+def unpacked_dates(name: str, cells: list[str]) -> list[str] | None:
+    """Days, months or weeks spelt out, if all cells are like 20240131 or 202401."""
+    role = _ROLES.get(_key(name))
+    for pattern, spelling in (
+        (r"(0[1-9]|1[0-2])([0-3]\d)", r"\1-\2-\3"),
+        (r"(0[1-9]|1[0-2])" if role != "week" else "(?!)", r"\1-\2"),
+        (r"(0[1-9]|[1-4]\d|5[0-3])", r"\1-W\2"),
+    ):
+        packed = re.compile(f"({_CENTURY}){pattern}")
+        if role != "t" and all(map(packed.fullmatch, cells)):
+            return [packed.sub(spelling, cell) for cell in cells]
+    return None
+
+
 def counts_up(cells: list[str]) -> bool:
     """Whether the cells number the rows, from 0 or 1."""
     return any(all(cell == str(i) for i, cell in enumerate(cells, start)) for start in (0, 1))
@@ -133,14 +152,8 @@ def _from_one(name: str, cells: list[str]) -> pd.Index:
     if periods := _decimal_years(cells):
         return date_index(name, periods)
     numbers = _integers(name, cells)
-    for pattern, spelling in (
-        (r"(0[1-9]|1[0-2])([0-3]\d)", r"\1-\2-\3"),
-        (r"(0[1-9]|1[0-2])" if role != "week" else "(?!)", r"\1-\2"),
-        (r"(0[1-9]|[1-4]\d|5[0-3])", r"\1-W\2"),
-    ):
-        packed = re.compile(f"({_CENTURY}){pattern}")
-        if role != "t" and all(map(packed.fullmatch, cells)):
-            return date_index(name, [packed.sub(spelling, cell) for cell in cells])
+    if spelt := unpacked_dates(name, cells):
+        return date_index(name, spelt)
     if role == "date" and min(numbers) > 20_000 and max(numbers) < 80_000:
         dates = pd.to_datetime(numbers, unit="D", origin="1899-12-30").rename(name)
         warn(f"Column {name!r} was read as Excel day numbers: {cells[0]} is {dates[0]:%Y-%m-%d}.")

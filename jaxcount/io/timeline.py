@@ -1,11 +1,9 @@
-"""Describe the rows of a series, and check that its dates run forwards."""
+"""Describe the rows of a series, and check that its times run forwards."""
 
 import numpy as np
 import pandas as pd
 
-from jaxcount.errors import InputError, warn
-
-_DAY = np.timedelta64(1, "D")
+from jaxcount.errors import InputError
 
 
 def describe_row(index: pd.Index, position: int) -> str:
@@ -32,40 +30,7 @@ def require_increasing(index: pd.Index) -> None:
 
 
 def with_frequency(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """A copy of `dates` whose `freq` is set if they are evenly spaced."""
-    return pd.DatetimeIndex(dates.copy(deep=True), freq="infer")
-
-
-def keeps_hours(dates: pd.DatetimeIndex) -> bool:
-    """Whether gaps come of working days or opening hours, and so are no absent periods."""
-    step, span = np.diff(dates.values).min(), dates.values[-1] - dates.values[0]
-    if step > _DAY:
-        return False
-    weekdays = set(dates.day_of_week)
-    if weekdays <= set(range(5)) and span >= (7 - dates[0].day_of_week) * _DAY:
-        return True
-    if len(weekdays) < 7 and span >= 14 * _DAY and len(dates) > 2 * len(weekdays):
-        return True
-    # Opening hours: some time of day never has a row, though most of the others recur.
-    clocks = len(set((dates - dates.normalize()).values))
-    return bool(clocks < _DAY // step and len(dates) >= 2 * clocks and span > _DAY)
-
-
-def check_dates(index: pd.Index) -> None:
-    """Refuse dates out of order, and warn of gaps. Other indexes are only labels."""
-    if index.inferred_type in ("date", "datetime"):
-        index = pd.DatetimeIndex(pd.to_datetime(index, utc=index.inferred_type == "datetime"))
-    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        return
-    require_increasing(index)
-    dates = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-    if len(dates) < 3 or with_frequency(dates).freq is not None:
-        return
-    steps = np.diff(dates.values)
-    # The slack allows for months of unequal length and for daylight saving.
-    gaps = steps / steps.min() > 1.5
-    if gaps.any() and not keeps_hours(pd.DatetimeIndex(dates).tz_localize(None)):
-        warn(
-            f"The dates have a gap before {describe_row(index, int(gaps.argmax()) + 1)}, but rows "
-            "are treated as consecutive periods. Add the absent periods, as zeros or as missing."
-        )
+    """A copy of `dates` whose `freq` is what their spacing shows, if anything."""
+    # pandas would keep a frequency that is already set.
+    bare = pd.DatetimeIndex(dates.copy(deep=True), freq=None)  # type: ignore[arg-type]
+    return pd.DatetimeIndex(bare, freq="infer")
