@@ -18,7 +18,7 @@ import pandas as pd
 
 from jaxcount.errors import InputError
 from jaxcount.io import options
-from jaxcount.io.future import future_times
+from jaxcount.io.future import future_index
 from jaxcount.io.seasons import period_numbers, warn_of_short_year, wave
 from jaxcount.io.tables import as_frame, is_table
 from jaxcount.io.time_index import column_times, require_time_order, times_of
@@ -145,12 +145,12 @@ def _index(n: Periods) -> pd.Index:
 
 def _periods(index: pd.Index, horizon: int) -> tuple[np.ndarray, pd.Index]:
     """t and the label of each row."""
-    t = period_numbers(index, options.whole("horizon", horizon, 0, _MOST_PERIODS))
-    if not horizon:
-        return t, index
-    if (later := future_times(index, horizon)) is None:
+    if not options.whole("horizon", horizon, 0, _MOST_PERIODS):
+        return period_numbers(index, index[:0]), index
+    later, times = future_index(index, horizon), times_of(index)
+    t = period_numbers(index, later)
+    if later.name == "horizon":
         return t, pd.RangeIndex(len(t))
-    times = times_of(index)
     return t, (index if times is None else times).append(later)
 
 

@@ -35,15 +35,20 @@ class Known(NamedTuple):
             None if data.offset is None else pd.DataFrame(data.offset[0]),
         )
 
-    def continued(self, horizon: int) -> "pd.DataFrame":
-        """The next rows of the covariates that are a trend or a season, by name and by value."""
+    def continued(self, horizon: int, rows: "pd.DataFrame | None" = None) -> "pd.DataFrame":
+        """The next rows of the covariates that are a trend or a season, by name and by value.
+
+        The dates of `rows`, which hold the other covariates, may leave out holidays.
+        """
         import pandas as pd
 
+        from jaxcount.io.covariates import forecast_periods
         from jaxcount.io.seasons import continued_terms
 
         if self.exog is None:
             return pd.DataFrame(index=range(horizon))
-        return continued_terms(self.exog, horizon)
+        later = forecast_periods(self.exog.index, horizon, rows)
+        return continued_terms(self.exog, later).reset_index(drop=True)
 
     def not_continued(self) -> list[str]:
         """The covariates whose later values only the user knows."""
@@ -160,11 +165,11 @@ class Ahead:
         own = past.not_continued()
         if not (needed := list(dict.fromkeys(own + covariates.offset_columns))):
             raise InputError("--future does not apply: this forecast needs no column of a file.")
-        rows = reading.table(self.future, needed, counts=False).covariates
+        rows = reading.table(self.future, needed, counts=False, fill=False).covariates
         if len(rows) < (horizon := self._horizon(len(rows))):
             raise InputError(f"--future has {len(rows)} rows, but --horizon is {horizon}.")
         rows = rows.iloc[:horizon]
-        exog = rows[own].join(past.continued(horizon).set_axis(rows.index))
+        exog = rows[own].join(past.continued(horizon, rows).set_axis(rows.index))
         return horizon, Known(None if past.exog is None else exog, covariates.offsets(rows))
 
     def _horizon(self, default: int) -> int:

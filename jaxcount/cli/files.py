@@ -43,7 +43,9 @@ class Reading:
     ] = None
     skip_rows: Annotated[int | None, Option(metavar="N", help="Rows above the table.")] = None
 
-    def table(self, file: str, covariates: Sequence[str] = (), counts: bool = True) -> "Table":
+    def table(
+        self, file: str, covariates: Sequence[str] = (), counts: bool = True, fill: bool = True
+    ) -> "Table":
         """Read `file`, and say which columns are used."""
         from jaxcount.io.reading import read_table
 
@@ -53,7 +55,7 @@ class Reading:
             how["time"] = parsing.names(self.time)
         if self.delimiter in ("tab", r"\t"):
             how["delimiter"] = "\t"
-        table = read_table(file, chosen if counts else (), covariates, **how)
+        table = read_table(file, chosen if counts else (), covariates, fill=fill, **how)
         tell(table.note)
         return table
 

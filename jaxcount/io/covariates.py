@@ -8,6 +8,7 @@ import pandas as pd
 
 from jaxcount.errors import InputError, warn
 from jaxcount.io.counts import require_distinct
+from jaxcount.io.future import future_index, without_holidays
 from jaxcount.io.seasons import warn_of_shifted_seasons
 from jaxcount.io.tables import as_frame, is_numbered, is_polars, is_table
 from jaxcount.io.time_index import first_mismatch
@@ -54,6 +55,15 @@ def as_covariates(given: Any, index: pd.Index, what: str = "exog") -> Covariates
             )
     warn_of_shifted_seasons(values, names, index)
     return Covariates(values, names)
+
+
+def forecast_periods(index: pd.Index, horizon: int, *given: Any) -> pd.Index:
+    """The periods after `index`, less any holidays that the tables `given` for them leave out."""
+    for table in filter(is_table, given):
+        own = as_frame(table, numbers=False).index
+        if len(own) == horizon and (found := without_holidays(index, own)) is not None:
+            return found
+    return future_index(index, horizon)
 
 
 def as_future(given: Any, names: tuple[str, ...], index: pd.Index) -> Covariates:

@@ -15,12 +15,6 @@ _RECENT = 12
 
 def future_index(index: pd.Index, horizon: int) -> pd.Index:
     """The next labels, or 1, 2, ... under the name "horizon" if `index` has no clear step."""
-    found = future_times(index, horizon)
-    return pd.RangeIndex(1, horizon + 1, name="horizon") if found is None else found
-
-
-def future_times(index: pd.Index, horizon: int) -> pd.Index | None:
-    """The next times or row numbers, if `index` has a clear step."""
     times, found = times_of(index), None
     # The calendar may end before the horizon does.
     with suppress(OverflowError, pd.errors.OutOfBoundsDatetime):
@@ -28,7 +22,23 @@ def future_times(index: pd.Index, horizon: int) -> pd.Index | None:
             found = _continued(times, horizon)
         if found is None and index.inferred_type == "integer" and not index.hasnans:
             found = _counted_on(index.to_numpy(np.int64), horizon)
-    return None if found is None else found.rename(index.name)
+    if found is None:
+        return pd.RangeIndex(1, horizon + 1, name="horizon")
+    return found.rename(index.name)
+
+
+def without_holidays(index: pd.Index, given: pd.Index) -> pd.Index | None:
+    """The times `given`, if they are the next working periods of `index` less some holidays."""
+    times, later = times_of(index), times_of(given)
+    if times is None or later is None or later.dtype.kind != times.dtype.kind:
+        return None
+    if (grid := grid_of(times)) is None or not grid.week:
+        return None
+    # A longer closure than a week, or than any so far, is more likely a wrong date.
+    longest = max(grid.week + 1, np.diff(grid.positions).max())
+    ahead = grid.after(longest * len(later))
+    steps = np.diff(places := ahead.get_indexer(later), prepend=-1)
+    return ahead[places].rename(index.name) if 0 < steps.min() <= steps.max() <= longest else None
 
 
 def _continued(times: pd.Index, horizon: int) -> pd.Index | None:

@@ -9,15 +9,15 @@ from jaxcount.io.grids import PERIOD_LABEL, first_long_step, grid_of
 from jaxcount.io.timeline import describe_row, require_increasing, with_frequency
 
 
-def regular_index(index: pd.Index, width: int) -> pd.Index:
-    """`index` oldest first, with the absent periods of a regular series of `width` columns."""
+def regular_index(index: pd.Index, width: int, fill: bool = True) -> pd.Index:
+    """`index` oldest first, and if `fill`, with the absent periods of a table of this `width`."""
     if index.inferred_type == "string" and not all(map(PERIOD_LABEL.fullmatch, index)):
         return index
     if len(index) > 1 and index.is_monotonic_decreasing and index.is_unique:
         warn("The newest row comes first, so the rows were reversed.")
         index = index[::-1]
     require_increasing(index)
-    full = _completed(index, width) if len(index) > 2 else index
+    full = _completed(index, width) if fill and len(index) > 2 else index
     if isinstance(full, pd.DatetimeIndex):
         full = with_frequency(full)
     return full.rename(index.name)

@@ -41,6 +41,10 @@ class Grid:
         rows = np.flatnonzero(np.diff(self.positions) > 1)
         return int(rows[0]) + 1 if rows.size and not self.week else None
 
+    def after(self, count: int) -> pd.Index:
+        """The times of the `count` periods that follow the last row."""
+        return self.times(self.positions[-1] + np.arange(1, count + 1))
+
     def labelled(self, convert: Callable[[Any], pd.Index]) -> "Grid":
         """The same grid, with its times converted."""
         return replace(self, times=lambda positions: convert(self.times(positions)))
@@ -166,6 +170,7 @@ def _of_frequency(dates: pd.DatetimeIndex) -> Grid | None:
     return Grid(
         np.arange(len(dates)),
         lambda at: pd.date_range(dates[0], periods=int(at.max()) + 1, freq=step)[at],
+        {"B": 5, "bh": 40}.get(step.freqstr, 0),
     )
 
 

@@ -98,8 +98,12 @@ def read_table(
     day_first: bool | None = None,
     header: bool | None = None,
     skip_rows: int | None = None,
+    fill: bool = True,
 ) -> Table:
-    """As `read_counts`, with the columns `covariates` as floats. `columns=()` reads them alone."""
+    """As `read_counts`, with the columns `covariates` as floats. `columns=()` reads them alone.
+
+    Without `fill`, absent periods are not added.
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the path of a file, not {type(path).__name__}.")
     if decimal not in (None, ".", ","):
@@ -110,7 +114,7 @@ def read_table(
     try:
         text = _load(fetch(source), sheet, encoding, delimiter, header, skip_rows or 0)
         found = _time(text, time, day_first)
-        return _table(text, found, columns, covariates, decimal)
+        return _table(text, found, columns, covariates, decimal, fill)
     except InputError as error:
         raise InputError(f"{'standard input' if source == '-' else source}: {error}") from None
 
@@ -172,7 +176,12 @@ def _time(text: _Text, time: Names | None, day_first: bool | None) -> Time:
 
 
 def _table(
-    text: _Text, time: Time, columns: Names | None, covariates: Names, decimal: str | None
+    text: _Text,
+    time: Time,
+    columns: Names | None,
+    covariates: Names,
+    decimal: str | None,
+    fill: bool,
 ) -> Table:
     cells, index = text.columns, time.labels
     extra = resolve(covariates, list(cells), "covariate column")
@@ -200,7 +209,7 @@ def _table(
     counts = pd.DataFrame({n: count_column(parsed[n], n, index) for n in names}, index)
     values = pd.DataFrame({n: covariate_column(parsed[n], n, index) for n in extra}, index)
     if time.used:
-        full = regular_index(index, len(names) + len(extra))
+        full = regular_index(index, len(names) + len(extra), fill)
         counts, values = (frame.reindex(full).set_axis(full) for frame in (counts, values))
     return Table(counts, values, _note(text.sheet, time.used, names, extra, left))
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from jaxcount.errors import warn
-from jaxcount.io.future import future_times
 from jaxcount.io.grids import Grid, grid_of
 from jaxcount.io.time_index import dates_of, times_of
 
@@ -15,18 +14,17 @@ _WAVE = re.compile(r"(cos|sin)([1-9]\d{0,2})_([1-9]\d{0,5}(?:\.\d+)?)")
 _YEAR = pd.Timedelta(days=365.25)
 
 
-def period_numbers(index: pd.Index, horizon: int = 0) -> np.ndarray:
-    """t for each row and the next `horizon`: 1 at the first, and counting absent periods too."""
+def period_numbers(index: pd.Index, later: pd.Index) -> np.ndarray:
+    """t for each row and the `later` ones: 1 at the first, and counting absent periods too."""
     if (grid := _grid(index)) is None:
-        return np.arange(1.0, len(index) + horizon + 1)
-    last, ahead = grid.positions[-1], np.arange(1, horizon + 1)
-    if horizon and isinstance(later := future_times(index, horizon), pd.Index):
-        # The index's own frequency may skip holidays, or its step may have grown.
-        step = int(np.diff(grid.positions[-2:]).max(initial=1))
-        if not later.equals(grid.times(last + ahead)):
-            places = grid.times(last + np.arange(1, (step + 1) * horizon + 366)).get_indexer(later)
-            ahead = places + 1 if (places >= 0).all() else ahead
-    return np.concatenate([grid.positions, last + ahead]) + 1.0
+        return np.arange(1.0, len(index) + len(later) + 1)
+    ahead = np.arange(1, len(later) + 1)
+    if len(later) and later.name != "horizon" and not later.equals(grid.after(len(later))):
+        # The later rows skip holidays, or their step is longer than the first rows' was.
+        longest = max(grid.week + 1, np.diff(grid.positions).max(initial=1))
+        places = grid.after(longest * len(later)).get_indexer(later)
+        ahead = places + 1 if (places >= 0).all() else ahead
+    return np.concatenate([grid.positions, grid.positions[-1] + ahead]) + 1.0
 
 
 def wave(kind: str, harmonic: int, period: float, t: np.ndarray) -> np.ndarray:
@@ -34,26 +32,26 @@ def wave(kind: str, harmonic: int, period: float, t: np.ndarray) -> np.ndarray:
     return {"cos": np.cos, "sin": np.sin}[kind](2 * np.pi * harmonic * t / period)
 
 
-def continued_terms(past: pd.DataFrame, horizon: int) -> pd.DataFrame:
-    """The next rows of those columns of `past` that are a trend or a season."""
-    later, n = pd.DataFrame(index=range(horizon)), len(past)
+def continued_terms(past: pd.DataFrame, later: pd.Index) -> pd.DataFrame:
+    """The rows `later` of those columns of `past` that are a trend or a season."""
+    found, n = pd.DataFrame(index=later), len(past)
     terms = {name: term for name, column in past.items() if (term := _term(str(name), column))}
     # A term that was built on the row numbers goes on with them.
-    numberings = (period_numbers(past.index, horizon), np.arange(1.0, n + horizon + 1))
+    numberings = (period_numbers(past.index, later), np.arange(1.0, n + len(later) + 1))
     for name, term in terms.items():
         for whole in map(term, numberings):
             if _agree(whole[:n], past[name].to_numpy()):
-                later[name] = whole[n:]
+                found[name] = whole[n:]
                 break
-    return later
+    return found
 
 
-def warn_of_restarted_terms(past: pd.DataFrame, future: np.ndarray) -> None:
+def warn_of_restarted_terms(past: pd.DataFrame, future: pd.DataFrame) -> None:
     """Warn if the future rows of a trend or a season count their periods from 1 again."""
     if not any(name == "trend" or _WAVE.fullmatch(name) for name in past.columns):
         return
-    for name, wanted in continued_terms(past, len(future)).items():
-        given, term = future[:, past.columns.get_loc(name)], _term(str(name), past[name])
+    for name, wanted in continued_terms(past, future.index).items():
+        given, term = future[name].to_numpy(), _term(str(name), past[name])
         if term and _agree(given[:1], term(np.ones(1))) and not _agree(given, wanted.to_numpy()):
             warn(
                 f"The future exog's {name} starts again instead of going on from the data. Build "

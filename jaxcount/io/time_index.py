@@ -91,7 +91,7 @@ def check_times(index: pd.Index) -> None:
 
 def first_mismatch(index: pd.Index, wanted: pd.Index) -> int | None:
     """The first row at which two indexes of one length tell different times, if both tell it."""
-    if index.equals(wanted):
+    if index.dtype == wanted.dtype and index.equals(wanted):
         return None
     own, other = times_of(index), times_of(wanted)
     if own is None or other is None:
@@ -174,7 +174,11 @@ def _from_text(labels: list[str], name: object) -> pd.Index | None:
         return pd.Index(labels)
     if is_date(labels[0]):
         return _from_spelt_dates(labels)
-    return pd.Index(labels) if all(map(PERIOD_LABEL.fullmatch, labels)) else None
+    if not all(map(PERIOD_LABEL.fullmatch, labels)):
+        return None
+    # With equal widths, the order of the text is that of the periods.
+    digits = max(map(len, labels)) - 6
+    return pd.Index([label[:6] + label[6:].zfill(digits) for label in labels])
 
 
 def _spans_two_years(label: str) -> bool:

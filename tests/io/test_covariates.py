@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from jaxcount.api.covariates import intervention, seasonal, trend
 from jaxcount.errors import FitWarning, InputError
 from jaxcount.io.counts import as_counts
-from jaxcount.io.covariates import as_covariates, as_future, as_offset
+from jaxcount.io.covariates import as_covariates, as_future, as_offset, forecast_periods
 from jaxcount.io.seasons import continued_terms, warn_of_restarted_terms
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -84,11 +84,17 @@ def test_a_single_number_is_an_offset_but_no_exog():
 
 @pytest.mark.parametrize(
     "index",
-    [OPEN.astype(str), pd.Index(OPEN.date, "date32[pyarrow]"), OPEN.tz_localize("Asia/Tokyo")],
+    [
+        OPEN.astype(str),
+        pd.Index(OPEN.date),
+        pd.Index(OPEN.date, "date32[pyarrow]"),
+        OPEN.tz_localize("Asia/Tokyo"),
+    ],
 )
 def test_covariates_must_be_for_the_same_dates(index):
     exog = pd.Series(np.arange(len(OPEN)), index)
     assert_array_equal(as_covariates(exog, OPEN).values[:, 0], exog)
+    assert_array_equal(as_covariates(exog.set_axis(OPEN), index).values[:, 0], exog)
     with pytest.raises(InputError, match="not for the same periods: its row 1"):
         as_covariates(exog[::-1], OPEN)
 
@@ -152,6 +158,18 @@ def test_known_holidays_are_skipped_ahead():
     assert_array_equal(found, terms(45).drop([7, 42]))
 
 
+@pytest.mark.parametrize("past", [OPEN, WORKDAYS[:40], OPEN.astype(str)])
+def test_future_covariates_may_leave_out_a_holiday(past):
+    def periods(dates):
+        return list(forecast_periods(past, 4, None, pd.Series(1, dates)))
+
+    ahead = WORKDAYS[40:]
+    assert periods(ahead.delete(0)) == list(ahead[1:])
+    assert periods(ahead.delete(2).astype(str)) == list(ahead.delete(2))
+    for wrong in (ahead[:4] + pd.Timedelta(weeks=2), ahead[:4][::-1], ahead[:4].tz_localize("UTC")):
+        assert periods(wrong) == list(ahead[:4])
+
+
 def test_an_odd_saturday_shifts_no_weekday():
     days = OPEN.union(pd.to_datetime(["2021-01-16"]))
     assert_array_equal(seasonal(days, 5).loc[OPEN], seasonal(OPEN, 5))
@@ -168,7 +186,9 @@ def test_an_intervention_at_a_date_or_a_year():
 def test_terms_go_on_as_they_were_built():
     by_date, by_row = seasonal(OPEN, 5, horizon=5), seasonal(len(OPEN) + 5, 5)
     for whole in (by_date, by_row):
-        assert_allclose(continued_terms(whole[:-5].set_axis(OPEN), 5), whole[-5:], atol=1e-12)
+        assert_allclose(
+            continued_terms(whole[:-5].set_axis(OPEN), WORKDAYS[40:]), whole[-5:], atol=1e-12
+        )
 
 
 def test_a_season_that_holidays_shift_is_told():
@@ -181,9 +201,9 @@ def test_a_season_that_holidays_shift_is_told():
 def test_a_future_season_that_starts_again_is_told():
     whole = seasonal(OPEN[:-2], 5, horizon=5)
     past, future = whole[:-5], whole[-5:]
-    warn_of_restarted_terms(past, future.to_numpy())
+    warn_of_restarted_terms(past, future)
     with pytest.warns(FitWarning, match="cos1_5 starts again"):
-        warn_of_restarted_terms(past, seasonal(future.index, 5).to_numpy())
+        warn_of_restarted_terms(past, seasonal(future.index, 5))
 
 
 def test_a_year_of_trading_days_includes_its_holidays():

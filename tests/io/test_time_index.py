@@ -48,7 +48,7 @@ KINDS = {
     "packed months": (MONTHS.strftime("%Y%m").astype(int), "2021-06"),
     "weeks": (pd.Index([f"2021-W{week:02d}" for week in range(1, 10)]), "2021-03-08"),
     "periods of a year": (
-        pd.Index([f"{1990 + k // 13}-P{k % 13 + 1:02d}" for k in range(17)][-9:]),
+        pd.Index([f"{1990 + k // 13}-P{k % 13 + 1}" for k in range(17)][-9:]),
         "1991-P05",
     ),
     "years": (YEARS, "2020"),
