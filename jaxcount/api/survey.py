@@ -20,6 +20,7 @@ from jaxcount.diagnostics.correlations import Centred, correlation, partial_corr
 from jaxcount.errors import InputError
 from jaxcount.io import options
 from jaxcount.io.counts import Counts, as_counts
+from jaxcount.io.time_index import dates_of
 from jaxcount.models.bounded import Bounded
 from jaxcount.results.plain import plain
 from jaxcount.results.test_result import TestResult
@@ -141,8 +142,7 @@ def _autocorrelation_test(counts: Counts, level: float) -> TestResult:
 
 
 def _cycle(index: pd.Index) -> int | None:
-    dates = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-    if not isinstance(dates, pd.DatetimeIndex) or len(dates) < 2:
+    if (dates := dates_of(index)) is None or len(dates) < 2:
         return None
     step = (dates[-1] - dates[0]) / pd.Timedelta(days=1) / (len(dates) - 1)
     return next((cycle for days, cycle in _CYCLES.items() if abs(step / days - 1) < 0.05), None)

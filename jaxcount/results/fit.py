@@ -15,6 +15,7 @@ from jaxcount.estimation.sandwich import Flag
 from jaxcount.estimation.search import Estimate
 from jaxcount.estimation.status import Status
 from jaxcount.io import options
+from jaxcount.io.covariates import forecast_periods
 from jaxcount.models.future import PATHS
 from jaxcount.results import doubts
 from jaxcount.results.checks import Checks
@@ -167,7 +168,8 @@ class Fit(Checks, Shown):
         problem = self._problem
         future = future_data(problem, horizon, exog, offset, paths, seed)
         tables = problem.dynamics.forecast(self._estimate.theta, problem.data, future)
-        return Forecast(problem, tables)
+        periods = forecast_periods(problem.counts.index, len(tables), exog, offset)
+        return Forecast(problem, tables, periods)
 
     def plot(self, kind: str = "series", *, ax: Any = None) -> Any:
         """A matplotlib figure, to `show()` or `savefig(path)`.

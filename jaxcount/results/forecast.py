@@ -9,8 +9,9 @@ import pandas as pd
 
 from jaxcount.errors import InputError
 from jaxcount.io import options
-from jaxcount.io.covariates import as_future, as_offset
+from jaxcount.io.covariates import as_future, as_offset, forecast_periods
 from jaxcount.io.future import future_index
+from jaxcount.io.seasons import warn_of_restarted_terms
 from jaxcount.models.base import PmfTable
 from jaxcount.models.future import PATHS, Future, MarginsOnly, margin_of
 from jaxcount.models.pmf_tables import from_zero
@@ -41,10 +42,14 @@ def future_data(
     if exog is not None and not problem.covariates:
         raise InputError("The fit has no exog, so its forecast takes none.")
     if problem.covariates or offset is not None:
-        index = future_index(problem.counts.index, horizon)
+        index = forecast_periods(problem.counts.index, horizon, exog, offset)
         if problem.covariates:
             covariates = as_future(exog, problem.covariates, index)
             problem.model._check_values(covariates, index)
+            assert problem.data.exog is not None
+            names = list(covariates.names)
+            past = pd.DataFrame(problem.data.exog[0], problem.counts.index, names)
+            warn_of_restarted_terms(past, pd.DataFrame(covariates.values, index, names))
             exog = covariates.values[None]
         if (offset := as_offset(offset, index, series)) is not None:
             offset = offset[None]
@@ -58,8 +63,11 @@ class Forecast(Shown):
     Results by period are a Series for one series and a DataFrame for more. `h` counts from 1.
     """
 
-    def __init__(self, problem: Problem, tables: list[PmfTable]) -> None:
+    def __init__(
+        self, problem: Problem, tables: list[PmfTable], periods: pd.Index | None = None
+    ) -> None:
         self._problem, self._tables, self._columns = problem, tables, problem.counts.columns
+        self._periods = periods
 
     @property
     def horizon(self) -> int:
@@ -69,6 +77,8 @@ class Forecast(Shown):
     @cached_property
     def index(self) -> pd.Index:
         """The data's index continued, or 1, 2, ... named "horizon" if it has no clear step."""
+        if self._periods is not None:
+            return self._periods
         return future_index(self._problem.counts.index, self.horizon)
 
     @property

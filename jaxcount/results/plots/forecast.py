@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from jaxcount.io import options
+from jaxcount.io.time_index import times_of
 from jaxcount.models.future import MarginsOnly, margin_of
 from jaxcount.results.figures import BLUE, INK, PALE, WIDTH, add_legend, literal, new_figure
 from jaxcount.results.forecast import quantile_of
@@ -61,10 +62,8 @@ def _timeline(forecast: "Forecast", past: pd.Index) -> pd.Index:
     future = forecast.index
     if _counted(forecast):
         return pd.Index([*labels(past), *future_labels(forecast)])
-    if isinstance(future, pd.DatetimeIndex) and not isinstance(past, pd.DatetimeIndex):
-        is_period = isinstance(past, pd.PeriodIndex)
-        past = past.to_timestamp() if is_period else pd.to_datetime(past, utc=bool(future.tz))  # type: ignore[attr-defined]
-    return past.append(future)
+    times = times_of(forecast._problem.counts.index)
+    return (past if times is None else times[-len(past) :]).append(future)
 
 
 def _fan(forecast: "Forecast", ax: Any) -> Figure:

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
+from jaxcount.io.time_index import times_of
 from jaxcount.results.figures import literal
 from jaxcount.results.text import labels
 
@@ -41,13 +42,12 @@ def time_axis(panel: Axes, index: pd.Index, last: bool) -> np.ndarray:
 
 def _as_dates(index: pd.Index) -> pd.DatetimeIndex | None:
     """The index as local times, if it holds any that matplotlib's calendar has room for."""
-    if index.inferred_type == "date":
-        index = pd.DatetimeIndex(index)
-    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+    times = times_of(index)
+    if not isinstance(times, pd.DatetimeIndex | pd.PeriodIndex):
         return None
-    if not 1700 < index[0].year <= index[-1].year < 2250:
+    if not 1700 < times[0].year <= times[-1].year < 2250:
         return None
-    return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index.tz_localize(None)
+    return times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times.tz_localize(None)
 
 
 def count_axis(panel: Axes, counts: np.ndarray) -> None:
