@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from jaxcount.diagnostics import patterns
 from jaxcount.diagnostics.periods import Periods
 from jaxcount.estimation.sandwich import Flag
 from jaxcount.estimation.search import Estimate
@@ -11,6 +12,7 @@ from jaxcount.estimation.status import Status
 from jaxcount.models.base import Dynamics
 from jaxcount.models.moments import spectral_radius
 from jaxcount.results.bands import OUTLYING
+from jaxcount.results.collinearity import redundant_covariates
 from jaxcount.results.problem import Problem
 from jaxcount.results.text import listing
 
@@ -61,25 +63,22 @@ def doubts(problem: Problem, estimate: Estimate) -> Iterator[str]:
         yield advice
     yield from _degenerate(problem)
     yield from _separated(problem)
-    if not is_stationary(problem.dynamics, estimate):
-        yield (
-            "The parameters are at or beyond the edge of stationarity, so standard errors are "
-            "unreliable. The series may have a trend or a shift in level."
-        )
-    elif (1 - persistence(problem.dynamics, estimate)) * estimate.terms < 2:
-        yield (
-            "The fitted means remember a shock for more than half the length of the series, so "
-            "standard errors are unreliable. The series may have a trend or a shift in level."
-        )
-    unidentified = flagged(problem.names, estimate, Flag.UNIDENTIFIED)
-    if unidentified and estimate.status != Status.GIVEN:
+    given = estimate.status == Status.GIVEN
+    redundant = {} if given else redundant_covariates(problem, estimate)
+    yield from redundant.values()
+    yield from _long_memory(problem, estimate)
+    explained = {name for names in redundant for name in names}
+    unidentified, weak = (
+        [name for name in flagged(problem.names, estimate, flag) if name not in explained]
+        for flag in (Flag.UNIDENTIFIED, Flag.WEAK)
+    )
+    if unidentified and not given:
         yield (
             f"The data do not identify {listing(unidentified)}: other values fit as well. The "
             "other standard errors take the values shown as known. "
             f"{' '.join(_hints(problem, unidentified)) or 'A simpler model may do.'}"
         )
-    weak = [n for n in flagged(problem.names, estimate, Flag.WEAK) if n not in unidentified]
-    if weak:
+    if weak := [name for name in weak if name not in unidentified]:
         yield " ".join([f"The data say little about {listing(weak)}.", *_hints(problem, weak)])
 
 
@@ -102,6 +101,49 @@ def overdispersion(problem: Problem, periods: Periods, robust: bool) -> Iterator
                 f"Column {name!r} is overdispersed: it varies {ratio:.3g} times as much as this "
                 f"model allows, so forecast intervals will be too narrow. Try {wider}."
             )
+
+
+def _long_memory(problem: Problem, estimate: Estimate) -> Iterator[str]:
+    """Why the fitted means hardly forget, if they do.
+
+    Independent counts often give such a fit, as the weight of the past mean is then arbitrary. So
+    the counts themselves must show the drift or the dependence that the warning speaks of.
+    """
+    model, terms = problem.dynamics, estimate.terms
+    at_edge = not is_stationary(model, estimate)
+    if at_edge:
+        finding = "The parameters are at or beyond the edge of stationarity"
+    elif (1 - persistence(model, estimate)) * terms < 2:
+        finding = "The fitted means remember a shock for more than half the length of the series"
+    else:
+        return
+    finding += ", so standard errors are unreliable."
+    deviations = _deviations(problem)
+    forgotten = (1 - identified_persistence(model, estimate)) * terms
+    if any(map(patterns.drifts, deviations)):
+        yield f"{finding} The series may have a trend or a shift in level."
+    elif estimate.status == Status.GIVEN:
+        yield finding
+    elif forgotten >= 2 and flagged(problem.names, estimate, Flag.UNIDENTIFIED):
+        # The warning that names the arbitrary parameters says all that there is to say.
+        return
+    elif not patterns.correlated(deviations, len(model.lag_matrices(estimate.theta))):
+        yield (
+            "The data say little about how long a shock lasts: the fitted means forget slowly, but "
+            "the counts show no clear dependence. Standard errors are unreliable, and a model with "
+            "fewer lags may do."
+        )
+    # Short series with strong dependence often come near this by chance, so the bar is higher.
+    elif at_edge or forgotten < 1:
+        yield finding
+
+
+def _deviations(problem: Problem) -> np.ndarray:
+    counts, data = problem.counts.values, problem.data
+    exog = np.zeros((len(counts), 0)) if data.exog is None else data.exog[0]
+    offset = np.zeros(counts.shape) if data.offset is None else data.offset[0]
+    pairs = zip(counts.T, offset.T, strict=True)
+    return np.array([patterns.deviations(column, exog, own) for column, own in pairs])
 
 
 def _separated(problem: Problem) -> Iterator[str]:

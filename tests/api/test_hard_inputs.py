@@ -150,9 +150,9 @@ class TestCovariates:
 
     def test_redundant_columns_are_named(self):
         exog = pd.DataFrame({"x": self.x[:, 0], "ones": 1})
-        assert "identify ones" in fitted(self.model, self.y, exog=exog)[1]
+        assert "'ones' is constant" in fitted(self.model, self.y, exog=exog)[1]
         months = pd.get_dummies(np.arange(N) % 12 + 1, prefix="month")
-        assert "identify month_12" in fitted(self.model, self.y, exog=months)[1]
+        assert "'month_12' is collinear" in fitted(self.model, self.y, exog=months)[1]
 
     def test_a_dummy_that_marks_zeros_is_named(self):
         exog = pd.DataFrame({"x": self.x[:, 0], "closed": self.y == 0})
