@@ -35,7 +35,7 @@ class How(TypedDict, total=False):
     start: Any
     fixed: Any
     method: str
-    filter_outliers: bool
+    filter_outliers: bool | str
     cov_type: str
 
 
@@ -48,8 +48,8 @@ def estimator_for(
         None if how.get(what) is None else parameters.vector(what, how[what], model, names, False)
         for what in ("fixed", "start")
     )
-    if options.flag("filter_outliers", how.get("filter_outliers", False)):
-        if (filtered := model.with_outlier_filter()) is None:
+    if which := _outliers_to_filter(how.get("filter_outliers", False)):
+        if (filtered := model.with_outlier_filter(which)) is None:
             raise InputError("filter_outliers applies to INGARCH models only.")
         model = filtered
     method = options.choice("method", how.get("method", DEFAULT), METHODS)
@@ -66,6 +66,12 @@ def estimator_for(
     information.check(cov_type, model, estimator.by_likelihood)
     METHODS[method].check(model, names, np.isnan(estimator.request.fixed))
     return estimator
+
+
+def _outliers_to_filter(given: Any) -> bool | str:
+    if isinstance(given, str) and given == "high":
+        return given
+    return options.flag("filter_outliers, if not 'high',", given)
 
 
 def fit(problem: Problem, estimator: Estimator) -> Fit:

@@ -18,6 +18,7 @@ from jaxcount.io.timeline import describe_row
 from jaxcount.models.ingarch.dynamics import Ingarch
 from jaxcount.models.ingarch.links import LINKS
 from jaxcount.models.ingarch.stationary import contraction
+from jaxcount.models.ingarch.structure import STARTS
 from jaxcount.results.properties import Stationarity
 
 LONGEST_LAG, MOST_PARAMETERS = 1000, 200
@@ -31,7 +32,7 @@ class _Recursive(Model):
     mean_lags: int | Sequence[int] = 1
     family: str = ""
     link: str = "identity"
-    init: str = "mean"
+    init: str = "auto"
 
     _families: ClassVar[dict[str, type[Family]]]
     _takes_covariates = True
@@ -63,7 +64,7 @@ class _Recursive(Model):
             options.lags("obs_lags", self.obs_lags, LONGEST_LAG),
             options.lags("mean_lags", self.mean_lags, LONGEST_LAG),
             options.choice("feedback", feedback, ("diagonal", "full")) == "full",
-            options.choice("init", self.init, ("mean", "marginal")) == "marginal",
+            options.choice("init", self.init, STARTS),
         )
 
     @property
@@ -108,6 +109,10 @@ class INGARCH(_Recursive):
     A lag option is a number p, for lags 1 to p, or a list of lags. Under `link="log"` the recursion
     is in log lambda and log(Y + 1). Covariates feed back through past means unless `external` is
     True or names them.
+
+    `init` says where the recursion starts: "mean", at the sample mean; "early", at a robust level
+    of the first periods; "marginal", at the stationary mean. "auto" is "mean" unless the first
+    counts clearly contradict it, and then "early".
 
     >>> INGARCH(obs_lags=[1, 12], family="negbin").param_names
     ('omega', 'a', 'b', 'b_lag12', 'size')

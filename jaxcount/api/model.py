@@ -72,7 +72,8 @@ class Model:
         gradient. `start=` is tried besides the model's own starting values. `fixed=` holds some
         parameters at given values. `method=` is "dpd", or with alpha 0, "cls" for conditional least
         squares or "gmm" for the method of moments on the conditional pgf.
-        `filter_outliers=True` keeps outliers from feeding back into an INGARCH model's means.
+        `filter_outliers=True` keeps outliers, high and low, from feeding back into an INGARCH
+        model's means. "high" leaves the low ones alone.
         `cov_type=` is "sandwich", or for maximum likelihood also "hessian" or "fisher".
         """
         problem = self._problem(y, exog, offset)
@@ -229,7 +230,7 @@ class Model:
         *,
         exog: Any = None,
         offset: Any = None,
-        filter_outliers: bool = False,
+        filter_outliers: bool | str = False,
         largest: int | None = None,
     ) -> Array:
         """The terms h_t, whose mean is the objective, as a pure JAX function.

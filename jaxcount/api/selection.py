@@ -108,13 +108,14 @@ def _combinations(counts: Counts, grid: dict[str, Any]) -> tuple[dict[Any, Model
 def _envelope(model: Any, models: list[Any]) -> dict[str, Any]:
     """The lags of all `models` that share a kernel with `model`, as options.
 
-    Lags held at 0 change nothing so long as the same first periods are taken as given.
+    Lags held at 0 change nothing so long as the recursion starts in the same way.
     """
 
     def kernel(each: Any) -> tuple | None:
         if not hasattr(each, "mean_lags"):
             return None
-        return replace(each, obs_lags=0, mean_lags=0), each._dynamics.conditioned
+        core = each._dynamics
+        return replace(each, obs_lags=0, mean_lags=0), core.conditioned, core.early_window
 
     if (own := kernel(model)) is None:
         return {}

@@ -1,5 +1,7 @@
 """The objective as a function that callers can transform with JAX themselves."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -16,7 +18,10 @@ from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Data, Sample
 from jaxcount.runtime.settings import for_traced_code
 
-_losses = jax.jit(divergence.losses, static_argnums=0)
+
+@partial(jax.jit, static_argnums=0)
+def _losses(model: Dynamics, theta: Array, sample: Sample, alpha: Array) -> Array:
+    return divergence.losses(model, theta, replace(sample, derived=model.derive(sample)), alpha)
 
 
 @for_traced_code()

@@ -1,6 +1,7 @@
 """What every model offers the estimators. A model knows nothing of alpha or of solvers."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -167,9 +168,17 @@ class Dynamics:
         """A hashable, coarse summary of the data, for models whose array shapes need one."""
         return None
 
+    def derive(self, sample: Sample) -> Any:
+        """Arrays that depend on the data alone, and so need not be computed at each evaluation.
+
+        `sample` holds JAX arrays, or a batch of series in NumPy arrays.
+        """
+        return None
+
     def samples(self, data: Data) -> Sample:
         """`data` as this model's kernels take them."""
-        return data.samples(self.extent(data))
+        samples = data.samples(self.extent(data))
+        return replace(samples, derived=self.derive(samples))
 
     def moment_samples(self, data: Data) -> Sample:
         """`samples`, for kernels that ask the laws for moments and pgfs but no probabilities."""
@@ -214,11 +223,16 @@ class Dynamics:
         return errors[:, None] * errors[None]
 
     @property
-    def filters_outliers(self) -> bool:
-        return self.with_outlier_filter() == self
+    def filters_outliers(self) -> bool | str:
+        """Which outliers are kept from feeding back: True for all, "high", or False for none."""
+        return False
 
-    def with_outlier_filter(self) -> "Dynamics | None":
+    def with_outlier_filter(self, which: bool | str = True) -> "Dynamics | None":
         """This model with outliers kept from feeding back, if it can be."""
+        return None
+
+    def start_used(self, data: Data) -> str | None:
+        """Where the recursion starts for the only series of `data`, if a start plays a part."""
         return None
 
     def stand_in(self) -> "Dynamics | None":

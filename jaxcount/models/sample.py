@@ -1,6 +1,7 @@
 """Series as the kernels take them: padded to a few lengths, with masks in place of NaN."""
 
 from dataclasses import dataclass, field, replace
+from types import ModuleType
 from typing import Any, Self
 
 import jax
@@ -9,6 +10,14 @@ import numpy as np
 from jax import Array
 
 from jaxcount.distributions.special import log
+
+# An array on the host or in a kernel, for the code that serves both.
+Numbers = Any
+
+
+def library_of(array: Numbers) -> ModuleType:
+    """NumPy for its own arrays, and otherwise JAX's version of it."""
+    return np if isinstance(array, np.ndarray) else jnp
 
 
 def bucket(length: int) -> int:
@@ -28,6 +37,8 @@ class Sample:
     length: Array
     exog: Array  # (k, n)
     offset: Array | None = None  # (d, n), log exposure
+    # What a model works out from the data once; see `Dynamics.derive`.
+    derived: Any = None
     # Whether a count before `length` is missing. Complete data get leaner kernels.
     gaps: bool = field(default=False, metadata={"static": True})
     # Whatever else a model's array shapes depend on; see `Dynamics.extent`.
@@ -53,10 +64,19 @@ class Sample:
         """Those of `after_complete` that directly follow a missing count."""
         return self.after_complete & self.within & ~jnp.roll(self.observed.all(0), 1)
 
-    def average(self, values: Array) -> Array:
+    def observed_first(self, number: int) -> Numbers:
+        """The first so many periods (d, number) that have a count, and then those that have none."""
+        xp = library_of(self.observed)
+        if self.gaps:
+            return xp.argsort(~self.observed, axis=-1, stable=True)[..., :number]
+        periods = xp.arange(min(number, self.periods))
+        return xp.broadcast_to(periods, (*self.observed.shape[:-1], len(periods)))
+
+    def average(self, values: Numbers) -> Numbers:
         """The mean (d,) of `values` (d, n) where the counts are observed."""
-        total = jnp.sum(jnp.where(self.observed, values, 0), axis=-1)
-        return total / jnp.maximum(jnp.sum(self.observed, axis=-1), 1).astype(total.dtype)
+        xp = library_of(values)
+        total = xp.sum(xp.where(self.observed, values, 0), axis=-1)
+        return total / xp.maximum(xp.sum(self.observed, axis=-1), 1).astype(total.dtype)
 
     def variance(self, values: Array) -> Array:
         """As `average`, the variance."""

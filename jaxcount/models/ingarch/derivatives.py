@@ -15,7 +15,7 @@ from jax import Array, lax
 
 from jaxcount.models.base import Linearization
 from jaxcount.models.ingarch import implicit
-from jaxcount.models.ingarch.recursion import sample_level
+from jaxcount.models.ingarch.recursion import Start, sample_level
 from jaxcount.models.ingarch.structure import Structure
 from jaxcount.models.sample import Sample, delayed
 from jaxcount.runtime.loops import as_one_loop
@@ -62,7 +62,7 @@ def linear_filter(
 
 def known_regressors(model: Structure, sample: Sample, counts: Array) -> Array:
     """What omega, each b and each effect multiply: (r, n), alike for all series."""
-    before = sample_level(model, sample)[1]
+    before = sample_level(model, sample).regressor
     fed = model.link.regressor(counts, sample.offset)
     lagged = [delayed(fed, lag, before) for lag in model.obs_lags]
     return jnp.concatenate([jnp.ones((1, sample.periods)), *lagged, sample.exog])
@@ -79,21 +79,21 @@ def own_feedback_places(model: Structure) -> np.ndarray:
     return np.diagonal(model.places.a, axis1=1, axis2=2)
 
 
-def _presample_drive(model: Structure, a: Array, level: Array, periods: int) -> Array:
-    """The input (..., n) that makes `linear_filter` start from, and look back to, `level`."""
+def _presample_drive(model: Structure, a: Array, start: Start, periods: int) -> Array:
+    """The input (..., n) that makes `linear_filter` begin at, and look back to, the start."""
     t = jnp.arange(periods)
-    drive = jnp.where(t == 0, level[..., None], 0)
+    drive = jnp.where(start.follows(t), 0, start.predictor[..., None])
     for lag, weight in zip(model.mean_lags, a, strict=True):
-        drive += jnp.where((t > 0) & (t < lag), (weight * level)[..., None], 0)
+        drive += jnp.where(start.follows(t) & (t < lag), (weight * start.predictor)[..., None], 0)
     return drive
 
 
 def _by_filter(model: Structure, theta: Array, sample: Sample) -> _Derivatives:
-    lags, later = model.mean_lags, jnp.arange(sample.periods) > 0
+    lags, start = model.mean_lags, sample_level(model, sample)
     a_places, places = own_feedback_places(model), known_places(model)
-    a, level = theta[a_places], sample_level(model, sample)[0]
+    a, level, later = theta[a_places], start.predictor, start.follows(jnp.arange(sample.periods))
     known = jnp.where(later, known_regressors(model, sample, sample.counts), 0)
-    drive = _presample_drive(model, a, level, sample.periods)
+    drive = _presample_drive(model, a, start, sample.periods)
     for column, regressor in zip(places.T, known, strict=True):
         drive += theta[column][:, None] * regressor
     predictor = linear_filter(lags, a, drive)

@@ -21,11 +21,14 @@ from jaxcount.models.base import (
 )
 from jaxcount.models.future import Future
 from jaxcount.models.ingarch import derivatives, forecasting, starts, stationary
+from jaxcount.models.ingarch.filtering import recent_levels
+from jaxcount.models.ingarch.presample import presample
 from jaxcount.models.ingarch.recursion import (
+    Derived,
     Past,
     filter_means,
     predict,
-    sample_level,
+    starting_level,
     stationary_predictor,
 )
 from jaxcount.models.ingarch.structure import Structure
@@ -49,8 +52,9 @@ class Ingarch(Structure):
 
     @property
     def _floors(self) -> int:
-        # A recursion that starts at the sample mean may start below its own floor.
-        return 1 if self.conditioned or self.marginal_init or not self.link.linear else 2
+        # A recursion that starts at a level of the data may start below its own floor.
+        from_data = self.has_start and not self.conditioned and not self.marginal_init
+        return 2 if from_data and self.link.linear else 1
 
     def slack(self, theta: Array, sample: Sample | None = None) -> Array:
         c = self.unpack(theta)
@@ -60,7 +64,11 @@ class Ingarch(Structure):
             return stable
         floors = [self.link.floor(c.omega, feedback)] * self._floors
         if sample is not None and self._floors == 2:
-            floors[1] = self.link.mean(sample_level(self, sample)[0], None)
+            start = starting_level(self, c, sample)
+            # Another series' mean may fall to its floor while this one is still rising to its own.
+            others = jnp.minimum(start.predictor, floors[0])
+            before = jnp.where(np.eye(self.series, dtype=bool), start.predictor[None], others[None])
+            floors[1] = jnp.where(start.pinned, start.predictor, c.omega + (feedback * before).sum(1))
         if sample is not None and sample.offset is not None:
             least = jnp.min(jnp.where(sample.within, sample.offset, jnp.inf), axis=-1)
             floors = [floor * jnp.exp(least) for floor in floors]
@@ -83,8 +91,29 @@ class Ingarch(Structure):
         c = self.unpack(theta)
         return self.family.of(filter_means(self, c, sample)[1], c.shape)
 
-    def with_outlier_filter(self) -> "Ingarch":
-        return replace(self, filtered=True)
+    def derive(self, sample: Sample) -> Derived:
+        early = None
+        if self.early_window and self._start_matters(sample):
+            early = presample(sample, self.early_window, always=self.init == "early")
+        return Derived(early, recent_levels(sample) if self.filtered is True else None)
+
+    def _start_matters(self, sample: Sample) -> bool:
+        # First counts that are taken as given need no mean, unless to be filled in or filtered.
+        return self.has_start and bool(not self.conditioned or sample.gaps or self.filtered)
+
+    def start_used(self, data: Data) -> str | None:
+        sample = self.sample(data)
+        if not self._start_matters(sample):
+            return None
+        early = sample.derived.presample
+        return self.init if early is None else "early" if early.used else "mean"
+
+    @property
+    def filters_outliers(self) -> bool | str:
+        return self.filtered
+
+    def with_outlier_filter(self, which: bool | str = True) -> "Ingarch":
+        return replace(self, filtered=which)
 
     def stand_in(self) -> "Ingarch | None":
         family = self.family.stand_in()

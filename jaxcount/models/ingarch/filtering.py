@@ -2,34 +2,83 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxcount.distributions.base import Family
 from jaxcount.distributions.special import log
+from jaxcount.models.sample import Numbers, Sample, library_of
 
 # The half deviance at which a count is half believed. At any mean, a Poisson count gets this far
 # above it with a chance of about 1 in 2,000.
 _THRESHOLD = 5.5
 _STEEPNESS = 2.0
+# A shift in level shows in the median of this many counts once three of them have moved.
+_RECENT = 5
 
 
-def believed(law: Family, counts: Array) -> Array:
-    """`counts` (d,), each moved back towards its mean as it becomes implausibly high."""
-    excess = jnp.stack([_excess(law.marginal(i), count) for i, count in enumerate(counts)])
-    weight = jax.nn.sigmoid(_STEEPNESS * (_THRESHOLD - excess))
-    return law.mean + (counts - law.mean) * weight / jax.nn.sigmoid(_STEEPNESS * _THRESHOLD)
+def recent_levels(sample: Sample) -> Numbers:
+    """For each period (d, n), the median of the five observed counts before it, at its own
+    exposure; -1 until there are five. The arrays are NumPy's or JAX's, with any leading axes."""
+    xp = library_of(sample.counts)
+    exposure = 1.0 if sample.offset is None else xp.exp(sample.offset)
+    rates = xp.take_along_axis(sample.counts / exposure, sample.observed_first(sample.periods), -1)
+    windows = np.maximum(np.arange(sample.periods)[:, None] - np.arange(1, _RECENT + 1), 0)
+    medians = xp.sort(rates[..., windows], -1)[..., _RECENT // 2]
+    before = xp.cumsum(sample.observed, -1) - sample.observed.astype(int)
+    return xp.where(before < _RECENT, -1, xp.take_along_axis(medians, before, -1) * exposure)
 
 
-def _excess(margin: Family, count: Array) -> Array:
-    """Half the deviance of a count above its mean, for the variance mean + spread mean^2.
+def believed(law: Family, counts: Array, recent: Array | None) -> Array:
+    """`counts` (d, ...), each moved back towards its mean as it becomes implausible.
 
-    Of a mixture, it is the highest component that must explain the count.
+    With the `recent_levels`, counts on both sides are moved, but a shift in level is followed.
+    Without them, only high counts are.
     """
-    law = margin.components()[-1][1]
-    mean = law.mean[0]
-    count = jnp.maximum(count, mean)
-    gain = count * log(count / mean)
-    if not law.heavy_tailed:
-        return gain - (count - mean)
-    size = mean**2 / jnp.maximum(law.variance[0] - mean, 1e-8 * mean**2)
-    return gain - (count + size) * jnp.log1p((count - mean) / (mean + size))
+    levels = [None] * len(counts) if recent is None else recent
+    return jnp.stack([_believed(law.marginal(i), y, levels[i]) for i, y in enumerate(counts)])
+
+
+def _believed(margin: Family, count: Array, recent: Array | None) -> Array:
+    mean = margin.mean[0]
+    if recent is None:
+        centre, distance = mean, _half_deviance(margin, count, mean, high_only=True)
+    else:
+        # Where the recent counts are implausible too, it is the mean that is out of date. A count
+        # on their side is then judged against them. A median is less noisy than a count, and so
+        # convinces at half the threshold.
+        recent = jnp.where(recent < 0, mean, recent)
+        shifted = 1 - _belief(_half_deviance(margin, recent, mean), _THRESHOLD / 2)
+        recent = jnp.maximum(recent, 0.5)
+        between = jnp.clip(count, jnp.minimum(mean, recent), jnp.maximum(mean, recent))
+        centre = mean + shifted * (between - mean)
+        distance = _half_deviance(margin, count, centre)
+    return centre + (count - centre) * _belief(distance, _THRESHOLD)
+
+
+def _belief(distance: Array, threshold: float) -> Array:
+    """1 at no distance, and about a half at the threshold."""
+    full = 1 / (1 + float(np.exp(-_STEEPNESS * threshold)))
+    return jax.nn.sigmoid(_STEEPNESS * (threshold - distance)) / full
+
+
+def _half_deviance(margin: Family, count: Array, centre: Array, high_only: bool = False) -> Array:
+    """Of a count from the mean `centre`, for the margin's variance mean + mean^2 / size.
+
+    Of a zero-inflated law, only the part that is not inflated can explain a count above 0.
+    """
+    *inflation, (_, law) = margin.components()
+    mean = centre * (law.mean[0] / margin.mean[0]) if inflation else centre
+    count = jnp.maximum(count, mean) if high_only else count
+    gain = count * log(jnp.where(count > 0, count, mean) / mean)
+    if law.heavy_tailed:
+        square = law.mean[0] ** 2
+        size = square / jnp.maximum(law.variance[0] - law.mean[0], 1e-8 * square)
+        distance = gain - (count + size) * jnp.log1p((count - mean) / (mean + size))
+    else:
+        distance = gain - (count - mean)
+    for zero, _ in inflation:
+        # Half the deviance of a 0 is minus the log of its chance. The cap keeps that finite.
+        chance = zero + (1 - zero) * jnp.exp(-jnp.minimum(distance, 4 * _THRESHOLD))
+        distance = jnp.where(count > 0, distance, -log(chance))
+    return distance

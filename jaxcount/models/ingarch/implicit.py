@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcount.models.ingarch.recursion import filter_means, regressor, starting_level
+from jaxcount.models.ingarch.recursion import Observation, filter_means, regressor, starting_level
 from jaxcount.models.ingarch.structure import Coefficients, Structure
 from jaxcount.models.sample import Sample, delayed
 from jaxcount.runtime.loops import as_one_loop
@@ -60,8 +60,7 @@ def _means(model: Structure, c: Coefficients, sample: Sample, inner: Array) -> A
 
 
 def _regressors(model: Structure, c: Coefficients, sample: Sample, means: Array) -> Array:
-    observed = sample.observed if sample.gaps else None
-    return regressor(model, c, sample.counts, observed, means, sample.offset)
+    return regressor(model, c, Observation.of(sample), means)
 
 
 def _step(model: Structure, sample: Sample, theta: Array, inner: Array) -> tuple[Array, Array]:
@@ -70,15 +69,14 @@ def _step(model: Structure, sample: Sample, theta: Array, inner: Array) -> tuple
     means, level = _means(model, c, sample, inner), starting_level(model, c, sample)
     total = c.omega[:, None] + _effects(model, c, sample, external=False) + jnp.zeros_like(inner)
     for lags, matrices, values, before in (
-        (model.mean_lags, c.a, inner, level[0]),
-        (model.obs_lags, c.b, _regressors(model, c, sample, means), level[1]),
+        (model.mean_lags, c.a, inner, level.predictor),
+        (model.obs_lags, c.b, _regressors(model, c, sample, means), level.regressor),
     ):
         for lag, matrix in zip(lags, matrices, strict=True):
             for j, past in enumerate(delayed(values, lag, before)):
                 total += matrix[:, j, None] * past[None]
-    if not model.marginal_init:
-        total = jnp.where(jnp.arange(sample.periods)[None] == 0, level[0][:, None], total)
-    return total, means
+    follows = level.follows(jnp.arange(sample.periods))
+    return jnp.where(follows[None], total, level.predictor[:, None]), means
 
 
 def _carried(

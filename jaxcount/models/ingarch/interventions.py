@@ -9,8 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
-from jaxcount.models.base import Period
-from jaxcount.models.ingarch.recursion import Past, predict, regressor, starting_level
+from jaxcount.models.ingarch.recursion import Past, by_period, predict, regressor, starting_level
 from jaxcount.models.ingarch.structure import Structure
 from jaxcount.models.sample import Sample
 
@@ -19,12 +18,11 @@ class Disturbed:
     """The recursion of `filter_means`, with an effect (d,) added to each period's predictor."""
 
     def __init__(self, model: Structure, theta: Array, sample: Sample, external: Array) -> None:
-        self._model, self._sample, self._external = model, sample, external
+        self._model, self._external = model, external
         self._c = c = model.unpack(theta)
-        level = starting_level(model, c, sample)
-        self._first, self._start = level[0], Past.constant(model, *level)
-        periods = Period(sample.exog.T, None if sample.offset is None else sample.offset.T)
-        self._inputs = (jnp.arange(sample.periods), sample.counts.T, sample.observed.T, periods)
+        self._level = level = starting_level(model, c, sample)
+        self._start = Past.constant(model, level.predictor, level.regressor)
+        self._inputs = by_period(sample)
 
     def sums(self, decays: Array, linear: Array, quadratic: Array) -> tuple[Array, Array]:
         """For each decay and starting time, the sums over t of `linear`_t X_t and of
@@ -73,7 +71,7 @@ class Disturbed:
             effect, now = at
             past, disturbed = self._step(pasts[0], effect, now)
             mean, push = self._predict(pasts[1], jnp.zeros_like(effect), now)
-            counts = now[1]
+            counts = now[1].counts
             clean = jnp.round(
                 jnp.where(mean < disturbed, counts * mean / disturbed, counts + mean - disturbed)
             )
@@ -83,21 +81,19 @@ class Disturbed:
 
     def _step(self, past: Past, effect: Array, now: tuple) -> tuple[Past, Array]:
         mean, push = self._predict(past, effect, now)
-        return push(now[1]), mean
+        return push(now[1].counts), mean
 
     def _predict(
         self, past: Past, effect: Array, now: tuple
     ) -> tuple[Array, Callable[[Array], Past]]:
         """The mean, and a function from the period's counts to the next past."""
-        model, c, (t, _, observed, period) = self._model, self._c, now
+        model, c, (t, seen, period) = self._model, self._c, now
         inner, outer = predict(model, c, past, period)
         inner += jnp.where(self._external, 0, effect)
-        if not model.marginal_init:
-            inner = jnp.where(t == 0, self._first, inner)
+        inner = jnp.where(self._level.follows(t), inner, self._level.predictor)
         mean = model.link.mean(inner + outer + jnp.where(self._external, effect, 0), period.offset)
 
         def push(counts: Array) -> Past:
-            seen = observed if self._sample.gaps else None
-            return past.pushed(inner, regressor(model, c, counts, seen, mean, period.offset))
+            return past.pushed(inner, regressor(model, c, seen._replace(counts=counts), mean))
 
         return mean, push

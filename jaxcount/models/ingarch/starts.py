@@ -120,7 +120,7 @@ def _profile(model: Structure, sample: Sample, guide: Guide, counts: Array) -> t
     constant = jnp.sum(predictor * (weight * predictor / 2 - slope), axis=1)
 
     # The last coefficient is the starting level, which enters as a variable that is held.
-    level = sample_level(model, sample)[0][:, None]
+    level = sample_level(model, sample).predictor[:, None]
     lower, upper = (jnp.concatenate([b[known_places(model)], level], axis=1) for b in model.bounds)
     solution = _bounded_least_squares(gram, pull, lower, upper)
     value = jnp.sum(solution * (jnp.sum(gram * solution[..., None, :], -1) / 2 - pull), -1)

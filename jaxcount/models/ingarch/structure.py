@@ -4,13 +4,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxcount.distributions.base import Family, Parameter
 from jaxcount.models.base import MARGIN, Dynamics, lagged_name
 from jaxcount.models.ingarch.links import Link
+from jaxcount.models.ingarch.presample import SHORTEST_WINDOW
+from jaxcount.models.sample import library_of
+
+STARTS = ("auto", "early", "mean", "marginal")
 
 
 class Coefficients(NamedTuple):
@@ -32,11 +35,26 @@ class Structure(Dynamics):
     obs_lags: tuple[int, ...]
     mean_lags: tuple[int, ...]
     full_feedback: bool = False
-    marginal_init: bool = False
+    init: str = "mean"
     # For each covariate, whether it stays out of the past means.
     external: tuple[bool, ...] = ()
-    # Whether outliers are kept from feeding back into later means.
-    filtered: bool = False
+    # Whether outliers are kept from feeding back into later means; "high" for those alone.
+    filtered: bool | str = False
+
+    @property
+    def marginal_init(self) -> bool:
+        return self.init == "marginal"
+
+    @property
+    def has_start(self) -> bool:
+        """Without lags there is nothing to start, but "mean" still sets the first mean."""
+        return bool(self.obs_lags or self.mean_lags) or self.init == "mean"
+
+    @property
+    def early_window(self) -> int:
+        """How many first counts give the early level; 0 if the model never starts from it."""
+        wanted = self.has_start and self.init in ("auto", "early")
+        return max((SHORTEST_WINDOW, *self.obs_lags, *self.mean_lags)) if wanted else 0
 
     @property
     def series(self) -> int:
@@ -103,7 +121,7 @@ class Structure(Dynamics):
 
 def _entries(theta: Array | np.ndarray, places: np.ndarray) -> Any:
     """`theta[places]`, with 0 where a place is -1."""
-    xp: Any = np if isinstance(theta, np.ndarray) else jnp
+    xp = library_of(theta)
     flat = places.ravel()
     if flat.size == 0:
         return xp.zeros(places.shape, theta.dtype)
