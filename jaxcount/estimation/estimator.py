@@ -1,10 +1,12 @@
 """The host's handle on the fit kernel: one way of fitting, applied to any number of series."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import TypeVar
 
 import jax
 import numpy as np
+from jax import Array
 
 from jaxcount.estimation.information import SANDWICH, with_covariance
 from jaxcount.estimation.methods import DEFAULT, METHODS
@@ -14,12 +16,16 @@ from jaxcount.models.sample import Data, Sample, bucket
 from jaxcount.runtime.batching import run_rows
 from jaxcount.runtime.effort import Effort
 
-_for_any_alpha: set[tuple] = set()
+Result = TypeVar("Result")
+
+# For each kernel that has been asked for, whether it serves any alpha or the likelihood only.
+_serves_any_alpha: dict[tuple, bool] = {}
 
 
 @dataclass(frozen=True, eq=False)
 class Estimator:
     """`fixed` and `start` are NaN where nothing is given. If `given`, `start` is the answer.
+    For `of_samples` they may have a row for each series.
 
     If `local`, the answer is the optimum that `start` leads to, and no other is looked for.
     """
@@ -47,10 +53,7 @@ class Estimator:
 
     def __call__(self, data: Data) -> Estimate:
         """An estimate for each series, along a leading axis."""
-        groups = list(_alike(data))
-        parts = [self.padded_alike(data.take(rows) if len(groups) > 1 else data) for rows in groups]
-        order = np.argsort(np.concatenate(groups))
-        return jax.tree.map(lambda *leaves: np.concatenate(leaves)[order], *parts)
+        return by_length(lambda _, group: self.padded_alike(group), data)
 
     def one(self, data: Data) -> Estimate:
         """The estimate for the only series, without the leading axis."""
@@ -60,54 +63,77 @@ class Estimator:
         """The estimates from one kernel, with every series padded to the longest."""
         method, model = METHODS[self.method], self.model
         samples = model.samples(data) if method.cost is None else model.moment_samples(data)
-        estimates = self._by_stand_in(samples)
+        estimates = self.of_samples(samples)
         return with_covariance(self.cov_type, model, samples, self.request.fixed, estimates)
 
-    def _by_stand_in(self, samples: Sample) -> Estimate:
-        """A quicker stand-in goes first, and the model refits the series beyond its bounds."""
+    def of_samples(self, samples: Sample) -> Estimate:
+        """The estimates, with sandwich covariances.
+
+        A quicker stand-in goes first, and the model refits the series beyond its bounds.
+        """
+        request, shape = self.request, (len(samples.length), len(self.model.parameters))
+        rows = (samples, *(np.broadcast_to(x, shape) for x in (request.fixed, request.start)))
         stand_in = self.model.stand_in() if self.method == DEFAULT else None
         if stand_in is None:
-            return self._by(self.model, samples)
-        estimates = self._by(stand_in, samples)
+            return self._by(self.model, rows)
+        estimates = self._by(stand_in, rows)
         (lower, upper), (lowest, highest) = stand_in.bounds, self.model.bounds
         beyond = (estimates.theta <= lower) & (lower > lowest)
         beyond |= (estimates.theta >= upper) & (upper < highest)
-        if len(rows := np.flatnonzero(beyond.any(1))):
+        if len(redo := np.flatnonzero(beyond.any(1))):
             # The sum that a stand-in avoids would take minutes in a quickly compiled kernel.
             least = Effort.MODERATE if self.alpha > 0 and not self.given else Effort.QUICK
-            again = self._by(self.model, jax.tree.map(lambda leaf: leaf[rows], samples), least)
+            again = self._by(self.model, jax.tree.map(lambda leaf: leaf[redo], rows), least)
             for leaf, new in zip(estimates, again, strict=True):
-                leaf[rows] = new
+                leaf[redo] = new
         return estimates
 
-    def _by(self, model: Dynamics, samples: Sample, least: Effort = Effort.QUICK) -> Estimate:
-        method, request = METHODS[self.method], self._request_for(model, samples)
+    def _by(self, model: Dynamics, rows: tuple, least: Effort = Effort.QUICK) -> Estimate:
+        method, request = METHODS[self.method], self._request_for(model, rows[0])
         return run_rows(
-            method.estimate,
-            (model,),
-            (samples,),
-            (request,),
-            periods=samples.periods,
+            _estimate_row,
+            (method.estimate, model),
+            rows,
+            (request._replace(fixed=None, start=None),),
+            periods=rows[0].periods,
             cost=method.cost or model.cost,
             least=least,
         )
 
     def _request_for(self, model: Dynamics, samples: Sample) -> Request:
-        """One likelihood fit does not wait for the sum over counts to compile.
+        """One likelihood fit, and its refits, do not wait for the sum over counts to compile.
 
         If a kernel for any alpha has been compiled already, that one serves.
         """
-        leaves, structure = jax.tree.flatten(samples)
-        kernel = (model, self.method, structure, samples.periods)
-        if self.by_likelihood and len(leaves[0]) == 1 and kernel not in _for_any_alpha:
-            return self.request._replace(alpha=None)
-        _for_any_alpha.add(kernel)
-        return self.request
+        kernel = (model, self.method, jax.tree.structure(samples), samples.periods)
+        known = _serves_any_alpha.get(kernel)
+        small = len(samples.length) == 1 or (self.local and known is not None)
+        any_alpha = _serves_any_alpha[kernel] = bool(known) or not (self.by_likelihood and small)
+        return self.request if any_alpha else self.request._replace(alpha=None)
+
+
+def _estimate_row(
+    estimate: Callable[[Dynamics, Sample, Request], Estimate],
+    model: Dynamics,
+    sample: Sample,
+    fixed: Array,
+    start: Array,
+    request: Request,
+) -> Estimate:
+    return estimate(model, sample, request._replace(fixed=fixed, start=start))
 
 
 def row_of(estimates: Estimate, row: int) -> Estimate:
     """One series' estimate."""
     return Estimate(*(leaf[row] for leaf in estimates))
+
+
+def by_length(compute: Callable[[np.ndarray, Data], Result], data: Data) -> Result:
+    """`compute(rows, their data)` for each group of series of like length, joined in order."""
+    groups = list(_alike(data))
+    parts = [compute(rows, data.take(rows) if len(groups) > 1 else data) for rows in groups]
+    order = np.argsort(np.concatenate(groups))
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves)[order], *parts)
 
 
 def _alike(data: Data) -> Iterator[np.ndarray]:
