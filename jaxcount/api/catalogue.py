@@ -35,7 +35,10 @@ def model_from(description: Any, where: str = "model") -> Model:
 
 
 def description_of(model: Any) -> dict[str, Any]:
-    """The inverse of `model_from`. Defaults are left out, so that new options change nothing."""
+    """The inverse of `model_from`. Defaults are left out, so that new options change nothing.
+
+    A default that changes therefore needs new versions of the stored formats.
+    """
     names = [name for name, kind in MODELS.items() if kind is type(model)]
     if not names:
         raise InputError(f"{model!r} is not one of the models {', '.join(MODELS)}.")

@@ -12,6 +12,7 @@ from jaxcount.api.ceiling import require_all_within
 from jaxcount.api.setting import Setting
 from jaxcount.errors import InputError, warn
 from jaxcount.estimation import information
+from jaxcount.estimation.bootstrap import Fitted
 from jaxcount.estimation.estimator import Estimator
 from jaxcount.estimation.methods import DEFAULT, METHODS
 from jaxcount.estimation.search import Estimate
@@ -22,7 +23,6 @@ from jaxcount.io.counts import Batch
 from jaxcount.io.timeline import describe_row
 from jaxcount.models.base import Dynamics
 from jaxcount.results.alpha_choice import AlphaChoice
-from jaxcount.results.doubts import doubts
 from jaxcount.results.fit import Fit
 from jaxcount.results.fits import Fits
 from jaxcount.results.problem import Problem
@@ -87,11 +87,12 @@ def fit_batch(setting: Setting, batch: Batch, estimator: Estimator) -> Fits:
     problem = partial(_member, setting, batch)
     shortest = int(np.argmin(usable_periods(problem(0), batch.values)))
     require_length(problem(shortest), estimator, f"series {shortest + 1} of the batch: ")
-    estimates = estimator(setting.data(batch.values, batch.lengths))
+    data = setting.data(batch.values, batch.lengths)
+    estimates = estimator(data)
     require_feasible(estimates)
     if failed := np.count_nonzero(~estimates.succeeded):
         warn(f"{failed} of {len(batch)} fits did not converge. See .status and .warnings.")
-    return Fits(problem, batch.labels, estimator, estimates)
+    return Fits(problem, batch.labels, Fitted(data, estimator, estimates))
 
 
 def _member(setting: Setting, batch: Batch, row: int) -> Problem:
@@ -139,7 +140,7 @@ def announced(fit: Fit) -> Fit:
             f"Only {fit.nobs} periods have all the past counts that this model needs; missing "
             f"counts rule out {fit.dropped} more. Lower the order, or use an INGARCH model."
         )
-    for doubt in doubts(fit._problem, fit._estimate):
+    for doubt in fit._doubts:
         warn(doubt)
     return fit
 

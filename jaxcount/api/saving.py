@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcount.api import fitting, parameters
+from jaxcount.api import fitting, parameters, version_one
 from jaxcount.api.catalogue import description_of, model_from
 from jaxcount.errors import InputError
 from jaxcount.estimation.sandwich import Flag
@@ -21,7 +21,7 @@ from jaxcount.results.fit import Fit
 from jaxcount.results.plain import plain
 from jaxcount.results.problem import Problem
 
-FORMAT, VERSION = "jaxcount fit", 1
+FORMAT, VERSION = "jaxcount fit", 2
 
 
 def save(fit: Fit, path: str | os.PathLike) -> None:
@@ -83,15 +83,16 @@ def _fit_from(document: dict[str, Any]) -> Fit:
     index = index_from(data["index"], len(values))
     if len(index) != len(values):
         raise InputError("its index and its counts differ in length.")
-    problem = model_from(document["model"])._problem(
+    model, how = model_from(document["model"]), document["options"]
+    if document["version"] == 1:
+        model, how = version_one.model_from(document["model"]), version_one.options_from(how)
+    problem = model._problem(
         Counts(values, tuple(data["counts"]), index),
         data["exog"] and pd.DataFrame(data["exog"]),
         data["offset"] and np.array(data["offset"], float).T,
     )
     names, size = problem.names, len(problem.names)
-    estimator = fitting.estimator_for(
-        problem.dynamics, names, document["alpha"], document["options"]
-    )
+    estimator = fitting.estimator_for(problem.dynamics, names, document["alpha"], how)
     theta = parameters.vector("params", document["params"], estimator.model, names, complete=True)
     # What only the solver needs is not stored.
     unknown = np.full((size, size), np.nan)

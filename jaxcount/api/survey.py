@@ -197,11 +197,15 @@ def _tail(count: Any, mean: Any, variance: Any) -> Any:
 
 
 def _outlying(values: np.ndarray) -> np.ndarray:
-    """The counts that are far too large for the moments of all but the largest 2%."""
+    """The counts that are far too large for the moments of all but the largest 2%, or far too
+    small for those of the rest without the smallest 5%, as the zeros of an outage are."""
     bulk = values[values <= np.nanquantile(values, 0.98)]
     if bulk.var() == 0:
         return np.zeros(len(values), bool)
-    return _tail(np.fmax(values, 1), bulk.mean(), bulk.var()) < 1e-4 / len(bulk)
+    rare = 1e-4 / len(bulk)
+    high = _tail(np.fmax(values, 1), bulk.mean(), bulk.var()) < rare
+    bulk = values[~high & (values >= np.nanquantile(values, 0.05))]
+    return high | (1 - _tail(values + 1, bulk.mean(), bulk.var()) < rare)
 
 
 def _suggestion(series: dict[str, np.ndarray], cycle: int | None, bound: int | None) -> Suggestion:
@@ -230,7 +234,9 @@ def _suggestion(series: dict[str, np.ndarray], cycle: int | None, bound: int | N
     else:
         _pair(advice, most, cycle, *(series[name] for name in advice.columns))
     if outliers := sum(each.outliers for each in signs):
-        advice.add(f"{outliers} count(s) lie far above the rest: a robust fit.", alpha=0.3)
+        advice.add(f"{outliers} count(s) lie far from the rest: a robust fit.", alpha=0.3)
+        if advice.options["model"] in ("ingarch", "bingarch"):
+            advice.add("The filter keeps them out of later means.", filter_outliers=True)
     return advice
 
 

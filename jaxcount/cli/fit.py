@@ -50,6 +50,10 @@ def fit(
     fitting: Fitting,
     covariates: Covariates,
     *,
+    interval: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="wald or profile; by default profile near a bound."),
+    ] = None,
     as_json: parsing.Json = False,
     save: Annotated[
         Path | None, typer.Option(metavar="FILE.json", help="Save the fit, to forecast later.")
@@ -73,6 +77,8 @@ def fit(
     """
     if report is None:
         parsing.refuse(options.changed(ahead), "it is for --report, or for jaxcount forecast")
+    if interval is not None:
+        options.choice("--interval", interval, ("wald", "profile"))
     save, report = (path and path.expanduser() for path in (save, report))
     require_writable([file, ahead.future], save=save, report=report)
     job = Job.of(file, modelling, fitting, covariates, reading)
@@ -80,17 +86,27 @@ def fit(
     with console.holding_warnings() as included:
         with progress_bar("Fitting"):
             result = job.run()
-            output = result.to_dict() if as_json else result.summary(_likelihood_fit(job, result))
+            output = _output(job, result, as_json, interval)
         included.extend(result.warnings)
         (console.show_json if as_json else console.show)(output)
         if save:
             result.save(save)
             console.tell(f"Saved the fit in {save}")
         if report:
-            result.report(report, **outlook)
+            result.report(report, **outlook, interval=interval)
             console.tell(f"Wrote the report to {report}")
     if not result.converged:
         raise typer.Exit(1)
+
+
+def _output(job: Job, result: "jc.Fit", as_json: bool, interval: str | None) -> Any:
+    if not as_json:
+        return result.summary(_likelihood_fit(job, result), interval=interval)
+    if interval is None:
+        return result.to_dict()
+    from jaxcount.results.plain import plain
+
+    return result.to_dict() | {"conf_int": plain(result.conf_int(method=interval))}
 
 
 def _likelihood_fit(job: Job, result: "jc.Fit") -> "jc.Fit | None":

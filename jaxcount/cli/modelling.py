@@ -42,7 +42,10 @@ class Modelling:
     ] = None
     mean_lags: Annotated[str | None, _option("LAGS", "Past means, likewise; 0 for none.")] = None
     link: Annotated[str | None, _option("NAME", "identity, or log (as with --season).")] = None
-    init: Annotated[str | None, _option("NAME", "The first mean: mean or marginal.")] = None
+    init: Annotated[
+        str | None,
+        _option("NAME", "The recursion's start: auto (the default), mean, early or marginal."),
+    ] = None
     feedback: Annotated[str | None, _option("NAME", "bingarch: diagonal or full.")] = None
     external: Annotated[
         bool, Option("--external", help="Covariates do not feed back through past means.")
@@ -122,6 +125,9 @@ class Fitting:
     filter_outliers: Annotated[
         bool, Option("--filter-outliers", help="Keep outliers out of later INGARCH means.")
     ] = False
+    filter_high_outliers: Annotated[
+        bool, Option("--filter-high-outliers", help="The same for high outliers alone.")
+    ] = False
     cov_type: Annotated[
         str | None, _option("NAME", "Standard errors: sandwich (the default), hessian or fisher.")
     ] = None
@@ -132,6 +138,10 @@ class Fitting:
         for name in ("fixed", "start"):
             if values := parsing.assignments(name, given.pop(name, None)):
                 given[name] = values
+        if given.pop("filter_high_outliers", False):
+            if self.filter_outliers:
+                raise InputError("Give --filter-outliers or --filter-high-outliers, not both.")
+            given["filter_outliers"] = "high"
         return given | {"alpha": _alpha("0" if self.alpha is None else self.alpha)}
 
 

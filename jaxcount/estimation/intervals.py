@@ -109,7 +109,9 @@ def _profile(estimator: Estimator, samples: Sample, fits: Estimate, target: floa
         room = np.abs(np.where(in_logs, np.log(bound / centre), bound - centre))
         first = target * _rough_errors(at)[series, place] / np.where(in_logs, centre, 1)
     starts = fits.theta[series]
-    distance = _crossings(root_deviance, np.where(in_logs, np.minimum(first, 2), first), room, target)
+    distance = _crossings(
+        root_deviance, np.where(in_logs, np.minimum(first, 2), first), room, target
+    )
     ends[series, place, side] = value(np.arange(len(series)), distance)
     return ends
 

@@ -65,7 +65,7 @@ class Sample:
         return self.after_complete & self.within & ~jnp.roll(self.observed.all(0), 1)
 
     def observed_first(self, number: int) -> Numbers:
-        """The first so many periods (d, number) that have a count, and then those that have none."""
+        """The first periods (d, number) that have a count; if too few have, then the others."""
         xp = library_of(self.observed)
         if self.gaps:
             return xp.argsort(~self.observed, axis=-1, stable=True)[..., :number]

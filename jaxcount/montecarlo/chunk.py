@@ -8,8 +8,9 @@ import numpy as np
 
 from jaxcount.errors import InputError
 from jaxcount.estimation.bootstrap import Fitted, resample
+from jaxcount.estimation.intervals import profile
 from jaxcount.montecarlo import config
-from jaxcount.montecarlo.design import Design, Estimation, Scenario, Testing, fingerprint
+from jaxcount.montecarlo.design import Design, Estimation, Scenario, Testing, fingerprint, stream
 from jaxcount.runtime.batching import as_worker, worth_optimising
 
 # By computation, such as "estimator0" or "test1": a row of numbers for each replication.
@@ -31,9 +32,9 @@ class Chunk(NamedTuple):
 def compute(design: Design, chunk: Chunk) -> tuple[Chunk, Records]:
     """The records of a chunk.
 
-    An estimator's row is its status code, objective, estimates and standard errors. A test's is
-    its statistic, asymptotic p-value and bootstrap statistic, each NaN if there is none, and
-    then any further figures.
+    An estimator's row is its status code, objective, estimates and standard errors, and then the
+    lower and upper ends of any profile intervals. A test's is its statistic, asymptotic p-value and
+    bootstrap statistic, each NaN if there is none, and then any further figures.
     """
     scenario = design.scenarios[chunk.scenario]
     periods = design.replications * sum(each.simulator.periods for each in design.scenarios)
@@ -44,13 +45,13 @@ def compute(design: Design, chunk: Chunk) -> tuple[Chunk, Records]:
 
 
 def compute_from_text(text: str, chunk: Chunk) -> tuple[Chunk, Records]:
-    """`compute` in another process, from the config as JSON."""
+    """`compute` in another process, from the config and its version as JSON."""
     return compute(_parsed(text), chunk)
 
 
 @lru_cache(maxsize=4)
 def _parsed(text: str) -> Design:
-    return config.parse(json.loads(text))
+    return config.parse(*json.loads(text))
 
 
 class _Batch:
@@ -65,8 +66,12 @@ class _Batch:
         self._fits: dict[tuple[int, bool], Fitted] = {}
 
     def estimate(self, estimation: Estimation) -> np.ndarray:
-        found = self._fitted(estimation).estimates
-        return np.column_stack([found.status, found.objective, found.theta, found.se])
+        fitted = self._fitted(estimation)
+        found = fitted.estimates
+        columns = [found.status, found.objective, found.theta, found.se]
+        if estimation.profile_level is not None:
+            columns += list(np.moveaxis(profile(*fitted, estimation.profile_level), -1, 0))
+        return np.column_stack(columns)
 
     def test(self, testing: Testing) -> np.ndarray:
         rows = np.full((len(self._data), testing.width), np.nan)
@@ -86,7 +91,7 @@ class _Batch:
             self._fits[key, again] = (
                 resample(
                     self._fitted(estimation),
-                    (*self._scenario.simulator.seed, key),
+                    (*self._scenario.simulator.seed, stream(estimation.meaning)),
                     self._replications,
                 )
                 if again

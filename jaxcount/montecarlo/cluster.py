@@ -15,7 +15,7 @@ def on_cluster(
     client: Any, design: Design, chunks: Iterator[Chunk]
 ) -> Generator[tuple[Chunk, Records], None, None]:
     """Results as they finish. The scheduler reruns the chunks of a worker that dies."""
-    text = json.dumps(design.config)
+    text = json.dumps([design.config, design.version])
     running: set[Any] = set()
     with _connected(client) as client:
         from distributed import wait

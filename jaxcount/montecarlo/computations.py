@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import fields, replace
-from typing import Any, TypeVar
+from types import ModuleType
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from jaxcount.api import fitting, limits
-from jaxcount.api.catalogue import description_of, model_from
+from jaxcount.api import catalogue, fitting, limits, version_one
 from jaxcount.api.setting import Setting
 from jaxcount.diagnostics.catalogue import STATISTICS
 from jaxcount.errors import InputError
+from jaxcount.estimation import intervals
 from jaxcount.io import options
 from jaxcount.montecarlo import grid
 from jaxcount.montecarlo.design import Estimation, Testing
@@ -20,6 +21,20 @@ Computation = TypeVar("Computation", Estimation, Testing)
 
 _FITTING = ("model", "alpha", *fitting.How.__annotations__)
 _TESTING = ("name", "label", "level", "bootstrap")
+
+
+class Context(NamedTuple):
+    """The true model and what else the whole study or scenario settles."""
+
+    truth: Setting
+    periods: int
+    level: float
+    version: int
+
+
+def catalogue_of(version: int) -> ModuleType:
+    """The module that reads and writes descriptions of models in this version of the format."""
+    return version_one if version == 1 else catalogue
 
 
 def tables(name: str, given: Any) -> list[dict[str, Any]]:
@@ -31,28 +46,29 @@ def tables(name: str, given: Any) -> list[dict[str, Any]]:
 
 
 def parse(
-    scenario: dict[str, Any], truth: Setting, periods: int
+    scenario: dict[str, Any], context: Context
 ) -> tuple[tuple[Estimation, ...], tuple[Testing, ...]]:
     """What to compute. With nothing named, it is the true model's likelihood fit."""
     tests = tables("test", scenario.get("test", []))
     estimators = tables("estimator", scenario.get("estimator", [])) or [{}] * (not tests)
-    estimations = [each for table in estimators for each in _estimations(table, truth, periods)]
-    testings = [each for table in tests for each in _testings(table, truth, periods)]
+    estimations = [each for table in estimators for each in _estimations(table, context)]
+    testings = [each for table in tests for each in _testings(table, context)]
     return _distinct(estimations, "estimators"), _distinct(testings, "tests")
 
 
-def _estimations(table: dict[str, Any], truth: Setting, periods: int) -> Iterator[Estimation]:
-    options.table("estimator", table, (*_FITTING, "label"))
+def _estimations(table: dict[str, Any], context: Context) -> Iterator[Estimation]:
+    options.table("estimator", table, (*_FITTING, "interval", "label"))
     for point, varied in grid.points({k: v for k, v in table.items() if k != "label"}):
-        estimation = _estimation(point, truth, periods)
+        estimation = _estimation(point, context)
         # Alpha has a column of its own, and the default label names the fit's options already.
-        hidden = ("alpha",) if "label" in table else _FITTING[1:]
+        hidden = ("alpha",) if "label" in table else (*_FITTING[1:], "interval")
         shown = {name: value for name, value in varied.items() if name not in hidden}
         yield replace(estimation, label=_label(table.get("label", estimation.label), shown))
 
 
-def _estimation(point: dict[str, Any], truth: Setting, periods: int) -> Estimation:
-    model = model_from(point.get("model", truth.model), "the fitted model")
+def _estimation(point: dict[str, Any], context: Context) -> Estimation:
+    truth, periods, models = context.truth, context.periods, catalogue_of(context.version)
+    model = models.model_from(point.get("model", truth.model), "the fitted model")
     if model._dynamics.series != truth.dynamics.series:
         raise InputError(
             f"{model!r} cannot be fitted to paths of {truth.model!r}: the series differ."
@@ -60,14 +76,26 @@ def _estimation(point: dict[str, Any], truth: Setting, periods: int) -> Estimati
     given = {key: point[key] for key in _FITTING[1:] if key in point}
     setting = truth if model == truth.model else _other_setting(model, truth, periods)
     how = {key: value for key, value in given.items() if key != "alpha"}
-    estimator = fitting.estimator_for(setting.dynamics, setting.names, given.get("alpha", 0), how)
+    meant = how
+    if context.version == 1:
+        meant, given = version_one.options_from(how), version_one.words_for(given)
+    estimator = fitting.estimator_for(setting.dynamics, setting.names, given.get("alpha", 0), meant)
     limits.require_room(estimator.model, periods)
     needed = fitting.periods_needed(estimator) + estimator.model.conditioned
     if periods < needed:
         raise InputError(f"n = {periods} is too short to fit {model!r}: it needs {needed}.")
-    meaning = {**given, "model": description_of(model), "alpha": estimator.alpha}
-    shown = how if model == truth.model else {**meaning["model"], **how}
-    return Estimation(_label(shown.pop("name", ""), shown), meaning, estimator, setting.names)
+    meaning = {**given, "model": models.description_of(model), "alpha": estimator.alpha}
+    shown = dict(how) if model == truth.model else {**meaning["model"], **how}
+    interval = options.choice("interval", point.get("interval", "wald"), intervals.INTERVALS)
+    intervals.check(interval, estimator)
+    level = context.level if interval == intervals.PROFILE else None
+    if level is not None:
+        # These intervals are stored, so their level cannot change afterwards.
+        shown["interval"] = meaning["interval"] = interval
+        meaning["level"] = level
+    return Estimation(
+        _label(shown.pop("name", ""), shown), meaning, estimator, setting.names, level
+    )
 
 
 def _other_setting(model: Any, truth: Setting, periods: int) -> Setting:
@@ -79,13 +107,13 @@ def _other_setting(model: Any, truth: Setting, periods: int) -> Setting:
     return model._setting(exog, None if truth.offset is None else truth.offset[0], index)
 
 
-def _testings(table: dict[str, Any], truth: Setting, periods: int) -> Iterator[Testing]:
+def _testings(table: dict[str, Any], context: Context) -> Iterator[Testing]:
     name = options.choice("The name of a test", table.get("name"), STATISTICS)
     kind = STATISTICS[name]
     own = [field.name for field in fields(kind)]  # type: ignore[arg-type]
     options.table(f"the {name} test", table, (*_TESTING, *own, *_FITTING))
-    if truth.dynamics.series not in kind.series:
-        raise InputError(f"The {name} test does not apply to {truth.dynamics.series} series.")
+    if (series := context.truth.dynamics.series) not in kind.series:
+        raise InputError(f"The {name} test does not apply to {series} series.")
     levels = tuple(map(options.level, np.atleast_1d(table.get("level", 0.05)).tolist()))
     for point, varied in grid.points(
         {k: v for k, v in table.items() if k not in ("level", "label")}
@@ -93,7 +121,7 @@ def _testings(table: dict[str, Any], truth: Setting, periods: int) -> Iterator[T
         ways = ("none", "warp-speed") if kind.asymptotic else ("warp-speed",)
         warp = options.choice("bootstrap", point.get("bootstrap", ways[0]), ways) == "warp-speed"
         statistic = options.construct(kind, {k: point[k] for k in own if k in point}, name)
-        null = _estimation(point, truth, periods) if warp or kind.of_fit else None
+        null = _estimation(point, context) if warp or kind.of_fit else None
         if null is None and (unused := [key for key in _FITTING if key in point]):
             raise InputError(f"The {name} test uses {unused[0]} only with a bootstrap.")
         meaning = {"name": name, **options.changed(statistic), "warp_speed": warp}

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from jaxcount.api.catalogue import description_of, model_from
+from jaxcount.api.catalogue import description_of
 from jaxcount.api.damage import Missing, Outliers
 from jaxcount.api.limits import LONGEST_SERIES
 from jaxcount.api.model import Model
@@ -18,7 +18,7 @@ from jaxcount.api.setting import simulator_for
 from jaxcount.errors import InputError
 from jaxcount.io import options
 from jaxcount.montecarlo import computations, grid
-from jaxcount.montecarlo.design import Design, Scenario, fingerprint
+from jaxcount.montecarlo.design import VERSION, Design, Scenario, stream
 
 _PROCESS = ("model", "params", "n", "outliers", "missing", "start")
 _SCENARIO = (*_PROCESS, "exog", "offset", "estimator", "test", "label")
@@ -38,16 +38,17 @@ def read(source: Mapping[str, Any] | str | os.PathLike) -> dict[str, Any]:
         raise InputError(f"{source} is not valid TOML: {error}") from None
 
 
-def parse(config: dict[str, Any]) -> Design:
-    """The design that a config describes."""
+def parse(config: dict[str, Any], version: int = VERSION) -> Design:
+    """The design that a config describes, with the defaults of this version of the format."""
     options.table("the study", config, (*_STUDY, *_SCENARIO), ["replications"])
     seed = options.whole("seed", config.get("seed", 0))
+    level = options.level(config.get("level", 0.95))
     base = {key: value for key, value in config.items() if key in _SCENARIO}
     scenarios = [
         scenario
         for changes in computations.tables("scenario", config.get("scenario") or [{}])
         for scenario in _scenarios(
-            grid.merged(base, options.table("scenario", changes, _SCENARIO)), seed
+            grid.merged(base, options.table("scenario", changes, _SCENARIO)), seed, level, version
         )
     ]
     return Design(
@@ -55,16 +56,18 @@ def parse(config: dict[str, Any]) -> Design:
         _told_apart(scenarios),
         options.whole("replications", config["replications"], 1, MOST_REPLICATIONS),
         seed,
-        options.level(config.get("level", 0.95)),
+        level,
+        version,
     )
 
 
-def _scenarios(table: dict[str, Any], seed: int) -> Iterator[Scenario]:
+def _scenarios(table: dict[str, Any], seed: int, level: float, version: int) -> Iterator[Scenario]:
+    models = computations.catalogue_of(version)
     options.table("the study", table, _SCENARIO, ["model", "params", "n"])
     if isinstance(table["params"], list) and not any(isinstance(p, dict) for p in table["params"]):
         raise InputError("params must be a table of values by name, such as omega1 = 1.")
     for point, varied in grid.points({key: table[key] for key in _PROCESS if key in table}):
-        model = model_from(point["model"])
+        model = models.model_from(point["model"])
         outliers, missing = _damage(point)
         start = point.get("start", "stationary")
         periods = options.whole("n", point["n"], 1, LONGEST_SERIES)
@@ -74,13 +77,14 @@ def _scenarios(table: dict[str, Any], seed: int) -> Iterator[Scenario]:
             setting, point["params"], periods, outliers, missing, start
         )
         truth = dict(zip(setting.names, theta.tolist(), strict=True))
-        meaning = {"model": description_of(model), "params": truth, "n": simulator.periods}
+        meaning = {"model": models.description_of(model), "params": truth, "n": simulator.periods}
         meaning |= {"start": start, **simulator.damage._asdict()}
         meaning |= {key: table[key] for key in known}
-        estimations, testings = computations.parse(table, setting, periods)
+        context = computations.Context(setting, periods, level, version)
+        estimations, testings = computations.parse(table, context)
         label = {"scenario": str(table["label"])} if "label" in table else {}
         columns = {**label, "n": simulator.periods, **varied}
-        simulator = replace(simulator, seed=(seed, fingerprint(meaning)))
+        simulator = replace(simulator, seed=(seed, stream(meaning)))
         yield Scenario(columns, meaning, simulator, truth, estimations, testings)
 
 

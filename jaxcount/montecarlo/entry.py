@@ -35,6 +35,7 @@ def monte_carlo(
     estimators: Sequence[Mapping[str, Any]] = (),
     tests: Sequence[Mapping[str, Any]] = (),
     level: float = 0.95,
+    interval: str = "wald",
     out: str | os.PathLike | None = None,
     chunk: int | None = None,
     client: Any = None,
@@ -43,8 +44,9 @@ def monte_carlo(
     """Simulate from `model` and fit every replication at each `alpha`, by default 0.
 
     Lists span a grid. `estimators` and `tests` take the keys of a config's [[estimator]] and
-    [[test]] tables; `alpha` then applies to each estimator that names none. `level` is that of the
-    intervals. The last four options are those of `run_study`.
+    [[test]] tables; `alpha` and `interval` then apply to each estimator that names none. `level`
+    is that of the intervals, which are "wald" or "profile". The last four options are those of
+    `run_study`.
     """
     covariates = _named_columns(exog)
     if not hasattr(params, "keys") and not any(hasattr(each, "keys") for each in np.ravel(params)):
@@ -56,6 +58,8 @@ def monte_carlo(
     tables: list[Any] = [estimators] if isinstance(estimators, Mapping) else list(estimators)
     if alpha is not None:
         tables = [{"alpha": alpha, **table} for table in tables or [{}]]
+    if interval != "wald":
+        tables = [{"interval": interval, **table} for table in tables or [{}]]
     config = {"model": model, "params": params, "n": n, "start": start, "seed": seed}
     config |= {"outliers": outliers, "missing": missing, "estimator": tables, "test": tests}
     config |= {"exog": covariates or None, "offset": offset}
@@ -82,7 +86,10 @@ def run_study(
     changes = {} if replications is None else {"replications": replications}
     design = parse(read(config) | read(changes))
     size = None if chunk is None else options.whole("chunk", chunk, 1)
-    store = Store() if out is None else Folder.claim(Path(out).expanduser(), design)
+    store = Store()
+    if out is not None:
+        store = Folder.claim(Path(out).expanduser(), design)
+        design = store.design
     complete(design, store, size, client, progress)
     study = Study(design, store)
     if out is not None:

@@ -12,9 +12,9 @@ from jaxcount.errors import InputError, warn
 from jaxcount.io.storing import atomically, read_document, require_version, write_document
 from jaxcount.montecarlo import config
 from jaxcount.montecarlo.chunk import Chunk, Records
-from jaxcount.montecarlo.design import Design, fingerprint
+from jaxcount.montecarlo.design import VERSION, Design, fingerprint
 
-FORMAT, VERSION = "jaxcount study", 1
+FORMAT = "jaxcount study"
 _CHUNK_NAME = re.compile(r"(\d+)_(\d+)_(\d+)\.npz")
 _OUTPUTS = (
     "chunks",
@@ -65,6 +65,7 @@ class Folder(Store):
 
     def __init__(self, path: Path, design: Design) -> None:
         super().__init__()
+        self.design = design
         self._path, self._study = path, np.uint64(fingerprint(design.meaning))
         for file in (path / "chunks").glob("*.npz"):
             if (match := _CHUNK_NAME.fullmatch(file.name)) and self._is_sound(file):
@@ -73,14 +74,19 @@ class Folder(Store):
     @staticmethod
     def design_in(path: Path) -> Design:
         """The design of the study stored at `path`."""
-        return config.parse(read_document(path / "study.json", FORMAT, VERSION).get("config", {}))
+        document = read_document(path / "study.json", FORMAT, VERSION)
+        return config.parse(document.get("config", {}), document["version"])
 
     @classmethod
     def claim(cls, path: Path, design: Design) -> "Folder":
-        """Start `design` at `path`, or take up an earlier run of it there."""
+        """Start `design` at `path`, or take up an earlier run of it there.
+
+        A folder keeps its version, and the config is read as that version read it.
+        """
         replications = design.replications
         if (path / "study.json").exists():
             stored = cls.design_in(path)
+            design = config.parse(design.config, stored.version)
             if change := _difference(stored.meaning, design.meaning, "the study"):
                 raise InputError(
                     f"{path} holds a different study: {change}. Its results are untouched; choose "
@@ -92,7 +98,7 @@ class Folder(Store):
         try:
             path.mkdir(parents=True, exist_ok=True)
             content = {"config": {**design.config, "replications": replications}}
-            write_document(path / "study.json", FORMAT, VERSION, content)
+            write_document(path / "study.json", FORMAT, design.version, content)
             (path / "chunks").mkdir(exist_ok=True)
         except OSError as error:
             raise InputError(f"Cannot make the folder {path}: {error.strerror}.") from None
@@ -101,7 +107,8 @@ class Folder(Store):
     def add(self, chunk: Chunk, records: Records) -> None:
         file = self._path / "chunks" / "{:03}_{:09}_{:09}.npz".format(*chunk)
         with atomically(file) as stream:
-            np.savez(stream, allow_pickle=False, version=VERSION, study=self._study, **records)
+            version = self.design.version
+            np.savez(stream, allow_pickle=False, version=version, study=self._study, **records)
         self._chunks[chunk] = file
 
     def _read(self, chunk: Chunk, key: str) -> np.ndarray:

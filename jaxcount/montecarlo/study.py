@@ -37,7 +37,7 @@ class Study(Shown):
     def summary(self) -> pd.DataFrame:
         """A row per scenario, estimator, alpha and parameter, over the fits that converged.
 
-        `failed` counts the other fits. `no_interval` counts estimates without a standard error,
+        `failed` counts the other fits. `no_interval` counts estimates without an interval,
         which count against `coverage`. Columns ending in `_se` are Monte Carlo standard errors.
         """
         return self._summary.copy()
@@ -61,7 +61,10 @@ class Study(Shown):
         )
 
     def estimates(self) -> pd.DataFrame:
-        """A row per replication and estimator: status, objective, estimates, standard errors."""
+        """A row per replication and estimator: status, objective, estimates, standard errors.
+
+        If any estimator has profile intervals, their ends follow.
+        """
         return _joined(self._estimate_frames())
 
     def statistics(self) -> pd.DataFrame:
@@ -121,13 +124,17 @@ class Study(Shown):
     def _estimate_frames(self) -> Iterator[pd.DataFrame]:
         """A frame for every few chunks, all with the same columns."""
         names = list(dict.fromkeys(name for *_, each in self._estimations() for name in each.names))
+        profiled = any(each.profile_level for *_, each in self._estimations())
         for position, key, head, estimation in self._estimations():
             pieces = self._pieces(position, key)
             while group := list(islice(pieces, _CHUNKS_PER_FRAME)):
                 numbers, rows = (np.concatenate(part) for part in zip(*group, strict=True))
                 status = [Status(int(code)).label for code in rows[:, 0]]
                 columns = head | {"replication": numbers, "status": status, "objective": rows[:, 1]}
-                for prefix, values in zip(("", "se_"), np.hsplit(rows[:, 2:], 2), strict=True):
+                theta, se, ends = estimation.split(rows, self._design.level)
+                parts = {"": theta, "se_": se}
+                parts |= {"lower_": ends[..., 0], "upper_": ends[..., 1]} if profiled else {}
+                for prefix, values in parts.items():
                     own = dict(zip(estimation.names, values.T, strict=True))
                     columns |= {prefix + name: own.get(name, np.nan) for name in names}
                 yield pd.DataFrame(columns)

@@ -1,7 +1,6 @@
 """From one computation's records to rows of a table."""
 
 from collections.abc import Iterable, Iterator
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -38,17 +37,17 @@ def estimator_rows(
     estimation: Estimation, truth: dict[str, float], level: float, pieces: Iterable[np.ndarray]
 ) -> Iterator[dict[str, Any]]:
     """A row per parameter, over the fits that converged. No interval counts as a miss."""
-    size, quantile = len(estimation.names), NormalDist().inv_cdf((1 + level) / 2)
+    size = len(estimation.names)
     true = np.array([truth.get(name, np.nan) for name in estimation.names])
     estimates, squares, hits = _Tally(size), _Tally(size), _Tally(size)
     total, no_interval = 0, np.zeros(size, int)
     for rows in pieces:
         total += len(rows)
-        theta, se = np.hsplit(rows[rows[:, 0] <= Status.GIVEN, 2:], 2)
+        theta, _, ends = estimation.split(rows[rows[:, 0] <= Status.GIVEN], level)
         estimates.add(theta)
         squares.add((theta - true) ** 2)
-        hits.add(np.where(np.isnan(true), np.nan, np.abs(theta - true) <= quantile * se))
-        no_interval += np.isnan(se).sum(0)
+        hits.add(np.where(np.isnan(true), np.nan, (ends[..., 0] <= true) & (true <= ends[..., 1])))
+        no_interval += np.isnan(ends[..., 0]).sum(0)
     mean, mean_se, variance, variance_se = estimates.moments()
     (mse, mse_se, _, _), (coverage, coverage_se, _, _) = squares.moments(), hits.moments()
     columns = {

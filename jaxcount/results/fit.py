@@ -4,12 +4,13 @@ import math
 import os
 from dataclasses import replace
 from pathlib import Path
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from jaxcount.errors import InputError
+from jaxcount.estimation import intervals
 from jaxcount.estimation.estimator import Estimator
 from jaxcount.estimation.sandwich import Flag
 from jaxcount.estimation.search import Estimate
@@ -19,11 +20,13 @@ from jaxcount.io.covariates import forecast_periods
 from jaxcount.models.future import PATHS
 from jaxcount.results import doubts
 from jaxcount.results.checks import Checks
+from jaxcount.results.feedback import feedback
 from jaxcount.results.forecast import Forecast, future_data
 from jaxcount.results.plain import fit_as_dict
 from jaxcount.results.problem import Problem
 from jaxcount.results.summary import summarize
 from jaxcount.results.text import Shown, Text
+from jaxcount.runtime.batching import as_worker
 from jaxcount.runtime.progress import with_progress
 
 
@@ -35,6 +38,7 @@ class Fit(Checks, Shown):
     ) -> None:
         self._problem = replace(problem, dynamics=estimator.model)
         self._estimator, self._estimate, self._chosen_by = estimator, estimate, chosen_by
+        self._profiles: dict[float, np.ndarray] = {}
 
     def __str__(self) -> str:
         return str.__str__(self.summary())
@@ -80,10 +84,56 @@ class Fit(Checks, Shown):
         """Standard errors, from `cov`."""
         return pd.Series(self._estimate.se, self._names, name="se")
 
-    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """Normal-theory intervals, in the columns `lower` and `upper`."""
-        half = NormalDist().inv_cdf((1 + options.level(level)) / 2) * self.se
-        return pd.DataFrame({"lower": self.params - half, "upper": self.params + half})
+    def conf_int(self, level: float = 0.95, method: str = "wald") -> pd.DataFrame:
+        """Confidence intervals for the parameters.
+
+        Parameters
+        ----------
+        level : float
+            The chance that an interval covers the true value.
+        method : {"wald", "profile"}
+            "wald" is the estimate plus and minus a multiple of its standard error. "profile" holds
+            the values at which a refit of the other parameters is not significantly worse. That
+            takes some eight refits for each parameter. It covers better in short series, stays
+            within the valid range, and gives an interval on a bound too.
+
+        Returns
+        -------
+        DataFrame
+            The columns `lower` and `upper`, with NaN for a parameter that has no interval.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fit = jc.INGARCH().fit(jc.datasets.load("us_strikes"))
+        >>> fit.conf_int(method="profile").loc["a"].round(2).tolist()
+        [0.17, 0.63]
+        """
+        level = options.level(level)
+        intervals.check(options.choice("method", method, intervals.INTERVALS), self._estimator)
+        if method == intervals.WALD:
+            ends = intervals.wald(self._estimate.theta, self._estimate.se, level)
+        else:
+            ends = self._profile(level)
+        return pd.DataFrame(ends, self._names, ["lower", "upper"], copy=True)
+
+    @with_progress("Profiling")
+    def _profile(self, level: float) -> np.ndarray:
+        if not self.converged:
+            raise InputError(
+                f"A profile needs a fit that converged. {Status(self._estimate.status).advice}"
+            )
+        if level not in self._profiles:
+            # The kernel that made the fit serves, as a faster one would not repay its compiling.
+            with as_worker(hot=False):
+                self._profiles[level] = intervals.profile(*self._fitted, level)[0]
+        return self._profiles[level]
+
+    @property
+    def init(self) -> str | None:
+        """Where an INGARCH recursion started: mean, early or marginal. None if no start plays a
+        part, as when the model has no lags or takes its first counts as given."""
+        return self._problem.dynamics.start_used(self._problem.data)
 
     @property
     def objective(self) -> float:
@@ -148,7 +198,12 @@ class Fit(Checks, Shown):
     def warnings(self) -> tuple[str, ...]:
         """The reasons to doubt this fit: those that `fit` warned of, and any overdispersion."""
         misfit = doubts.overdispersion(self._problem, self._periods, robust=self.alpha > 0)
-        return (*doubts.doubts(self._problem, self._estimate), *misfit)
+        return (*self._doubts, *misfit)
+
+    @property
+    def _doubts(self) -> tuple[str, ...]:
+        fed_back = feedback(self._problem, self._estimator, lambda: self._periods)
+        return (*doubts.doubts(self._problem, self._estimate), *fed_back)
 
     @with_progress("Forecasting")
     def forecast(
@@ -183,21 +238,32 @@ class Fit(Checks, Shown):
 
     @with_progress("Writing the report")
     def report(
-        self, path: str | Path, horizon: int = 12, exog: Any = None, offset: Any = None
+        self,
+        path: str | Path,
+        horizon: int = 12,
+        exog: Any = None,
+        offset: Any = None,
+        *,
+        interval: str | None = None,
     ) -> Path:
         """Write one HTML page that works offline, and return its path.
 
         It has the estimates, warnings, outliers, checks and forecast, with a plain reading of them.
-        `exog` and `offset` are those of the `horizon` periods to forecast.
+        `exog` and `offset` are those of the `horizon` periods to forecast; `interval` is as in
+        `summary`.
         """
         from jaxcount.results.report.page import write_report
 
-        return write_report(self, path, horizon, exog, offset)
+        return write_report(self, path, horizon, exog, offset, interval)
 
     @with_progress("Summarising")
-    def summary(self, beside: "Fit | None" = None) -> Text:
-        """A table of the fit as text, with another fit's estimates `beside` its own if given."""
-        return Text(summarize(self, beside))
+    def summary(self, beside: "Fit | None" = None, *, interval: str | None = None) -> Text:
+        """A table of the fit as text, with another fit's estimates `beside` its own if given.
+
+        `interval` is "wald" or "profile". By default it is "profile" if a parameter is on or near
+        a bound and that takes little time, and otherwise "wald".
+        """
+        return Text(summarize(self, beside, interval))
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the fit and its data as JSON, which `load` opens in this and any later release."""

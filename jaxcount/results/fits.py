@@ -9,14 +9,16 @@ import numpy as np
 import pandas as pd
 
 from jaxcount.errors import warn
-from jaxcount.estimation.estimator import Estimator, row_of
+from jaxcount.estimation import intervals
+from jaxcount.estimation.bootstrap import Fitted
+from jaxcount.estimation.estimator import row_of
 from jaxcount.estimation.methods import DEFAULT
-from jaxcount.estimation.search import Estimate
 from jaxcount.estimation.status import Status
-from jaxcount.io.options import suggestion
+from jaxcount.io import options
 from jaxcount.results.fit import Fit
 from jaxcount.results.problem import Problem
 from jaxcount.results.text import Shown
+from jaxcount.runtime.progress import with_progress
 
 
 class _Indexer:
@@ -48,15 +50,9 @@ class Fits(Shown):
     (3.0, 22.0)
     """
 
-    def __init__(
-        self,
-        problem: Callable[[int], Problem],
-        labels: pd.Index,
-        estimator: Estimator,
-        estimates: Estimate,
-    ) -> None:
+    def __init__(self, problem: Callable[[int], Problem], labels: pd.Index, fitted: Fitted) -> None:
         self._problem, self._labels = problem, labels
-        self._estimator, self._estimates = estimator, estimates
+        self._data, self._estimator, self._estimates = fitted
 
     def __len__(self) -> int:
         return len(self._labels)
@@ -122,6 +118,37 @@ class Fits(Shown):
         """Standard errors; NaN as in `Fit.cov`."""
         return self._table(self._estimates.se)
 
+    @with_progress("Computing intervals")
+    def conf_int(self, level: float = 0.95, method: str = "wald") -> pd.DataFrame:
+        """Confidence intervals for every series at once.
+
+        Parameters
+        ----------
+        level, method
+            As in `Fit.conf_int`.
+
+        Returns
+        -------
+        DataFrame
+            A row per series. `["lower"]` and `["upper"]` are tables like `params`. A fit that did
+            not converge has no profile intervals.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> ys = jc.INGARCH().simulate([1, 0.55, 0.3], 100, replications=4)
+        >>> jc.INGARCH().fit_many(ys).conf_int(method="profile")["lower"].shape
+        (4, 3)
+        """
+        level, found = options.level(level), self._estimates
+        intervals.check(options.choice("method", method, intervals.INTERVALS), self._estimator)
+        if method == intervals.WALD:
+            ends = intervals.wald(found.theta, found.se, level)
+        else:
+            ends = intervals.profile(self._data, self._estimator, found, level)
+        sides = {"lower": self._table(ends[..., 0]), "upper": self._table(ends[..., 1])}
+        return pd.concat(sides, axis=1)
+
     @property
     def objective(self) -> pd.Series:
         """The mean of the terms h_t."""
@@ -152,7 +179,7 @@ class Fits(Shown):
         if label not in self._rows:
             labels = self._labels.tolist()
             texts = [each for each in labels if isinstance(each, str)]
-            hint = suggestion(label, texts) if isinstance(label, str) else ""
+            hint = options.suggestion(label, texts) if isinstance(label, str) else ""
             first = ", ".join(map(repr, labels[:3])) + ", ..." * (len(labels) > 3)
             raise KeyError(f"No series is labelled {label!r}.{hint or f' The labels are {first}.'}")
         return self._at(self._rows[label])

@@ -83,6 +83,11 @@ def likelihood_ratio_test(restricted: Fit, full: Fit, level: float = 0.05) -> Te
             f"The restricted fit has {listing(list(dict.fromkeys(odd)))} on a bound or poorly "
             "identified, so the p-value is approximate."
         )
+    if restricted.init and full.init and restricted.init != full.init:
+        notes.append(
+            f"The two recursions start differently, with init={restricted.init!r} and "
+            f"init={full.init!r}, which adds to the statistic. Give both models the same init."
+        )
     notes += _unconverged(restricted, full)
     null, degrees = _null_in_words(restricted, full, tested), int(tested.sum())
     return by_chi_squared("Likelihood-ratio test", null, statistic, degrees, level, notes, mixed)

@@ -8,7 +8,7 @@ from jaxcount.results.text import labels
 if TYPE_CHECKING:
     from jaxcount.results.fit import Fit
 
-_AS_THEY_ARE = "method alpha converged status stationary objective loglik aic bic nobs"
+_AS_THEY_ARE = "method alpha init converged status stationary objective loglik aic bic nobs"
 
 
 def plain(value: Any) -> Any:

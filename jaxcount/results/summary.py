@@ -3,24 +3,33 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from jaxcount.errors import InputError
 from jaxcount.estimation.information import COVARIANCES
 from jaxcount.estimation.methods import DEFAULT, METHODS
 from jaxcount.results import doubts
 from jaxcount.results.bands import OUTLYING
+from jaxcount.results.intervals import shown_intervals
 from jaxcount.results.text import aligned, figure, labels, wrapped
 
 if TYPE_CHECKING:
     from jaxcount.results.fit import Fit
 
 _OUTLIERS_SHOWN = 10
+_FILTERS = {False: "", True: "; outliers filtered", "high": "; high outliers filtered"}
+_STARTS = {
+    "mean": "the sample mean",
+    "early": "the level of the first periods",
+    "marginal": "the stationary mean",
+}
 
 
-def summarize(fit: "Fit", beside: "Fit | None") -> str:
+def summarize(fit: "Fit", beside: "Fit | None", interval: str | None) -> str:
     """The heading, the estimates, the outliers of a robust fit, and any warnings."""
-    sections = [_heading(fit), _estimates(fit, beside)]
-    if notes := fit._problem.dynamics.notes(fit._estimate.theta):
+    table, note = shown_intervals(fit, interval)
+    sections = [_heading(fit), _estimates(fit, table, beside)]
+    if notes := [note] * bool(note) + fit._problem.dynamics.notes(fit._estimate.theta):
         sections.append("\n".join(wrapped("Note: ", text) for text in notes))
     if fit.alpha > 0:
         sections.append(_outliers(fit))
@@ -43,19 +52,28 @@ def _heading(fit: "Fit") -> str:
     lines = {
         "Model": repr(fit.model),
         "Data": data,
-        "Method": method_in_words(fit)
-        + "; outliers filtered" * fit._estimator.model.filters_outliers,
+        "Method": method_in_words(fit),
+        "Start": start_in_words(fit),
         "Status": f"{fit.status}; {'' if fit.stationary else 'not '}stationary "
         f"(persistence {radius:.3f})",
         "Fit": f"objective {fit.objective:.7g}; log-likelihood {fit.loglik:.2f}; "
         f"AIC {fit.aic:.2f}; BIC {fit.bic:.2f}",
     }
-    return "\n".join(wrapped(f"{label:8}", text) for label, text in lines.items())
+    return "\n".join(wrapped(f"{label:8}", text) for label, text in lines.items() if text)
 
 
 def method_in_words(fit: "Fit") -> str:
     """How the estimates and their standard errors were found."""
-    return f"{_estimation(fit)}; {COVARIANCES[fit.cov_type]} standard errors"
+    filtered = _FILTERS[fit._estimator.model.filters_outliers]
+    return f"{_estimation(fit)}; {COVARIANCES[fit.cov_type]} standard errors{filtered}"
+
+
+def start_in_words(fit: "Fit") -> str:
+    """Where the recursion started, and why; empty if no start plays a part."""
+    if (used := fit.init) is None:
+        return ""
+    chosen = used == "early" and fit.model.init == "auto"
+    return f"{_STARTS[used]} (init='{used}')" + ", as they contradict the sample mean" * chosen
 
 
 def _estimation(fit: "Fit") -> str:
@@ -75,8 +93,7 @@ def _title(fit: "Fit") -> str:
     return "given" if fit._estimator.given else "robust" if fit.alpha > 0 else "likelihood"
 
 
-def _estimates(fit: "Fit", beside: "Fit | None") -> str:
-    interval = fit.conf_int()
+def _estimates(fit: "Fit", interval: pd.DataFrame, beside: "Fit | None") -> str:
     columns = [(_title(fit), fit.params), ("se", fit.se)]
     columns += [("2.5%", interval["lower"]), ("97.5%", interval["upper"])]
     cells = [["", *fit.params.index], *([title, *map(figure, values)] for title, values in columns)]

@@ -68,7 +68,9 @@ class Ingarch(Structure):
             # Another series' mean may fall to its floor while this one is still rising to its own.
             others = jnp.minimum(start.predictor, floors[0])
             before = jnp.where(np.eye(self.series, dtype=bool), start.predictor[None], others[None])
-            floors[1] = jnp.where(start.pinned, start.predictor, c.omega + (feedback * before).sum(1))
+            floors[1] = jnp.where(
+                start.pinned, start.predictor, c.omega + (feedback * before).sum(1)
+            )
         if sample is not None and sample.offset is not None:
             least = jnp.min(jnp.where(sample.within, sample.offset, jnp.inf), axis=-1)
             floors = [floor * jnp.exp(least) for floor in floors]
@@ -111,6 +113,15 @@ class Ingarch(Structure):
     @property
     def filters_outliers(self) -> bool | str:
         return self.filtered
+
+    @property
+    def feeds_back_outliers(self) -> bool:
+        return bool(self.obs_lags) and not self.filtered
+
+    def as_regressors(self, data: Data) -> np.ndarray:
+        # `Link.regressor`, without waiting for a kernel.
+        counts, offset = data.values[0], 0 if data.offset is None else data.offset[0]
+        return counts * np.exp(-offset) if self.link.linear else np.log1p(counts) - offset
 
     def with_outlier_filter(self, which: bool | str = True) -> "Ingarch":
         return replace(self, filtered=which)

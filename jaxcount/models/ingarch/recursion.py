@@ -82,7 +82,8 @@ def sample_level(model: Structure, sample: Sample) -> Start:
     pinned: Array | bool = model.has_start
     if (early := (sample.derived or Derived()).presample) is not None:
         mean, pinned = jnp.where(early.used, early.count, mean), ~early.used
-        offset = None if offset is None else jnp.where(early.used, early.offset, offset)
+        if offset is not None and early.offset is not None:
+            offset = jnp.where(early.used, early.offset, offset)
     return Start(model.link.predictor(mean, offset), model.link.regressor(mean, offset), pinned)
 
 
@@ -115,8 +116,8 @@ def regressor(model: Structure, c: Coefficients, seen: Observation, mean: Array)
 
 def by_period(sample: Sample) -> tuple[Array, Observation, Period]:
     """What a loop over the periods takes, with the periods along the first axis."""
-    rows = jax.tree.map(jnp.transpose, (Observation.of(sample), Period(sample.exog, sample.offset)))
-    return jnp.arange(sample.periods), *rows
+    rows = (jnp.arange(sample.periods), Observation.of(sample), Period(sample.exog, sample.offset))
+    return jax.tree.map(jnp.transpose, rows)
 
 
 def predict(model: Structure, c: Coefficients, past: Past, period: Period) -> tuple[Array, Array]:

@@ -15,6 +15,7 @@ from jaxcount.io.storing import write_text
 from jaxcount.results import summary
 from jaxcount.results.figures import as_png
 from jaxcount.results.forecast import LONGEST_HORIZON, future_data
+from jaxcount.results.intervals import shown_intervals
 from jaxcount.results.report import sections
 from jaxcount.results.text import counted, labels, listing, printable
 from jaxcount.version import __version__
@@ -25,7 +26,9 @@ if TYPE_CHECKING:
 _DPI = 150
 
 
-def write_report(fit: "Fit", path: Any, horizon: int, exog: Any, offset: Any) -> Path:
+def write_report(
+    fit: "Fit", path: Any, horizon: int, exog: Any, offset: Any, interval: str | None
+) -> Path:
     """What `Fit.report` does."""
     if not isinstance(path, str | os.PathLike) or os.path.isdir(os.path.expanduser(path)):
         raise InputError(f"path must name a file, such as 'fit.html'; got {path!r}.")
@@ -33,9 +36,10 @@ def write_report(fit: "Fit", path: Any, horizon: int, exog: Any, offset: Any) ->
     horizon = options.whole("horizon", horizon, 1, LONGEST_HORIZON)
     if exog is not None or offset is not None:
         future_data(fit._problem, horizon, exog, offset)
+    intervals = shown_intervals(fit, interval)
     makers: dict[str, Callable[[Fit], sections.Content]] = {
         "Counts and fitted means": sections.series,
-        "Estimates": sections.estimates,
+        "Estimates": lambda fit: sections.estimates(fit, intervals),
         "Outliers": sections.outliers,
         "Test for remaining correlation": sections.portmanteau,
         "Correlations of the residuals": sections.correlations,
@@ -70,8 +74,8 @@ def _facts(fit: "Fit") -> dict[str, str]:
         + f"{fit.nobs:,} used in the fit"
         + f"; {counted(missing, 'count')} missing" * bool(missing),
         "Model": repr(fit.model),
-        "Method": summary.method_in_words(fit)
-        + "; outliers filtered" * fit._problem.dynamics.filters_outliers,
+        "Method": summary.method_in_words(fit),
+        **({"Start": start} if (start := summary.start_in_words(fit)) else {}),
         "Fit": f"{fit.status}; log-likelihood {fit.loglik:,.2f}; AIC {fit.aic:,.2f}; "
         f"BIC {fit.bic:,.2f}",
     }

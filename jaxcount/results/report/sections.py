@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from jaxcount.results import doubts
 from jaxcount.results.bands import LEVEL, OUTLYING, one_step_band
+from jaxcount.results.intervals import ShownIntervals
 from jaxcount.results.plots.forecast import future_labels
 from jaxcount.results.report.glossary import meanings
 from jaxcount.results.text import counted, figure, labels, listing
@@ -60,9 +61,9 @@ def series(fit: "Fit") -> Content:
     return Content(reading, [note], plot=fit.plot(), doubtful=off)
 
 
-def estimates(fit: "Fit") -> Content:
+def estimates(fit: "Fit", intervals: ShownIntervals) -> Content:
     """The parameters, and how long a shock lasts."""
-    problem, numbers = fit._problem, np.column_stack([fit.params, fit.se, fit.conf_int()])
+    problem, numbers = fit._problem, np.column_stack([fit.params, fit.se, intervals.table])
     remarks = [doubts.remark(int(flags)) for flags in fit._estimate.flags]
     rows = [
         (name, *map(figure, row), meaning + f" ({remark})" * bool(remark))
@@ -72,7 +73,9 @@ def estimates(fit: "Fit") -> Content:
     ]
     notes = [
         "The columns 2.5% and 97.5% bound a 95% confidence interval. A parameter that is fixed, "
-        "on a bound or not identified has none. Under a log link, effects are on the log scale.",
+        "on a bound or not identified has no standard error. Under a log link, effects are on the "
+        "log scale.",
+        *filter(None, [intervals.note]),
         *problem.dynamics.notes(fit._estimate.theta),
     ]
     head = ("Parameter", "Estimate", "Std. error", "2.5%", "97.5%", "Meaning")
