@@ -25,12 +25,27 @@ def test_a_loaded_fit_is_the_same_fit(tmp_path):
 
 def test_version_1_opens_whole(tmp_path):
     fit, stored = jc.load(SAMPLE), json.loads(SAMPLE.read_text())
-    assert fit.model == jc.INGARCH(obs_lags=[1, 12], link="log", external=["trend"])
+    assert fit.model == jc.INGARCH(obs_lags=[1, 12], link="log", external=["trend"], init="mean")
     assert fit.params.to_dict() == stored["params"] and fit.y.isna().sum() == 2
     # The stored objective comes back only if the data, covariates, offset and filter all do.
     assert fit.loglik == pytest.approx(fit._periods.log_pmf[fit._periods.counted].sum(), rel=1e-12)
     fit.save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_text()) == stored
+    stored["model"]["init"], stored["options"]["filter_outliers"] = "mean", "high"
+    assert json.loads((tmp_path / "again.json").read_text()) == stored | {"version": 2}
+
+
+@pytest.mark.parametrize(
+    ("name", "loglik", "first", "forecast"),
+    [
+        ("fit_v1_defaults", -903.2188270255108, 55.66114682316779, [79.695771951, 80.306605725]),
+        ("fit_v1_no_lags", -1283.6395110192188, 58.22, [60.704199288, 60.704199288]),
+        ("fit_v2", -848.0672271248285, 27.280386278783702, [91.998089673, 92.609438921]),
+    ],
+)
+def test_a_sample_gives_the_figures_of_the_release_that_wrote_it(name, loglik, first, forecast):
+    fit = jc.load(SAMPLE.with_stem(name))
+    found = [fit.loglik, fit.fitted.iloc[0], *fit.forecast(2).mean]
+    assert found == pytest.approx([loglik, first, *forecast], rel=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -61,7 +76,7 @@ def test_an_index_comes_back(index):
         (lambda text: text[: len(text) // 2], "truncated"),
         (lambda text: "", "truncated"),
         (lambda text: "[1]", "not a jaxcount fit"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "newer jaxcount"),
+        (lambda text: text.replace('"version": 1', '"version": 3'), "newer jaxcount"),
         (lambda text: text.replace('"nobs"', '"nob"'), "lacks 'nobs'"),
         (lambda text: text.replace('"strikes": [', '"strikes": [1, '), "differ in length"),
         (lambda text: text.replace('"cov": [', '"cov": [[0], '), "damaged"),

@@ -20,10 +20,23 @@ HOLED = Y.copy()
 HOLED[[0, 20, 21, 22, 40, N - 1], 0] = HOLED[[21, 45], 1] = np.nan
 LAGS = {"obs_lags": [1, 3], "mean_lags": [2]}
 
-# The model, its counts, and whether it filters outliers.
+SHIFTED = np.where(np.arange(N)[:, None] < 35, Y + 20 * (np.arange(N)[:, None] % 11 > 0), HOLED)
+SHIFTED[[5, 6], 1] = np.nan
+
+# The model, its counts, and which outliers it filters.
 CASES = {
-    "log, shortcut": (jc.INGARCH(**LAGS, link="log"), Y[:, :1], False),
-    "identity, filtered": (jc.INGARCH(family="negbin", external="outside"), Y[:, 1:], True),
+    "log, shortcut": (jc.INGARCH(**LAGS, link="log", init="mean"), Y[:, :1], False),
+    "log, early": (jc.INGARCH(**LAGS, link="log", init="early"), Y[:, :1], False),
+    "identity, filtered": (
+        jc.INGARCH(family="negbin", external="outside", init="mean"),
+        Y[:, 1:],
+        "high",
+    ),
+    "identity, early, shifted": (
+        jc.INGARCH(family="zero-inflated-poisson", external="outside", init="early"),
+        SHIFTED[:, 1:],
+        True,
+    ),
     "pair, everything": (
         jc.BINGARCH(
             **LAGS,
@@ -39,7 +52,7 @@ CASES = {
 }
 
 
-def plain_means(model, p, y, offset, filtered):
+def plain_means(model, p, y, offset, filtered, early):
     d, log = y.shape[1], model.link == "log"
     tag = (lambda i: str(i + 1)) if d > 1 else (lambda i: "")
 
@@ -59,6 +72,13 @@ def plain_means(model, p, y, offset, filtered):
     if model.init == "marginal":
         total = sum(matrix(letter, lag) for letter in "ab" for lag in lags)
         before = fed_before = np.linalg.solve(np.eye(d) - total, omega)
+    elif early is not None:
+        before = np.log(early.count) - early.offset if log else early.count / np.exp(early.offset)
+        if model.external:
+            before = (
+                before / 20 * np.logaddexp(0, 20 - 20 * p["outside"] * early.exog[:, 1] / before)
+            )
+        fed_before = entering(early.count, early.offset)
     else:
         level, exposure = np.nanmean(tamed(y) if filtered else y, 0), np.exp(offset).mean()
         before = np.log(level / exposure) if log else level / exposure
@@ -71,7 +91,14 @@ def plain_means(model, p, y, offset, filtered):
         predictor = inner[-1] + effect("outside", t) * bool(model.external)
         mean = np.exp(predictor + offset[t]) if log else predictor * np.exp(offset[t])
         count = np.where(np.isnan(y[t]), mean, y[t])
-        fed.append(entering(believed(count, mean, p.get("size")) if filtered else count, offset[t]))
+        if filtered:
+            rates = (y / np.exp(offset)[:, None])[:t]
+            earlier = [column[~np.isnan(column)][-5:] * np.exp(offset[t]) for column in rates.T]
+            recent = [
+                np.median(x) if len(x) == 5 else m for x, m in zip(earlier, mean, strict=True)
+            ]
+            count = believed(count, mean, None if filtered == "high" else np.array(recent), p)
+        fed.append(entering(count, offset[t]))
         means.append(mean)
     return np.array(means)
 
@@ -81,18 +108,41 @@ def tamed(y):
     return np.minimum(y, y.mean(0) + 2.5 * y.std(0) + 1)
 
 
-def believed(count, mean, size):
-    def log_pmf(at):
-        return count * np.log(at) - (at if size is None else (count + size) * np.log(at + size))
+def believed(count, mean, recent, p):
+    def belief(y, centre, threshold):
+        deviance = log_pmf(y, y + 1e-300, p.get("size")) - log_pmf(y, centre, **shape(p))
+        deviance -= np.where(y > 0, -np.log1p(-p.get("zero", 0)), 0)
+        return special.expit(2 * (threshold - deviance)) / special.expit(2 * threshold)
 
-    deviance = log_pmf(np.maximum(count, mean)) - log_pmf(mean)
-    return mean + (count - mean) * special.expit(11 - 2 * deviance) / special.expit(11)
+    if recent is None:
+        return mean + (count - mean) * belief(np.maximum(count, mean), mean, 5.5)
+    between = np.median([count, mean, np.maximum(recent, 0.5)], axis=0)
+    centre = mean + (between - mean) * (1 - belief(recent, mean, 2.75))
+    return centre + (count - centre) * belief(count, centre, 5.5)
+
+
+def shape(p):
+    return {name: p[name] for name in ("size", "zero") if name in p}
+
+
+def log_pmf(y, mean, size=None, zero=0):
+    """Of any real `y`, without the terms that do not depend on the mean."""
+    rate = mean / (1 - zero)
+    if size is None:
+        plain = special.xlogy(y, rate) - rate
+    else:
+        plain = special.xlogy(y, rate) - (y + size) * np.log(rate + size) + size * np.log(size)
+    return np.where(
+        y > 0, np.log1p(-zero) + plain, np.log(zero + (1 - zero) * np.exp(plain * (y == 0)))
+    )
 
 
 @pytest.mark.parametrize(("model", "y", "filtered"), CASES.values(), ids=CASES)
 def test_likelihood_and_derivatives(model, y, filtered):
     problem = model._problem(y, EXOG, OFFSET)
-    dynamics = problem.dynamics.with_outlier_filter() if filtered else problem.dynamics
+    dynamics = problem.dynamics.with_outlier_filter(filtered)
+    early = dynamics.sample(problem.data).derived.presample
+    assert early is None or early.used
     theta = np.random.default_rng(1).uniform(0.03, 0.12, len(problem.names))
     theta += [
         {"om": 1, "si": 9}.get(name[:2], 0) * (model.link != "log" or 0.6) for name in problem.names
@@ -100,9 +150,13 @@ def test_likelihood_and_derivatives(model, y, filtered):
 
     def objective(at):
         p = dict(zip(problem.names, at, strict=True))
-        means, size = plain_means(model, p, y, OFFSET, filtered), p.get("size")
+        size, zero = p.get("size"), p.get("zero", 0)
+        means = plain_means(model, p, y, OFFSET, filtered, early) / (1 - zero)
         law = stats.poisson(means) if size is None else stats.nbinom(size, size / (size + means))
-        return -np.nansum(law.logpmf(y)) / (~np.isnan(y)).any(1).sum()
+        logs = np.where(
+            y == 0, np.log(zero + (1 - zero) * law.pmf(0)), np.log1p(-zero) + law.logpmf(y)
+        )
+        return -np.nansum(logs) / (~np.isnan(y)).any(1).sum()
 
     def fast(at):
         return run(likelihood, (dynamics,), dynamics.sample(problem.data), at)

@@ -68,10 +68,11 @@ def test_a_newer_format_is_refused(tmp_path):
         jc.load_study(tmp_path)
 
 
-def test_version_1_opens_whole():
-    study = jc.load_study(SAMPLE)
+@pytest.mark.parametrize("folder", [SAMPLE, SAMPLE.with_name("study_v2")], ids=["1", "2"])
+def test_each_version_opens_whole(folder):
+    study = jc.load_study(folder)
     for table, name in ((study.estimates(), "estimates"), (study.statistics(), "statistics")):
-        pd.testing.assert_frame_equal(table, pd.read_csv(SAMPLE / f"{name}.csv"))
+        pd.testing.assert_frame_equal(table, pd.read_csv(folder / f"{name}.csv"))
 
 
 def test_version_1_resumes_with_the_same_random_numbers(tmp_path):
@@ -80,6 +81,41 @@ def test_version_1_resumes_with_the_same_random_numbers(tmp_path):
     study = jc.run_study(json.loads((SAMPLE / "study.json").read_text())["config"], tmp_path)
     stored = pd.read_csv(SAMPLE / "statistics.csv")
     np.testing.assert_allclose(study.statistics()["bootstrap"], stored["bootstrap"], rtol=1e-5)
+
+
+@pytest.mark.slow
+def test_version_1_extends_with_its_own_start_and_filter(tmp_path):
+    sample = SAMPLE.with_name("study_v1_defaults")
+    shutil.copytree(sample, tmp_path, dirs_exist_ok=True)
+    config = json.loads((sample / "study.json").read_text())["config"]
+    jc.run_study(config, tmp_path, 4)
+    study = jc.load_study(tmp_path)
+    # The release that wrote the folder gave these tables for four replications.
+    for table, name in ((study.estimates(), "estimates"), (study.statistics(), "statistics")):
+        pd.testing.assert_frame_equal(
+            table, pd.read_csv(sample / f"extended_{name}.csv"), rtol=1e-4
+        )
+    assert not np.allclose(jc.run_study(config).estimates()["a"][:2], study.estimates()["a"][:2])
+
+
+def test_version_1_takes_its_defaults_spelt_out_but_no_others(tmp_path):
+    shutil.copytree(SAMPLE.with_name("study_v1_defaults"), tmp_path, dirs_exist_ok=True)
+    config = json.loads((tmp_path / "study.json").read_text())["config"]
+    before = chunks(tmp_path)
+    config["estimator"][0]["filter_outliers"] = [False, "high"]
+    jc.run_study(config | {"model": {"name": "ingarch", "init": "mean"}}, tmp_path)
+    assert chunks(tmp_path) == before and len(jc.load_study(tmp_path).estimates()) == 4
+    with pytest.raises(jc.InputError, match="different study: init"):
+        jc.run_study(config | {"model": {"name": "ingarch", "init": "auto"}}, tmp_path)
+
+
+@pytest.mark.slow
+def test_version_2_resumes_with_the_same_results(tmp_path):
+    shutil.copytree(sample := SAMPLE.with_name("study_v2"), tmp_path, dirs_exist_ok=True)
+    max((tmp_path / "chunks").iterdir()).unlink()
+    study = jc.run_study(json.loads((sample / "study.json").read_text())["config"], tmp_path)
+    for table, name in ((study.estimates(), "estimates"), (study.statistics(), "statistics")):
+        pd.testing.assert_frame_equal(table, pd.read_csv(sample / f"{name}.csv"), rtol=1e-3)
 
 
 def test_the_command_writes_every_file(tmp_path, capsys):
