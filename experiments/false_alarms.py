@@ -66,10 +66,19 @@ WARNINGS = {
     "Not identified": "do not identify (.*?):",
     "Barely identified": "say little about (.*?)[.:]",
     "Overdispersed": "is overdispersed",
+    "Outliers feed back": "still feed back",
     "No convergence": "The solver|not finite",
     "Degenerate counts or covariates": "dynamics|are identical|^Covariate",
 }
 _MEMORY = "how long a shock lasts"
+
+
+def _with_a_typo(_: np.random.Generator, t: np.ndarray) -> np.ndarray:
+    ys = POISSON.simulate((1, 0.55, 0.3), t.shape[1], len(t))
+    ys[:, t.shape[1] // 2] = 999
+    return ys
+
+
 # Counts with a fault, from a generator and the time, which runs from 0 to 1; and the warning due.
 FAULTS: dict[str, tuple[str, Callable[[np.random.Generator, np.ndarray], np.ndarray]]] = {
     "Mean rises from 5 to 15": ("Trend or shift", lambda rng, t: rng.poisson(5 + 10 * t)),
@@ -80,6 +89,7 @@ FAULTS: dict[str, tuple[str, Callable[[np.random.Generator, np.ndarray], np.ndar
         "Overdispersed",
         lambda rng, t: rng.negative_binomial(3, 3 / 8, t.shape),
     ),
+    "One count of a dependent series is 999": ("Outliers feed back", _with_a_typo),
 }
 
 

@@ -20,7 +20,7 @@ PARAMS = (1, 0.35, 0.45, 0, 1, 0.35, 0, 0.45, 0)
 
 
 def main() -> None:
-    model = jc.BINGARCH()
+    model = jc.BINGARCH(init="mean")
     paths = model.simulate(PARAMS, 1000, DRAWS, outliers=jc.Outliers(0.03, 5))[..., 0]
     with warnings.catch_warnings(action="ignore", category=jc.FitWarning):
         choices = [model.select_alpha(path.reshape(2, 500).T, method="grid") for path in paths]

@@ -35,6 +35,20 @@ def against_the_paper(summary: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def with_false_zeros(replications: int) -> pd.DataFrame:
+    """MSEs with 3% of the counts set to 0, over those of the unfiltered fit to the clean counts."""
+    model, truth = jc.INGARCH(), (15, 0.3, 0.4)
+    clean = model.simulate(truth, 1000, replications)
+    spoilt = np.where(np.random.default_rng(0).random(clean.shape) < 0.03, 0, clean)
+
+    def mse(ys: np.ndarray, which: bool | str) -> pd.Series:
+        return ((model.fit_many(ys, 0.3, filter_outliers=which).params - truth) ** 2).mean()
+
+    ratios = {str(which): mse(spoilt, which) for which in (False, "high", True)}
+    table = pd.DataFrame(ratios).T / mse(clean, False)
+    return table.rename_axis("filter_outliers").reset_index()
+
+
 def main(folder: Path, replications: int | None) -> None:
     small, large = (
         jc.run_study(ROOT / "configs" / f"{name}.toml", folder / name, replications).summary()
@@ -43,6 +57,7 @@ def main(folder: Path, replications: int | None) -> None:
     print(as_markdown(against_the_paper(small)))
     shown = ["outliers.probability", "estimator", "parameter", "mean", "mse", "coverage", "failed"]
     print(as_markdown(large[shown]))
+    print(as_markdown(with_false_zeros(replications or 1000)))
 
 
 if __name__ == "__main__":

@@ -10,5 +10,6 @@ import jaxcount as jc
 PATH = Path(__file__).parent.parent / "docs" / "images" / "nyc_cancellations.png"
 
 if __name__ == "__main__":
-    fit = jc.BINGARCH().fit(jc.datasets.load("nyc_cancellations"), alpha=0.3)
+    y = jc.datasets.load("nyc_cancellations")
+    fit = jc.BINGARCH(mean_lags=0, family="negbin").fit(y, alpha=0.3, filter_outliers=True)
     fit.plot().savefig(PATH, dpi=100)

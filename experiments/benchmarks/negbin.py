@@ -13,7 +13,7 @@ from scipy.stats import nbinom
 import jaxcount as jc
 from experiments.timing import Row, require, warm
 
-MODEL, THETA = jc.INGARCH(family="negbin"), (2, 0.35, 0.45, 6)
+MODEL, THETA = jc.INGARCH(family="negbin", init="mean"), (2, 0.35, 0.45, 6)
 SERIES, BASELINE_SERIES = 512, 8
 
 

@@ -24,7 +24,7 @@ def _baseline_fit(y: np.ndarray) -> float:
 
 
 def run() -> list[Row]:
-    model = jc.INGARCH()
+    model = jc.INGARCH(init="mean")
     ys = model.simulate(THETA, 1000, SERIES).astype(float)
     ours, fits = warm(lambda: model.fit_many(ys))
     theirs, reached = warm(lambda: [_baseline_fit(y) for y in ys[:BASELINE_SERIES]])

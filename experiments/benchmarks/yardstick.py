@@ -29,7 +29,9 @@ def series(count: int) -> np.ndarray:
 
 def fit_all(ys: np.ndarray) -> np.ndarray:
     """The objectives (series, alphas). Standard errors are computed too."""
-    return np.column_stack([jc.BINGARCH().fit_many(ys, alpha).objective for alpha in ALPHAS])
+    return np.column_stack(
+        [jc.BINGARCH(init="mean").fit_many(ys, alpha).objective for alpha in ALPHAS]
+    )
 
 
 def _objective(theta: jax.Array, y: jax.Array, alpha: float) -> jax.Array:

@@ -80,7 +80,11 @@ def _profile(estimator: Estimator, samples: Sample, fits: Estimate, target: floa
     held, ends = estimator.request.fixed, np.full((*fits.theta.shape, 2), np.nan)
     wanted = fits.succeeded[:, None] & np.isnan(held)
     series, place, side = np.nonzero(wanted[..., None] & np.ones(2, bool))
-    ratios = _variance_ratios(at) if estimator.cov_type == SANDWICH else np.ones(wanted.shape)
+    ratios = np.ones(wanted.shape)
+    if estimator.cov_type == SANDWICH:
+        # The ratios are estimates, with about n / 2 degrees of freedom. To first order, this factor
+        # turns the normal quantile into Student's.
+        ratios = _variance_ratios(at) * (1 + (target**2 + 1) / at.terms[:, None])
     lower, upper = (bound[place] for bound in estimator.model.bounds)
     # A range of many decades, such as that of a negative binomial size, is searched in the log.
     in_logs = (lower > 0) & (upper > 1e8 * lower) & np.isfinite(upper)

@@ -232,10 +232,6 @@ class Dynamics:
         """Whether outliers enter later means, although `with_outlier_filter` could stop them."""
         return False
 
-    def as_regressors(self, data: Data) -> np.ndarray:
-        """The counts (n, d) of the only series of `data`, as they enter later means."""
-        return data.values[0]
-
     def with_outlier_filter(self, which: bool | str = True) -> "Dynamics | None":
         """This model with outliers kept from feeding back, if it can be."""
         return None

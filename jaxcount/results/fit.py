@@ -3,6 +3,7 @@
 import math
 import os
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -200,9 +201,9 @@ class Fit(Checks, Shown):
         misfit = doubts.overdispersion(self._problem, self._periods, robust=self.alpha > 0)
         return (*self._doubts, *misfit)
 
-    @property
+    @cached_property
     def _doubts(self) -> tuple[str, ...]:
-        fed_back = feedback(self._problem, self._estimator, lambda: self._periods)
+        fed_back = feedback(self._problem, self._estimator, self._estimate, lambda: self._periods)
         return (*doubts.doubts(self._problem, self._estimate), *fed_back)
 
     @with_progress("Forecasting")

@@ -82,7 +82,7 @@ def test_a_typo_that_feeds_back_is_warned_of():
     y = MODEL.simulate([1, 0.55, 0.3], N, seed=3)
     assert not MODEL.fit(y, 0.3).warnings
     y[100] = 999
-    with pytest.warns(jc.FitWarning, match="labelled 100.*filter_outliers=True"):
+    with pytest.warns(jc.FitWarning, match="1 outlier, .* would be .*filter_outliers=True"):
         fit = MODEL.fit(y, 0.3)
     assert names_the_filter(fit) and not filtered(y).warnings
     assert not names_the_filter(MODEL.fit(y))

@@ -15,6 +15,7 @@ from scipy import stats
 
 import jaxcount as jc
 from jaxcount.api.families import BIVARIATE, UNIVARIATE
+from jaxcount.results.intervals import ShownIntervals
 from jaxcount.results.report import sections
 from jaxcount.results.report.glossary import meanings
 from jaxcount.results.report.page import _facts
@@ -128,8 +129,8 @@ def test_labels_do_not_read_as_counts_and_one_is_not_plural():
 def test_a_weight_that_is_not_identified_gives_no_half_life():
     fit = jc.INGARCH().fit(np.tile([3, 7], 60), fixed={"b": 0})
     assert fit.unidentified == ("a",)
-    assert "does not carry over" in sections.estimates(fit).reading
-    assert not sections.estimates(fit).doubtful
+    section = sections.estimates(fit, ShownIntervals(fit.conf_int()))
+    assert "does not carry over" in section.reading and not section.doubtful
 
 
 def test_bad_options(fit, tmp_path):

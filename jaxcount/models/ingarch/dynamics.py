@@ -118,11 +118,6 @@ class Ingarch(Structure):
     def feeds_back_outliers(self) -> bool:
         return bool(self.obs_lags) and not self.filtered
 
-    def as_regressors(self, data: Data) -> np.ndarray:
-        # `Link.regressor`, without waiting for a kernel.
-        counts, offset = data.values[0], 0 if data.offset is None else data.offset[0]
-        return counts * np.exp(-offset) if self.link.linear else np.log1p(counts) - offset
-
     def with_outlier_filter(self, which: bool | str = True) -> "Ingarch":
         return replace(self, filtered=which)
 
