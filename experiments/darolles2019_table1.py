@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import jaxcount as jc
-from jaxcount.results.tables import as_markdown
+from jaxcount.display.tables import as_markdown
 
 MATRIX = (0.5, 0.3, 0.4, 0.5)
 # For each (q1, q2), the row as printed.

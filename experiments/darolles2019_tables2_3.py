@@ -13,7 +13,7 @@ import pandas as pd
 
 import jaxcount as jc
 from experiments.timing import Row, machine, markdown, require, warm
-from jaxcount.results.tables import as_markdown
+from jaxcount.display.tables import as_markdown
 
 A, Q, MEANS, PHI = np.array([[0.12, 0.06], [0.03, 0.15]]), (0.015, 0.03), (4, 4), 2
 PARAMS = (*A.ravel(), *Q, *MEANS, PHI)

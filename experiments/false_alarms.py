@@ -17,8 +17,8 @@ import numpy as np
 import pandas as pd
 
 import jaxcount as jc
-from jaxcount.results.doubts import persistence
-from jaxcount.results.tables import as_markdown
+from jaxcount.display.tables import as_markdown
+from jaxcount.results.fit_warnings import persistence
 
 LENGTHS, ALPHAS = (50, 120, 500), (0.0, 0.3)
 

@@ -10,7 +10,7 @@ import sys
 import pandas as pd
 
 import jaxcount as jc
-from jaxcount.results.tables import as_markdown
+from jaxcount.display.tables import as_markdown
 
 MODELS = {
     "diagonal BINAR": (jc.BINAR(), "cls"),

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import jaxcount as jc
-from jaxcount.results.tables import as_markdown
+from jaxcount.display.tables import as_markdown
 
 ROOT = Path(__file__).parent.parent
 SIZES, LARGEST_SHORTFALL = (0.025, 0.08), 0.1

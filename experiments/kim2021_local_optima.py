@@ -16,11 +16,11 @@ import pandas as pd
 
 import jaxcount as jc
 from experiments.kim2021_tables import compared
+from jaxcount.display.tables import as_markdown
 from jaxcount.estimation.divergence import evaluate, shift
-from jaxcount.estimation.region import Region
-from jaxcount.estimation.solver import minimize
+from jaxcount.estimation.optimize.region import Region
+from jaxcount.estimation.optimize.solver import minimize
 from jaxcount.models.sample import Data
-from jaxcount.results.tables import as_markdown
 from jaxcount.runtime.batching import run_rows
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import jaxcount as jc
-from jaxcount.results.tables import as_markdown
+from jaxcount.display.tables import as_markdown
 
 DRAWS = 50
 # Two independent copies of the univariate model, of which the first is used.

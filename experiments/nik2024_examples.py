@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 import jaxcount as jc
-from jaxcount.diagnostics.indices import Dispersion, Process, Skewness
-from jaxcount.results.tables import as_markdown
+from jaxcount.display.tables import as_markdown
+from jaxcount.inference.marginal.indices import Dispersion, Process, Skewness
 
 CLAIMS = {
     "mean": 6.133,

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 import jaxcount as jc
-from jaxcount.diagnostics.catalogue import STATISTICS
-from jaxcount.diagnostics.indices import Process
-from jaxcount.results.tables import as_markdown
+from jaxcount.display.tables import as_markdown
+from jaxcount.inference.catalogue import STATISTICS
+from jaxcount.inference.marginal.indices import Process
 
 ROOT = Path(__file__).parent.parent
 # Table 2 has two bounds, which label its scenarios. 0 stands for none.

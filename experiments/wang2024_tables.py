@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 import jaxcount as jc
-from jaxcount.diagnostics.bivariate_dispersion import Null
+from jaxcount.display.tables import as_markdown
+from jaxcount.inference.bivariate_dispersion.statistic import Null
 from jaxcount.montecarlo.config import read
-from jaxcount.results.tables import as_markdown
 
 ROOT = Path(__file__).parent.parent
 PUBLISHED_REPLICATIONS = 100_000

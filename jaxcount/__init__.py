@@ -13,51 +13,51 @@ from jaxcount.version import __version__ as __version__
 
 # Loaded on first use, so that the command line can answer --help without importing JAX.
 _HOMES = {
-    "INGARCH": "api.ingarch",
+    "INGARCH": "api.models.ingarch",
     "covariates": "api",
-    "BINGARCH": "api.ingarch",
-    "BINAR": "api.thinning",
-    "INAR": "api.thinning",
-    "CuBINAR": "api.circumstance",
-    "BinomialAR": "api.bounded",
-    "BetaBinomialAR": "api.bounded",
-    "acf": "api.correlograms",
-    "pacf": "api.correlograms",
-    "ccf": "api.correlograms",
-    "plot_correlations": "results.plots.correlations",
-    "dispersion_test": "api.marginal",
-    "skewness_test": "api.marginal",
-    "factorial_moment_test": "api.marginal",
-    "Missing": "api.damage",
-    "Outliers": "api.damage",
+    "BINGARCH": "api.models.ingarch",
+    "BINAR": "api.models.thinning",
+    "INAR": "api.models.thinning",
+    "CuBINAR": "api.models.circumstance",
+    "BinomialAR": "api.models.bounded",
+    "BetaBinomialAR": "api.models.bounded",
+    "acf": "inference.correlograms",
+    "pacf": "inference.correlograms",
+    "ccf": "inference.correlograms",
+    "plot_correlations": "reporting.plots.correlations",
+    "dispersion_test": "inference.marginal.tests",
+    "skewness_test": "inference.marginal.tests",
+    "factorial_moment_test": "inference.marginal.tests",
+    "Missing": "api.contamination",
+    "Outliers": "api.contamination",
     "monte_carlo": "montecarlo.entry",
     "run_study": "montecarlo.entry",
     "load_study": "montecarlo.entry",
     "Study": "montecarlo.study",
-    "AlphaChoice": "results.alpha_choice",
-    "Backtest": "results.backtest",
-    "Bootstrap": "results.resampled",
-    "compare": "results.comparison",
-    "Fit": "results.fit",
-    "Fits": "results.fits",
-    "Forecast": "results.forecast",
-    "NetFlow": "results.net_flow",
+    "AlphaChoice": "api.results.alpha_choice",
+    "Backtest": "forecasting.backtest",
+    "Bootstrap": "results.bootstrap",
+    "compare": "api.results.comparison",
+    "Fit": "api.results.fit",
+    "Fits": "api.results.fits",
+    "Forecast": "forecasting.forecast",
+    "NetFlow": "forecasting.net_flow",
     "TestResult": "results.test_result",
-    "bivariate_dispersion_test": "api.bivariate_dispersion",
-    "joint_dispersion_test": "api.bivariate_dispersion",
-    "pgf_test": "api.pgf_test",
-    "intervention_test": "api.interventions",
-    "clean_interventions": "api.interventions",
-    "Cleaning": "results.cleaning",
+    "bivariate_dispersion_test": "inference.bivariate_dispersion.tests",
+    "joint_dispersion_test": "inference.bivariate_dispersion.tests",
+    "pgf_test": "inference.pgf.test",
+    "intervention_test": "inference.interventions.tests",
+    "clean_interventions": "inference.interventions.tests",
+    "Cleaning": "inference.interventions.cleaning",
     "select_model": "api.selection",
-    "Selection": "results.selection",
-    "wald_test": "results.hypotheses",
-    "likelihood_ratio_test": "results.hypotheses",
+    "Selection": "api.results.selection",
+    "wald_test": "inference.hypotheses",
+    "likelihood_ratio_test": "inference.hypotheses",
     "NeglectedTail": "models.thinning.tail",
     "Moments": "results.properties",
     "Stationarity": "results.properties",
-    "load": "api.saving",
-    "read_counts": "io.reading",
+    "load": "api.loading",
+    "read_counts": "io.files.reading",
     "datasets": "io",
     "enable_cache": "runtime.cache",
     "FitWarning": "errors",
@@ -67,54 +67,56 @@ __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
     from jaxcount.api import covariates as covariates
-    from jaxcount.api.bivariate_dispersion import (
-        bivariate_dispersion_test as bivariate_dispersion_test,
-    )
-    from jaxcount.api.bivariate_dispersion import joint_dispersion_test as joint_dispersion_test
-    from jaxcount.api.bounded import BetaBinomialAR as BetaBinomialAR
-    from jaxcount.api.bounded import BinomialAR as BinomialAR
-    from jaxcount.api.circumstance import CuBINAR as CuBINAR
-    from jaxcount.api.correlograms import acf as acf
-    from jaxcount.api.correlograms import ccf as ccf
-    from jaxcount.api.correlograms import pacf as pacf
-    from jaxcount.api.damage import Missing as Missing
-    from jaxcount.api.damage import Outliers as Outliers
-    from jaxcount.api.ingarch import BINGARCH as BINGARCH
-    from jaxcount.api.ingarch import INGARCH as INGARCH
-    from jaxcount.api.interventions import clean_interventions as clean_interventions
-    from jaxcount.api.interventions import intervention_test as intervention_test
-    from jaxcount.api.marginal import dispersion_test as dispersion_test
-    from jaxcount.api.marginal import factorial_moment_test as factorial_moment_test
-    from jaxcount.api.marginal import skewness_test as skewness_test
-    from jaxcount.api.pgf_test import pgf_test as pgf_test
-    from jaxcount.api.saving import load as load
+    from jaxcount.api.contamination import Missing as Missing
+    from jaxcount.api.contamination import Outliers as Outliers
+    from jaxcount.api.loading import load as load
+    from jaxcount.api.models.bounded import BetaBinomialAR as BetaBinomialAR
+    from jaxcount.api.models.bounded import BinomialAR as BinomialAR
+    from jaxcount.api.models.circumstance import CuBINAR as CuBINAR
+    from jaxcount.api.models.ingarch import BINGARCH as BINGARCH
+    from jaxcount.api.models.ingarch import INGARCH as INGARCH
+    from jaxcount.api.models.thinning import BINAR as BINAR
+    from jaxcount.api.models.thinning import INAR as INAR
+    from jaxcount.api.results.alpha_choice import AlphaChoice as AlphaChoice
+    from jaxcount.api.results.comparison import compare as compare
+    from jaxcount.api.results.fit import Fit as Fit
+    from jaxcount.api.results.fits import Fits as Fits
+    from jaxcount.api.results.selection import Selection as Selection
     from jaxcount.api.selection import select_model as select_model
-    from jaxcount.api.thinning import BINAR as BINAR
-    from jaxcount.api.thinning import INAR as INAR
     from jaxcount.errors import FitWarning as FitWarning
     from jaxcount.errors import InputError as InputError
+    from jaxcount.forecasting.backtest import Backtest as Backtest
+    from jaxcount.forecasting.forecast import Forecast as Forecast
+    from jaxcount.forecasting.net_flow import NetFlow as NetFlow
+    from jaxcount.inference.bivariate_dispersion.tests import (
+        bivariate_dispersion_test as bivariate_dispersion_test,
+    )
+    from jaxcount.inference.bivariate_dispersion.tests import (
+        joint_dispersion_test as joint_dispersion_test,
+    )
+    from jaxcount.inference.correlograms import acf as acf
+    from jaxcount.inference.correlograms import ccf as ccf
+    from jaxcount.inference.correlograms import pacf as pacf
+    from jaxcount.inference.hypotheses import likelihood_ratio_test as likelihood_ratio_test
+    from jaxcount.inference.hypotheses import wald_test as wald_test
+    from jaxcount.inference.interventions.cleaning import Cleaning as Cleaning
+    from jaxcount.inference.interventions.tests import clean_interventions as clean_interventions
+    from jaxcount.inference.interventions.tests import intervention_test as intervention_test
+    from jaxcount.inference.marginal.tests import dispersion_test as dispersion_test
+    from jaxcount.inference.marginal.tests import factorial_moment_test as factorial_moment_test
+    from jaxcount.inference.marginal.tests import skewness_test as skewness_test
+    from jaxcount.inference.pgf.test import pgf_test as pgf_test
     from jaxcount.io import datasets as datasets
-    from jaxcount.io.reading import read_counts as read_counts
+    from jaxcount.io.files.reading import read_counts as read_counts
     from jaxcount.models.thinning.tail import NeglectedTail as NeglectedTail
     from jaxcount.montecarlo.entry import load_study as load_study
     from jaxcount.montecarlo.entry import monte_carlo as monte_carlo
     from jaxcount.montecarlo.entry import run_study as run_study
     from jaxcount.montecarlo.study import Study as Study
-    from jaxcount.results.alpha_choice import AlphaChoice as AlphaChoice
-    from jaxcount.results.backtest import Backtest as Backtest
-    from jaxcount.results.cleaning import Cleaning as Cleaning
-    from jaxcount.results.comparison import compare as compare
-    from jaxcount.results.fit import Fit as Fit
-    from jaxcount.results.fits import Fits as Fits
-    from jaxcount.results.forecast import Forecast as Forecast
-    from jaxcount.results.hypotheses import likelihood_ratio_test as likelihood_ratio_test
-    from jaxcount.results.hypotheses import wald_test as wald_test
-    from jaxcount.results.net_flow import NetFlow as NetFlow
-    from jaxcount.results.plots.correlations import plot_correlations as plot_correlations
+    from jaxcount.reporting.plots.correlations import plot_correlations as plot_correlations
+    from jaxcount.results.bootstrap import Bootstrap as Bootstrap
     from jaxcount.results.properties import Moments as Moments
     from jaxcount.results.properties import Stationarity as Stationarity
-    from jaxcount.results.resampled import Bootstrap as Bootstrap
-    from jaxcount.results.selection import Selection as Selection
     from jaxcount.results.test_result import TestResult as TestResult
     from jaxcount.runtime.cache import enable_cache as enable_cache
 

@@ -6,7 +6,7 @@ Those tests fit series of one padded length with counts below 16, so each model 
 import numpy as np
 
 import jaxcount as jc
-from jaxcount.api.families import BIVARIATE, UNIVARIATE
+from jaxcount.api.models.families import BIVARIATE, UNIVARIATE
 from jaxcount.io.options import changed
 
 PERIODS = 512

@@ -9,7 +9,7 @@ import numpy as np
 
 import jaxcount as jc
 from experiments.timing import Row, require, timed
-from jaxcount.api.families import BIVARIATE, UNIVARIATE
+from jaxcount.api.models.families import BIVARIATE, UNIVARIATE
 from jaxcount.io.options import changed
 from jaxcount.runtime.batching import as_worker
 

@@ -9,14 +9,14 @@ import pandas as pd
 from jaxcount.api.fitting import periods_needed, require_feasible, usable_periods
 from jaxcount.errors import InputError, warn
 from jaxcount.estimation.estimator import Estimator, row_of
+from jaxcount.estimation.optimize.status import Status
+from jaxcount.estimation.problem import Problem
 from jaxcount.estimation.search import Estimate
-from jaxcount.estimation.status import Status
+from jaxcount.forecasting.backtest import Backtest, judged
+from jaxcount.forecasting.forecast import LONGEST_HORIZON
 from jaxcount.io import options
 from jaxcount.models.future import Future
 from jaxcount.models.sample import Data
-from jaxcount.results.backtest import Backtest, judged
-from jaxcount.results.forecast import LONGEST_HORIZON
-from jaxcount.results.problem import Problem
 from jaxcount.runtime.progress import progress_bar
 
 # The most numbers in one batch of fits, which bounds memory.

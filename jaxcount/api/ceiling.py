@@ -3,8 +3,8 @@
 import numpy as np
 
 from jaxcount.errors import InputError
-from jaxcount.io.counts import Batch, Counts
-from jaxcount.io.timeline import describe_row
+from jaxcount.io.time.timeline import describe_row
+from jaxcount.io.validation.counts import Batch, Counts
 from jaxcount.models.base import Dynamics
 
 

@@ -18,10 +18,10 @@ import pandas as pd
 
 from jaxcount.errors import InputError
 from jaxcount.io import options
-from jaxcount.io.future import future_index
-from jaxcount.io.seasons import period_numbers, warn_of_short_year, wave
-from jaxcount.io.tables import as_frame, is_table
-from jaxcount.io.time_index import column_times, require_time_order, times_of
+from jaxcount.io.time.future import future_index
+from jaxcount.io.time.seasons import period_numbers, warn_of_short_year, wave
+from jaxcount.io.time.time_index import column_times, require_time_order, times_of
+from jaxcount.io.validation.tables import as_frame, is_table
 
 __all__ = ["intervention", "seasonal", "trend"]
 

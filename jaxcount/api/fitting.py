@@ -9,24 +9,24 @@ import numpy as np
 
 from jaxcount.api import limits, parameters
 from jaxcount.api.ceiling import require_all_within
+from jaxcount.api.results.alpha_choice import AlphaChoice
+from jaxcount.api.results.fit import Fit
+from jaxcount.api.results.fits import Fits
 from jaxcount.api.setting import Setting
+from jaxcount.display.text import listing
 from jaxcount.errors import InputError, warn
 from jaxcount.estimation import information
 from jaxcount.estimation.bootstrap import Fitted
 from jaxcount.estimation.estimator import Estimator
 from jaxcount.estimation.methods import DEFAULT, METHODS
+from jaxcount.estimation.optimize.status import Status
+from jaxcount.estimation.problem import Problem
 from jaxcount.estimation.search import Estimate
-from jaxcount.estimation.status import Status
 from jaxcount.estimation.tuning import GRID, Criterion
 from jaxcount.io import options
-from jaxcount.io.counts import Batch
-from jaxcount.io.timeline import describe_row
+from jaxcount.io.time.timeline import describe_row
+from jaxcount.io.validation.counts import Batch
 from jaxcount.models.base import Dynamics
-from jaxcount.results.alpha_choice import AlphaChoice
-from jaxcount.results.fit import Fit
-from jaxcount.results.fits import Fits
-from jaxcount.results.problem import Problem
-from jaxcount.results.text import listing
 
 
 class How(TypedDict, total=False):
@@ -140,7 +140,7 @@ def announced(fit: Fit) -> Fit:
             f"Only {fit.nobs} periods have all the past counts that this model needs; missing "
             f"counts rule out {fit.dropped} more. Lower the order, or use an INGARCH model."
         )
-    for doubt in fit._doubts:
+    for doubt in fit._fit_warnings:
         warn(doubt)
     return fit
 

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxcount.errors import InputError
-from jaxcount.estimation.region import BINDING
+from jaxcount.estimation.optimize.region import BINDING
 from jaxcount.io import options
 from jaxcount.models.base import Dynamics
 from jaxcount.models.moments import spectral_radius

@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 
 from jaxcount.api import fitting
-from jaxcount.api.ingarch import BINGARCH, INGARCH
-from jaxcount.api.model import Model
+from jaxcount.api.models.base import Model
+from jaxcount.api.models.ingarch import BINGARCH, INGARCH
+from jaxcount.api.results.comparison import compare
+from jaxcount.api.results.fit import Fit
+from jaxcount.api.results.selection import Selection
 from jaxcount.errors import InputError
-from jaxcount.estimation.status import Status
+from jaxcount.estimation.optimize.status import Status
+from jaxcount.estimation.problem import Problem
 from jaxcount.io import options
-from jaxcount.io.counts import Counts, as_counts
-from jaxcount.results.comparison import compare
-from jaxcount.results.fit import Fit
-from jaxcount.results.problem import Problem
-from jaxcount.results.selection import Selection
+from jaxcount.io.validation.counts import Counts, as_counts
 from jaxcount.runtime.progress import progress_bar, with_progress
 
 

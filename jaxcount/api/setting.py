@@ -6,13 +6,13 @@ import numpy as np
 
 from jaxcount.api import parameters
 from jaxcount.api.ceiling import require_within
-from jaxcount.api.damage import damage
+from jaxcount.api.contamination import contamination
+from jaxcount.estimation.problem import Problem
 from jaxcount.io import options
-from jaxcount.io.counts import Counts
+from jaxcount.io.validation.counts import Counts
 from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Data
 from jaxcount.models.simulation import Simulator
-from jaxcount.results.problem import Problem
 
 
 class Setting(NamedTuple):
@@ -47,5 +47,5 @@ def simulator_for(
     from_zero = options.choice("start", start, ("stationary", "zero")) == "zero"
     if not from_zero:
         parameters.require_stationary(model, theta, ' To simulate anyway, pass start="zero".')
-    harm = damage(outliers, missing)
+    harm = contamination(outliers, missing)
     return Simulator(model, periods, (), harm, from_zero, setting.exog, setting.offset), theta

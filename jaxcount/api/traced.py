@@ -13,7 +13,7 @@ from jaxcount.api.ceiling import require_within
 from jaxcount.api.setting import Setting
 from jaxcount.errors import InputError
 from jaxcount.estimation import divergence
-from jaxcount.io.counts import as_counts
+from jaxcount.io.validation.counts import as_counts
 from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Data, Sample
 from jaxcount.runtime.settings import for_traced_code

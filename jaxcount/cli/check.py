@@ -10,7 +10,7 @@ from jaxcount.io import options
 from jaxcount.runtime.progress import progress_bar
 
 if TYPE_CHECKING:
-    from jaxcount.api.survey import Suggestion, Survey
+    from jaxcount.inference.survey import Suggestion, Survey
 
 
 def check(
@@ -34,7 +34,7 @@ def check(
       jaxcount check cases.xlsx --sheet weekly --columns north,south --json
     """
     counts = reading.table(file).counts
-    from jaxcount.api.survey import survey
+    from jaxcount.inference.survey import survey
 
     with progress_bar("Checking"):
         found = survey(counts, bound, level)
@@ -56,7 +56,7 @@ def _command(file: str, reading: Reading, advice: "Suggestion", read: list[str])
 
 
 def _text(found: "Survey", command: str | None) -> str:
-    from jaxcount.results.text import aligned, cell_text, wrapped
+    from jaxcount.display.text import aligned, cell_text, wrapped
 
     series = [["", *found.series]]
     for key in next(iter(found.series.values())):

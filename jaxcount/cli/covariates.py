@@ -42,8 +42,8 @@ class Known(NamedTuple):
         """
         import pandas as pd
 
-        from jaxcount.io.covariates import forecast_periods
-        from jaxcount.io.seasons import continued_terms
+        from jaxcount.io.time.seasons import continued_terms
+        from jaxcount.io.validation.covariates import forecast_periods
 
         if self.exog is None:
             return pd.DataFrame(index=range(horizon))
@@ -112,7 +112,7 @@ class Covariates:
         """The log exposures, if any are asked for."""
         import numpy as np
 
-        from jaxcount.io.timeline import describe_row
+        from jaxcount.io.time.timeline import describe_row
 
         if columns is None or not self.offset_columns:
             return None
@@ -173,7 +173,7 @@ class Ahead:
         return horizon, Known(None if past.exog is None else exog, covariates.offsets(rows))
 
     def _horizon(self, default: int) -> int:
-        from jaxcount.results.forecast import LONGEST_HORIZON
+        from jaxcount.forecasting.forecast import LONGEST_HORIZON
 
         given = default if self.horizon is None else self.horizon
         return options.whole("--horizon", given, 1, LONGEST_HORIZON)

@@ -15,7 +15,7 @@ from jaxcount.errors import InputError
 from jaxcount.io import options
 
 if TYPE_CHECKING:
-    from jaxcount.io.reading import Table
+    from jaxcount.io.files.reading import Table
 
 File = Annotated[
     str,
@@ -47,7 +47,7 @@ class Reading:
         self, file: str, covariates: Sequence[str] = (), counts: bool = True, fill: bool = True
     ) -> "Table":
         """Read `file`, and say which columns are used."""
-        from jaxcount.io.reading import read_table
+        from jaxcount.io.files.reading import read_table
 
         how: dict[str, Any] = options.changed(self)
         chosen = parsing.names(how.pop("columns")) if "columns" in how else None

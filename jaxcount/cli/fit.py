@@ -104,7 +104,7 @@ def _output(job: Job, result: "jc.Fit", as_json: bool, interval: str | None) -> 
         return result.summary(_likelihood_fit(job, result), interval=interval)
     if interval is None:
         return result.to_dict()
-    from jaxcount.results.plain import plain
+    from jaxcount.display.plain import plain
 
     return result.to_dict() | {"conf_int": plain(result.conf_int(method=interval))}
 

@@ -42,7 +42,7 @@ def forecast(
       jaxcount forecast cases.csv --family negbin --season 52 --level 0.8 --json
       jaxcount forecast fit.json --future next_year.csv --exposure population
     """
-    from jaxcount.results.forecast import PATHS, draws
+    from jaxcount.forecasting.forecast import PATHS, draws
 
     options.level(level)
     paths, seed = draws(PATHS if paths is None else paths, seed)

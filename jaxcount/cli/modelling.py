@@ -85,7 +85,7 @@ class Modelling:
 
     def _kind(self, series: int) -> tuple[str, Any]:
         if self.model is not None:
-            from jaxcount.api.catalogue import MODELS
+            from jaxcount.api.models.catalogue import MODELS
 
             name = options.choice("--model", self.model.lower(), MODELS)
             return name, MODELS[name]
@@ -146,7 +146,7 @@ class Fitting:
 
 
 def _models_with(option: str) -> list[str]:
-    from jaxcount.api.catalogue import MODELS
+    from jaxcount.api.models.catalogue import MODELS
 
     return [name for name, kind in MODELS.items() if option in (f.name for f in fields(kind))]
 

@@ -84,7 +84,7 @@ def simulate(
       jaxcount simulate --model inar --params a=0.5,lambda=2 --outliers 0.03,10 --missing 0.1
       jaxcount simulate fit.json --replications 100 --seed 1
     """
-    from jaxcount.io.storing import write_text
+    from jaxcount.io.files.storing import write_text
 
     out = None if out in (None, Path("-")) else out and out.expanduser()
     require_writable([saved, source], out=out)
@@ -148,8 +148,8 @@ def _csv(counts: Any, replications: int | None, n: int, names: Sequence[str]) ->
     import numpy as np
     import pandas as pd
 
-    from jaxcount.results.tables import as_csv
-    from jaxcount.results.text import printable
+    from jaxcount.display.tables import as_csv
+    from jaxcount.display.text import printable
 
     table = pd.DataFrame(counts.reshape((replications or 1) * n, -1)).astype("Int64")
     usual = ["y"] if table.shape[1] == 1 else [f"y{i + 1}" for i in range(table.shape[1])]

@@ -15,9 +15,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcount.distributions import lattice, power_sums
-from jaxcount.distributions.expansion import Expansion, Jet, elementwise_jet
-from jaxcount.distributions.interpolation import interpolated_expansion
 from jaxcount.distributions.margins import Margin
+from jaxcount.numerics.expansion import Expansion, Jet, elementwise_jet
+from jaxcount.numerics.interpolation import interpolated_expansion
 
 
 class Parameter(NamedTuple):
@@ -76,7 +76,7 @@ class Law:
         return jnp.exp(self.log_pgf(list(points)))
 
     def log_pgf(self, points: Sequence[Any]) -> Any:
-        """At one point per series: a JAX array, a `Planar`, or a real or complex NumPy array.
+        """At one point per series: a JAX array, a `SplitComplex`, or a real or complex NumPy array.
 
         Beyond the radius of convergence it is NaN at real points.
         """

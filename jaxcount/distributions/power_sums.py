@@ -7,8 +7,8 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcount.distributions.expansion import Expansion, in_any_mode
-from jaxcount.distributions.quadrature import NODES, Panel, over_counts
+from jaxcount.numerics.expansion import Expansion, in_any_mode
+from jaxcount.numerics.quadrature import NODES, Panel, over_counts
 from jaxcount.runtime.loops import in_one_pass
 
 # A count this unlikely adds nothing, and may have no derivatives.

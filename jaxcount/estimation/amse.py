@@ -10,13 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcount.estimation.quadratic import solve_equalities
-from jaxcount.estimation.region import Region
+from jaxcount.estimation.optimize.quadratic import solve_equalities
+from jaxcount.estimation.optimize.region import Region
 from jaxcount.estimation.sandwich import sandwich, vaguer_than
 from jaxcount.estimation.search import Estimate
 from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Sample
-from jaxcount.runtime.linear import partial_inverse
+from jaxcount.numerics.linear import partial_inverse
 
 
 class Pilot(NamedTuple):

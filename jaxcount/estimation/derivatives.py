@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcount.distributions.expansion import Expansion
 from jaxcount.models.base import Linearization
+from jaxcount.numerics.expansion import Expansion
 from jaxcount.runtime.loops import in_one_pass
 
 

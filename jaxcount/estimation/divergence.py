@@ -13,13 +13,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcount.distributions.base import Family, Law
-from jaxcount.distributions.expansion import Expansion, Jet
 from jaxcount.estimation.derivatives import by_autodiff, by_chain_rule
-from jaxcount.estimation.solver import Evaluation
+from jaxcount.estimation.optimize.solver import Evaluation
 from jaxcount.models.base import Dynamics, Guide
 from jaxcount.models.sample import Sample
+from jaxcount.numerics.expansion import Expansion, Jet
+from jaxcount.numerics.sweeps import by_forward_mode
 from jaxcount.runtime.loops import in_one_pass, zeros_like_result
-from jaxcount.runtime.sweeps import by_forward_mode
 
 # Below this the terms are shifted by 1 / alpha, which would otherwise swamp their digits.
 _SMALL_ALPHA = 0.01

@@ -9,14 +9,14 @@ import numpy as np
 from jax import Array
 
 from jaxcount.distributions.base import Family
-from jaxcount.distributions.expansion import Jet
 from jaxcount.errors import InputError, warn
 from jaxcount.estimation.divergence import observed_part
-from jaxcount.estimation.region import Region
+from jaxcount.estimation.optimize.region import Region
 from jaxcount.estimation.sandwich import covariance
 from jaxcount.estimation.search import Estimate
 from jaxcount.models.base import Dynamics, Linearization
 from jaxcount.models.sample import Sample
+from jaxcount.numerics.expansion import Jet
 from jaxcount.runtime.batching import run_rows
 
 SANDWICH = "sandwich"

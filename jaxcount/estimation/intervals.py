@@ -16,8 +16,8 @@ from jaxcount.errors import InputError
 from jaxcount.estimation.estimator import Estimator, by_length
 from jaxcount.estimation.information import SANDWICH
 from jaxcount.estimation.methods import DEFAULT
+from jaxcount.estimation.optimize.status import Status
 from jaxcount.estimation.search import Estimate
-from jaxcount.estimation.status import Status
 from jaxcount.models.sample import Data, Sample
 
 Batch = TypeVar("Batch", Sample, Estimate)

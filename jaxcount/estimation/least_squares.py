@@ -13,16 +13,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcount.distributions.expansion import Expansion
 from jaxcount.errors import InputError
 from jaxcount.estimation.derivatives import by_autodiff, by_chain_rule
-from jaxcount.estimation.region import Region
+from jaxcount.estimation.optimize.region import Region
+from jaxcount.estimation.optimize.solver import Evaluation, Solution, minimize
 from jaxcount.estimation.sandwich import estimable
 from jaxcount.estimation.search import Estimate, Request, conclude, search
-from jaxcount.estimation.solver import Evaluation, Solution, minimize
 from jaxcount.models.base import Dynamics, Guide
 from jaxcount.models.sample import Sample
-from jaxcount.runtime.linear import partial_inverse
+from jaxcount.numerics.expansion import Expansion
+from jaxcount.numerics.linear import partial_inverse
 
 
 class Extras(NamedTuple):

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcount.estimation.region import BINDING, Region
+from jaxcount.estimation.optimize.region import BINDING, Region
 from jaxcount.models.base import Dynamics
-from jaxcount.runtime.linear import diagonal_of, partial_inverse
+from jaxcount.numerics.linear import diagonal_of, partial_inverse
 
 Matrix = TypeVar("Matrix", Array, np.ndarray)
 

@@ -10,10 +10,10 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcount.estimation import divergence
-from jaxcount.estimation.region import BINDING, Region
+from jaxcount.estimation.optimize.region import BINDING, Region
+from jaxcount.estimation.optimize.solver import Evaluation, Solution, minimize, select
+from jaxcount.estimation.optimize.status import Status
 from jaxcount.estimation.sandwich import covariance
-from jaxcount.estimation.solver import Evaluation, Solution, minimize, select
-from jaxcount.estimation.status import Status
 from jaxcount.models.base import Dynamics, Search
 from jaxcount.models.sample import Sample
 from jaxcount.runtime.loops import zeros_like_result

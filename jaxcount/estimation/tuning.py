@@ -9,8 +9,8 @@ import numpy as np
 
 from jaxcount.estimation import amse
 from jaxcount.estimation.estimator import Estimator
+from jaxcount.estimation.optimize.status import Status
 from jaxcount.estimation.search import Estimate
-from jaxcount.estimation.status import Status
 from jaxcount.models.sample import Data, bucket
 from jaxcount.runtime.batching import as_worker, in_parallel, worth_optimising
 from jaxcount.runtime.compiling import run

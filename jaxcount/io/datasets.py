@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from jaxcount.io.catalogue import EXAMPLES
-from jaxcount.io.reading import read_counts
+from jaxcount.io.files.catalogue import EXAMPLES
+from jaxcount.io.files.reading import read_counts
 
 
 def names() -> list[str]:

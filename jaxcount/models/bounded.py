@@ -10,11 +10,12 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcount.distributions.base import Constraint, Law, Parameter
-from jaxcount.distributions.bounded import Switched, Tabulated, log_beta_binomial, log_sum_exp
-from jaxcount.distributions.contour import NOISE, raised
-from jaxcount.distributions.expansion import Jet
-from jaxcount.distributions.jets import forward_jet, parabola
-from jaxcount.distributions.special import log
+from jaxcount.distributions.univariate.bounded import (
+    Switched,
+    Tabulated,
+    log_beta_binomial,
+    log_sum_exp,
+)
 from jaxcount.errors import InputError
 from jaxcount.models.base import (
     MARGIN,
@@ -26,8 +27,12 @@ from jaxcount.models.base import (
     StationaryMoments,
 )
 from jaxcount.models.sample import Data, Sample, delayed
+from jaxcount.models.thinning.laws.contour import NOISE, raised
+from jaxcount.numerics.expansion import Jet
+from jaxcount.numerics.jets import forward_jet, parabola
+from jaxcount.numerics.special import log
+from jaxcount.numerics.sweeps import by_forward_mode, sweep
 from jaxcount.runtime.compiling import run
-from jaxcount.runtime.sweeps import by_forward_mode, sweep
 
 # From this bound on, the FFT saves more in one fit than it takes to compile.
 _LARGE_BOUND = 200

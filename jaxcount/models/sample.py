@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcount.distributions.special import log
+from jaxcount.numerics.special import log
 
 # An array on the host or in a kernel, for the code that serves both.
 Numbers = Any
@@ -82,7 +82,7 @@ class Sample:
         """As `average`, the variance."""
         return self.average((values - self.average(values)[:, None]) ** 2)
 
-    def tamed(self) -> Array:
+    def winsorized(self) -> Array:
         """The counts with extreme ones pulled in: first on the log scale, where no spike rules."""
 
         def ceiling(values: Array) -> Array:

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcount.distributions.poisson import draw_poisson
-from jaxcount.distributions.uniform import open_uniforms
+from jaxcount.distributions.sampling.uniform import open_uniforms
+from jaxcount.distributions.univariate.poisson import draw_poisson
 from jaxcount.models.base import Dynamics, Period
 from jaxcount.models.moments import spectral_radius
 from jaxcount.models.sample import Data, bucket, padded, repeated
@@ -26,7 +26,7 @@ _LONGEST_BURN_IN = 100_000
 _LARGEST_COUNT = 2.0**53
 
 
-class Damage(NamedTuple):
+class Contamination(NamedTuple):
     """Additive Poisson outliers, and the Markov chain that says which counts are observed."""
 
     outlier_probability: Any = 0.0
@@ -45,7 +45,7 @@ class Simulator:
     model: Dynamics
     periods: int
     seed: tuple[int, ...]
-    damage: Damage = Damage()  # noqa: RUF009
+    contamination: Contamination = Contamination()  # noqa: RUF009
     from_zero: bool = False
     exog: np.ndarray | None = None
     offset: np.ndarray | None = None
@@ -64,7 +64,7 @@ class Simulator:
         early = jax.tree.map(lambda x: np.sort(x[0, :24], axis=0)[len(x[0, :24]) // 2], known)
         key = np.random.SeedSequence(self.seed).generate_state(2)
         rows = (replications, *(repeated(x, len(replications)) for x in (theta, blocks)))
-        shared = (key, periods, early, Damage(*map(float, self.damage)))
+        shared = (key, periods, early, Contamination(*map(float, self.contamination)))
         paths = run_rows(simulate, (self.model,), rows, shared, periods=length)
         return paths[:, : self.periods]
 
@@ -87,7 +87,7 @@ def simulate(
     seed: Array,
     periods: Period,
     early: Period,
-    damage: Damage,
+    contamination: Contamination,
 ) -> Array:
     """One path (n, d). With no burn-in it starts from a past of zeros."""
     key = jax.random.fold_in(jax.random.wrap_key_data(seed, impl="threefry2x32"), replication)
@@ -125,27 +125,29 @@ def simulate(
     counts = jnp.where(counts < _LARGEST_COUNT, counts, jnp.inf)
 
     def damaged() -> Array:
-        raised = jnp.minimum(counts + _outliers(damage, uniforms[:, :d]), model.ceiling)
-        return jnp.where(_observed(damage, uniforms[:, d:]), raised, jnp.nan)
+        raised = jnp.minimum(counts + _outliers(contamination, uniforms[:, :d]), model.ceiling)
+        return jnp.where(_observed(contamination, uniforms[:, d:]), raised, jnp.nan)
 
-    harmless = (damage.outlier_probability == 0) & (damage.observed_share == 1)
+    harmless = (contamination.outlier_probability == 0) & (contamination.observed_share == 1)
     return lax.cond(harmless, lambda: counts, damaged)
 
 
-def _outliers(damage: Damage, uniforms: Array) -> Array:
+def _outliers(contamination: Contamination, uniforms: Array) -> Array:
     def draw(uniform: Array) -> Array:
         # Given that it fell below the probability, the uniform is a fresh one once rescaled.
         return lax.cond(
-            uniform < damage.outlier_probability,
-            lambda: draw_poisson(uniform / damage.outlier_probability, damage.outlier_mean),
+            uniform < contamination.outlier_probability,
+            lambda: draw_poisson(
+                uniform / contamination.outlier_probability, contamination.outlier_mean
+            ),
             lambda: 0.0,
         )
 
     return lax.map(draw, uniforms.ravel()).reshape(uniforms.shape)
 
 
-def _observed(damage: Damage, uniforms: Array) -> Array:
-    share, correlation = damage.observed_share, damage.observed_correlation
+def _observed(contamination: Contamination, uniforms: Array) -> Array:
+    share, correlation = contamination.observed_share, contamination.observed_correlation
 
     def advance(previous: Array, uniform: Array) -> tuple[Array, Array]:
         observed = uniform < share + correlation * (previous - share)

@@ -5,7 +5,7 @@ from jax import Array
 
 from jaxcount.distributions.base import Constraint
 from jaxcount.models.base import MARGIN
-from jaxcount.runtime.linear import diagonal_of
+from jaxcount.numerics.linear import diagonal_of
 
 
 def constraints(series: int, symbol: str) -> tuple[Constraint, ...]:

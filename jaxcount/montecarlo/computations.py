@@ -8,11 +8,12 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from jaxcount.api import catalogue, fitting, limits, version_one
+from jaxcount.api import fitting, limits
+from jaxcount.api.models import catalogue, version_one
 from jaxcount.api.setting import Setting
-from jaxcount.diagnostics.catalogue import STATISTICS
 from jaxcount.errors import InputError
 from jaxcount.estimation import intervals
+from jaxcount.inference.catalogue import STATISTICS
 from jaxcount.io import options
 from jaxcount.montecarlo import grid
 from jaxcount.montecarlo.design import Estimation, Testing

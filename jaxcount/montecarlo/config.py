@@ -10,10 +10,10 @@ from typing import Any
 
 import pandas as pd
 
-from jaxcount.api.catalogue import description_of
-from jaxcount.api.damage import Missing, Outliers
+from jaxcount.api.contamination import Missing, Outliers
 from jaxcount.api.limits import LONGEST_SERIES
-from jaxcount.api.model import Model
+from jaxcount.api.models.base import Model
+from jaxcount.api.models.catalogue import description_of
 from jaxcount.api.setting import simulator_for
 from jaxcount.errors import InputError
 from jaxcount.io import options
@@ -68,7 +68,7 @@ def _scenarios(table: dict[str, Any], seed: int, level: float, version: int) -> 
         raise InputError("params must be a table of values by name, such as omega1 = 1.")
     for point, varied in grid.points({key: table[key] for key in _PROCESS if key in table}):
         model = models.model_from(point["model"])
-        outliers, missing = _damage(point)
+        outliers, missing = _contamination(point)
         start = point.get("start", "stationary")
         periods = options.whole("n", point["n"], 1, LONGEST_SERIES)
         known = _known(table, periods)
@@ -78,7 +78,7 @@ def _scenarios(table: dict[str, Any], seed: int, level: float, version: int) -> 
         )
         truth = dict(zip(setting.names, theta.tolist(), strict=True))
         meaning = {"model": models.description_of(model), "params": truth, "n": simulator.periods}
-        meaning |= {"start": start, **simulator.damage._asdict()}
+        meaning |= {"start": start, **simulator.contamination._asdict()}
         meaning |= {key: table[key] for key in known}
         context = computations.Context(setting, periods, level, version)
         estimations, testings = computations.parse(table, context)
@@ -105,7 +105,7 @@ def _known(table: dict[str, Any], periods: int) -> dict[str, Any]:
     return known
 
 
-def _damage(point: dict[str, Any]) -> tuple[Any, Any]:
+def _contamination(point: dict[str, Any]) -> tuple[Any, Any]:
     outliers, missing = point.get("outliers"), point.get("missing")
     return (
         None if outliers is None else options.construct(Outliers, outliers, "outliers"),

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcount.api.catalogue import model_from
+from jaxcount.api.models.catalogue import model_from
 from jaxcount.errors import InputError, warn
 from jaxcount.io import options
-from jaxcount.io.covariates import as_covariates
+from jaxcount.io.validation.covariates import as_covariates
 from jaxcount.montecarlo.config import parse, read
 from jaxcount.montecarlo.outputs import write_outputs
 from jaxcount.montecarlo.runner import complete

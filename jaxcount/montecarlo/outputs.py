@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from jaxcount.io.storing import atomically, write_text
+from jaxcount.display.tables import as_csv, as_latex, as_markdown
+from jaxcount.io.files.storing import atomically, write_text
 from jaxcount.montecarlo.study import Study
-from jaxcount.results.tables import as_csv, as_latex, as_markdown
 
 
 def write_outputs(study: Study, folder: Path) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from jaxcount.results.figures import literal, new_figure
+from jaxcount.display.figures import literal, new_figure
 
 _MOST_IN_LEGEND = 12
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxcount.errors import InputError, warn
-from jaxcount.io.storing import atomically, read_document, require_version, write_document
+from jaxcount.io.files.storing import atomically, read_document, require_version, write_document
 from jaxcount.montecarlo import config
 from jaxcount.montecarlo.chunk import Chunk, Records
 from jaxcount.montecarlo.design import VERSION, Design, fingerprint

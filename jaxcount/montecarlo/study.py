@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxcount.display.text import Shown, frame_as_text
 from jaxcount.errors import InputError
-from jaxcount.estimation.status import Status
+from jaxcount.estimation.optimize.status import Status
 from jaxcount.io import options
 from jaxcount.montecarlo import summary
 from jaxcount.montecarlo.design import Design, Estimation, Testing
 from jaxcount.montecarlo.store import Store
-from jaxcount.results.text import Shown, frame_as_text
 
 # Enough to outweigh the cost of making a frame, and few enough to bound memory.
 _CHUNKS_PER_FRAME = 32

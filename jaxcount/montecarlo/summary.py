@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcount.estimation.status import Status
+from jaxcount.estimation.optimize.status import Status
 from jaxcount.montecarlo.design import Estimation, Testing
 
 

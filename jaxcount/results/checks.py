@@ -11,11 +11,11 @@ from jaxcount.diagnostics.portmanteau import Portmanteau
 from jaxcount.errors import InputError
 from jaxcount.estimation.bootstrap import Fitted
 from jaxcount.estimation.estimator import Estimator
+from jaxcount.estimation.problem import Problem
 from jaxcount.estimation.search import Estimate
 from jaxcount.io import options
 from jaxcount.results.bands import OUTLYING
-from jaxcount.results.problem import Problem
-from jaxcount.results.resampled import Bootstrap, refitted
+from jaxcount.results.bootstrap import Bootstrap, refitted
 from jaxcount.results.test_result import TestResult
 from jaxcount.results.verdicts import by_chi_squared
 

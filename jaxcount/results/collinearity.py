@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from jaxcount.display.text import listing
+from jaxcount.estimation.problem import Problem
 from jaxcount.estimation.sandwich import Flag
 from jaxcount.estimation.search import Estimate
-from jaxcount.results.problem import Problem
-from jaxcount.results.text import listing
 
 # As a share of a column's length. Rounding to single precision stays below it.
 _NEGLIGIBLE = 1e-6

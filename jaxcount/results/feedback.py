@@ -10,11 +10,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from jaxcount.diagnostics.periods import Periods
+from jaxcount.display.text import counted
 from jaxcount.estimation.estimator import Estimator
+from jaxcount.estimation.problem import Problem
 from jaxcount.estimation.search import Estimate
 from jaxcount.results.bands import OUTLYING
-from jaxcount.results.problem import Problem
-from jaxcount.results.text import counted
 
 # A running median of this many counts passes over a run of three outliers.
 _WINDOW = 7

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar
 
-from jaxcount.results.plain import plain
-from jaxcount.results.text import Shown, cell_text, printable, wrapped
+from jaxcount.display.plain import plain
+from jaxcount.display.text import Shown, cell_text, printable, wrapped
 
 
 @dataclass(frozen=True, repr=False)

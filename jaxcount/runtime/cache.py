@@ -21,7 +21,7 @@ from typing import Any
 
 from jaxcount.errors import warn
 from jaxcount.io import options
-from jaxcount.io.storing import atomically
+from jaxcount.io.files.storing import atomically
 from jaxcount.runtime.source import source_digest
 
 _SUFFIX = ".kernel"

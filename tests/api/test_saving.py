@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import jaxcount as jc
-from jaxcount.io.stored_index import index_as_values, index_from
+from jaxcount.io.time.stored_index import index_as_values, index_from
 
 SAMPLE = Path(__file__).parents[1] / "formats" / "fit_v1.json"
 DAYS = pd.date_range("2021-03-26", periods=5, name="day")

@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 import jaxcount as jc
-from jaxcount.api.survey import survey
 from jaxcount.cli.parsing import shell_line
+from jaxcount.inference.survey import survey
 
 N = 1000
 

@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxcount as jc
-from jaxcount.api.catalogue import MODELS
 from jaxcount.api.fitting import How
-from jaxcount.api.model import Model
+from jaxcount.api.models.base import Model
+from jaxcount.api.models.catalogue import MODELS
 from jaxcount.cli import parsing
 from jaxcount.cli.covariates import Ahead, Covariates, Known
 from jaxcount.cli.files import Reading

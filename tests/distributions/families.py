@@ -10,15 +10,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from jaxcount.distributions.common_shock import CommonShockPoisson
-from jaxcount.distributions.dunn import DunnNegativeBinomial
-from jaxcount.distributions.frank import FrankNegativeBinomial, FrankPoisson
-from jaxcount.distributions.multiplicative import MultiplicativePoisson
-from jaxcount.distributions.negative_binomial import NegativeBinomial
-from jaxcount.distributions.poisson import Poisson
-from jaxcount.distributions.poisson_pair import IndependentPoisson
-from jaxcount.distributions.zero_inflated_negative_binomial import ZeroInflatedNegativeBinomial
-from jaxcount.distributions.zero_inflated_poisson import ZeroInflatedPoisson
+from jaxcount.distributions.bivariate.common_shock import CommonShockPoisson
+from jaxcount.distributions.bivariate.dunn import DunnNegativeBinomial
+from jaxcount.distributions.bivariate.frank import FrankNegativeBinomial, FrankPoisson
+from jaxcount.distributions.bivariate.multiplicative import MultiplicativePoisson
+from jaxcount.distributions.bivariate.poisson_pair import IndependentPoisson
+from jaxcount.distributions.univariate.negative_binomial import NegativeBinomial
+from jaxcount.distributions.univariate.poisson import Poisson
+from jaxcount.distributions.univariate.zero_inflated_negative_binomial import (
+    ZeroInflatedNegativeBinomial,
+)
+from jaxcount.distributions.univariate.zero_inflated_poisson import ZeroInflatedPoisson
 
 DECAY = 1 - np.exp(-1)
 MEANS = (0.01, 0.2, 1.0, 2.5, 6.0, 12.1, 20.0, 27.0, 39.0, 41.0, 130.0, 500.0)

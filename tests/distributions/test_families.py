@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from jaxcount.distributions.expansion import elementwise_jet
+from jaxcount.numerics.expansion import elementwise_jet
 from tests.distributions.compiling import quick_jit
 from tests.distributions.families import FAMILIES
 

@@ -10,11 +10,13 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import jaxcount as jc
-from jaxcount.distributions.dunn import DunnNegativeBinomial
-from jaxcount.distributions.hermite import Hermite
-from jaxcount.distributions.negative_binomial import NegativeBinomial
-from jaxcount.distributions.zero_inflated_negative_binomial import ZeroInflatedNegativeBinomial
-from jaxcount.distributions.zero_inflated_poisson import ZeroInflatedPoisson
+from jaxcount.distributions.bivariate.dunn import DunnNegativeBinomial
+from jaxcount.distributions.bivariate.hermite import Hermite
+from jaxcount.distributions.univariate.negative_binomial import NegativeBinomial
+from jaxcount.distributions.univariate.zero_inflated_negative_binomial import (
+    ZeroInflatedNegativeBinomial,
+)
+from jaxcount.distributions.univariate.zero_inflated_poisson import ZeroInflatedPoisson
 from jaxcount.models.sample import Data
 from tests.distributions.compiling import quick_jit
 from tests.distributions.families import negbin_pmf, negbin_support, parent_point

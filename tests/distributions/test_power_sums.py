@@ -12,10 +12,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from jaxcount.distributions.base import Family, Parameter
-from jaxcount.distributions.expansion import Expansion, elementwise_jet
-from jaxcount.distributions.incomplete_beta import mass_below
-from jaxcount.distributions.interpolation import interpolated, interpolated_expansion
-from jaxcount.distributions.negative_binomial import log_negative_binomial_jet
+from jaxcount.distributions.univariate.negative_binomial import log_negative_binomial_jet
+from jaxcount.numerics.expansion import Expansion, elementwise_jet
+from jaxcount.numerics.incomplete_beta import mass_below
+from jaxcount.numerics.interpolation import interpolated, interpolated_expansion
 from jaxcount.runtime.compiling import run
 from tests.distributions.compiling import quick_jit
 from tests.distributions.families import FAMILIES

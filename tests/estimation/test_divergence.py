@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxcount as jc
-from jaxcount.distributions.poisson_pair import IndependentPoisson
+from jaxcount.distributions.bivariate.poisson_pair import IndependentPoisson
 from jaxcount.estimation import divergence
 from jaxcount.estimation.divergence import _power_sum_by_block
 from jaxcount.models.ingarch.dynamics import Ingarch

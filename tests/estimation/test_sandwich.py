@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxcount as jc
+from jaxcount.numerics.linear import partial_inverse
 from jaxcount.runtime.compiling import run
-from jaxcount.runtime.linear import partial_inverse
 from tests import oracles
 
 MODEL = jc.BINGARCH()

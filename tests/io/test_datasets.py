@@ -4,8 +4,8 @@ from numpy.testing import assert_array_equal
 
 from jaxcount.errors import InputError
 from jaxcount.io import datasets
-from jaxcount.io.catalogue import example_path
-from jaxcount.io.counts import as_counts
+from jaxcount.io.files.catalogue import example_path
+from jaxcount.io.validation.counts import as_counts
 
 
 @pytest.mark.filterwarnings("error")

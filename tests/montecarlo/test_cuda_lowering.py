@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jaxcount as jc
-from jaxcount.distributions.poisson import Poisson
+from jaxcount.distributions.univariate.poisson import Poisson
 from jaxcount.estimation.estimator import Estimator
 from jaxcount.estimation.search import estimate
 from jaxcount.models.sample import Data

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jaxcount as jc
+from jaxcount.display.tables import as_csv, as_latex, as_markdown
 from jaxcount.montecarlo.config import parse
 from jaxcount.montecarlo.summary import estimator_rows
-from jaxcount.results.tables import as_csv, as_latex, as_markdown
 
 MODEL = jc.BINGARCH(mean_lags=0, family="independent")
 

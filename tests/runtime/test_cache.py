@@ -11,7 +11,7 @@ import pytest
 from jax.experimental.compilation_cache import compilation_cache
 
 import jaxcount as jc
-from jaxcount.estimation.quadratic import minimize_quadratic, solve_equalities
+from jaxcount.estimation.optimize.quadratic import minimize_quadratic, solve_equalities
 from jaxcount.runtime import compiling
 
 SYSTEM = (

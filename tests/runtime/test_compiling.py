@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import jaxcount as jc
-from jaxcount.api.model import _prepare_results
+from jaxcount.api.models.base import _prepare_results
 from jaxcount.runtime import compiling, effort
 from jaxcount.runtime.batching import as_worker, run_rows
 from jaxcount.runtime.compiling import run

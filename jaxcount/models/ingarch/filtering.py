@@ -6,8 +6,8 @@ import numpy as np
 from jax import Array
 
 from jaxcount.distributions.base import Family
-from jaxcount.distributions.special import log
 from jaxcount.models.sample import Numbers, Sample, library_of
+from jaxcount.numerics.special import log
 
 # The half deviance at which a count is half believed. At any mean, a Poisson count gets this far
 # above it with a chance of about 1 in 2,000.

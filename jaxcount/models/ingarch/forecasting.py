@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from jaxcount.distributions.base import Family
 from jaxcount.distributions.margins import Margin
-from jaxcount.distributions.poisson import LARGEST_SIMULATED_MEAN
+from jaxcount.distributions.univariate.poisson import LARGEST_SIMULATED_MEAN
 from jaxcount.errors import InputError
 from jaxcount.models.base import MARGIN, Period, PmfTable
 from jaxcount.models.future import PATHS, Future, MarginsOnly, room_for_joint

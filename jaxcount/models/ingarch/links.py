@@ -8,9 +8,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcount.distributions.base import Constraint
-from jaxcount.distributions.special import log
 from jaxcount.models import stability
 from jaxcount.models.base import MARGIN
+from jaxcount.numerics.special import log
 
 
 @dataclass(frozen=True)

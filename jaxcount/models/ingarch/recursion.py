@@ -77,7 +77,9 @@ def stationary_predictor(c: Coefficients) -> Array:
 
 def sample_level(model: Structure, sample: Sample) -> Start:
     """The start that the data give: the sample mean, or the level of the first periods."""
-    mean = jnp.maximum(sample.average(sample.tamed() if model.filtered else sample.counts), MARGIN)
+    mean = jnp.maximum(
+        sample.average(sample.winsorized() if model.filtered else sample.counts), MARGIN
+    )
     offset = None if sample.offset is None else jnp.log(sample.average(jnp.exp(sample.offset)))
     pinned: Array | bool = model.has_start
     if (early := (sample.derived or Derived()).presample) is not None:

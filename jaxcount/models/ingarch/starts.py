@@ -22,7 +22,7 @@ from jaxcount.models.ingarch.normal_equations import normal_equations
 from jaxcount.models.ingarch.recursion import sample_level
 from jaxcount.models.ingarch.structure import Structure
 from jaxcount.models.sample import Sample
-from jaxcount.runtime.linear import solve
+from jaxcount.numerics.linear import solve
 from jaxcount.runtime.loops import zeros_like_result
 
 _LEVELS = np.array([0.0, 0.25, 0.5, 0.7, 0.85, 0.93, 0.975, 0.995])
@@ -42,7 +42,7 @@ def propose(model: Structure, sample: Sample, search: Search) -> Proposal:
     """
     assert search.guide is not None
     grid, (first, forgetful, targets, regressors) = levels(model), _opening(sample, search)
-    regressors = sample.tamed() if model.filtered else regressors
+    regressors = sample.winsorized() if model.filtered else regressors
     omitted = (search.attempts == 0) & (targets < sample.counts)
     crude = _crude_guide(model, sample, targets, omitted)
     guide = Guide(*(jnp.where(first, a, b) for a, b in zip(crude, search.guide, strict=True)))
@@ -86,11 +86,11 @@ def _opening(sample: Sample, search: Search) -> tuple[Array, Array, Array, Array
     raw = sample.counts
     if search.robust is False:
         return search.attempts < 1, jnp.array(False), raw, raw
-    tamed = jnp.where(search.robust, sample.tamed(), raw)
+    winsorized = jnp.where(search.robust, sample.winsorized(), raw)
     wild = search.robust & jnp.any(sample.variance(raw) > 10 * sample.average(raw))
-    cleaned = jnp.any(tamed < raw) * jnp.where(wild, 2, search.rough)
+    cleaned = jnp.any(winsorized < raw) * jnp.where(wild, 2, search.rough)
     attempt = search.attempts
-    targets = jnp.where(attempt <= cleaned, tamed, raw)
+    targets = jnp.where(attempt <= cleaned, winsorized, raw)
     regressors = jnp.where(attempt > 0, targets, raw)
     return attempt < 1 + cleaned + wild, (attempt == 2) & (cleaned == 2), targets, regressors
 

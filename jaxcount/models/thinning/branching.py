@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcount.distributions.base import Family
-from jaxcount.distributions.thinned import monomials
 from jaxcount.models.pmf_tables import logarithm
+from jaxcount.models.thinning.laws.thinned import monomials
 
 
 class Pasts(NamedTuple):

@@ -50,8 +50,10 @@ class Circumstance(Thinning):
         return Dynamics.propose(self, sample, search)
 
     def starts(self, sample: Sample) -> Array:
-        """Moment estimates, from tamed counts and from the raw ones."""
-        return jnp.stack([self._at_moments(sample, y) for y in (sample.tamed(), sample.counts)])
+        """Moment estimates, from winsorized counts and from the raw ones."""
+        return jnp.stack(
+            [self._at_moments(sample, y) for y in (sample.winsorized(), sample.counts)]
+        )
 
     def initial_state(self, theta: Array, at_zero: Array) -> Any:
         """The last counts (1, d), and the last state, which is 0 before there is one."""

@@ -8,9 +8,6 @@ import numpy as np
 from jax import Array
 
 from jaxcount.distributions.base import Constraint, Family, Law
-from jaxcount.distributions.contour import Grid
-from jaxcount.distributions.long_memory import NEAR_LAGS, LongThinned
-from jaxcount.distributions.thinned import Thinned, offspring_covariance
 from jaxcount.errors import InputError
 from jaxcount.models import stability
 from jaxcount.models.base import (
@@ -27,6 +24,9 @@ from jaxcount.models.moments import autocovariances
 from jaxcount.models.sample import Data, Sample
 from jaxcount.models.thinning import forecasting, gaps, sampling, second_order, starts
 from jaxcount.models.thinning.covariance import cross_products
+from jaxcount.models.thinning.laws.contour import Grid
+from jaxcount.models.thinning.laws.long_memory import NEAR_LAGS, LongThinned
+from jaxcount.models.thinning.laws.thinned import Thinned, offspring_covariance
 from jaxcount.models.thinning.structure import Structure
 from jaxcount.models.thinning.tail import neglected_tail
 from jaxcount.runtime.compiling import run

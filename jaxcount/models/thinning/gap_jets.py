@@ -15,21 +15,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcount.distributions import contour, planar, trapezoid
-from jaxcount.distributions.bounded import IMPOSSIBLE, log_sum_exp
-from jaxcount.distributions.bridged import Bridged, Part, laws_of
-from jaxcount.distributions.bridged_jet import BridgedJet, Latent
-from jaxcount.distributions.contour import NOISE, Grid
-from jaxcount.distributions.expansion import Jet
-from jaxcount.distributions.jets import composed, forward_jet, packed, unpacked
-from jaxcount.distributions.planar import Planar
-from jaxcount.distributions.special import log
-from jaxcount.distributions.trapezoid import Rule, Spread
+from jaxcount.distributions.univariate.bounded import IMPOSSIBLE, log_sum_exp
 from jaxcount.models.sample import Sample
 from jaxcount.models.thinning import gaps
+from jaxcount.models.thinning.laws import contour, trapezoid
+from jaxcount.models.thinning.laws.bridged import Bridged, Part, laws_of
+from jaxcount.models.thinning.laws.bridged_jet import BridgedJet, Latent
+from jaxcount.models.thinning.laws.contour import NOISE, Grid
+from jaxcount.models.thinning.laws.trapezoid import Rule, Spread
 from jaxcount.models.thinning.structure import Structure
+from jaxcount.numerics import split_complex
+from jaxcount.numerics.expansion import Jet
+from jaxcount.numerics.jets import composed, forward_jet, packed, unpacked
+from jaxcount.numerics.special import log
+from jaxcount.numerics.split_complex import SplitComplex
+from jaxcount.numerics.sweeps import sweep
 from jaxcount.runtime.loops import in_one_pass
-from jaxcount.runtime.sweeps import sweep
 
 # Nodes are taken this many at a time, by the number of series.
 _TILE = {1: 32, 2: 96}
@@ -110,7 +111,7 @@ def gap_jets(
     origins, rows = gaps.origins(sample), 1 + len(theta) + len(theta) ** 2
     parts = jnp.asarray(plan.parts)
 
-    def advance(carry: tuple[Latent | None, Planar], at: Array) -> tuple[tuple, GapJets]:
+    def advance(carry: tuple[Latent | None, SplitComplex], at: Array) -> tuple[tuple, GapJets]:
         (latent, table), period, each = carry, at[0], jnp.tile(at, plan.integrals)
         counts, seen = sample.counts[:, at], sample.observed[:, at]
         origin = jax.tree.map(lambda leaf: leaf[..., each], origins)
@@ -127,7 +128,7 @@ def gap_jets(
 
         targets, tabled = plan.targets(counts, seen), plan.summing & seen.all()
 
-        def integrate(table: Planar, index: Array) -> tuple[Planar, Array]:
+        def integrate(table: SplitComplex, index: Array) -> tuple[SplitComplex, Array]:
             rule = jax.tree.map(lambda leaf: leaf[..., index, None], rules)
             return _integrate(jet, rule, parts[index], targets[index], tabled[index], table)
 
@@ -153,7 +154,7 @@ def gap_jets(
     latent = Latent(zeros(plan.latent), zeros(rows, plan.latent)) if plan.latent else None
     shapes = (plan.components, periods), (plan.components, rows, periods), (rows, periods)
     blank = GapJets(*(zeros(*shape) for shape in shapes))
-    return sweep(advance, wanted, (latent, Planar(table, table)), blank)
+    return sweep(advance, wanted, (latent, SplitComplex(table, table)), blank)
 
 
 def _rules(
@@ -182,20 +183,20 @@ def _rules(
 
 
 def _integrate(
-    jet: BridgedJet, rule: Rule, part: Array, targets: Array, tabled: Array, table: Planar
-) -> tuple[Planar, Array]:
+    jet: BridgedJet, rule: Rule, part: Array, targets: Array, tabled: Array, table: SplitComplex
+) -> tuple[SplitComplex, Array]:
     """`table` with the pgf's `packed` jets at the nodes, as far as they fit, and the integrals
     (jets, r) for the counts `targets` (d, r). Those are left at 0 if the rule is only `tabled`."""
     tile = _TILE[len(targets)]
     blank = jnp.zeros((len(table.real), targets.shape[1]), targets.dtype)
 
-    def add(block: Array, state: tuple[Planar, Array]) -> tuple[Planar, Array]:
+    def add(block: Array, state: tuple[SplitComplex, Array]) -> tuple[SplitComplex, Array]:
         nodes = block * tile + jnp.arange(tile)
         values = jet.pgf([point[0] for point in rule.points(nodes)], part, rule.height[0])
 
         def summed() -> Array:
             phases = rule.log_kernel(nodes, targets).imag
-            kernel = in_one_pass(planar.cis(phases) * rule.weights(nodes))
+            kernel = in_one_pass(split_complex.cis(phases) * rule.weights(nodes))
             return values.real @ kernel.real.T - values.imag @ kernel.imag.T
 
         store = partial(lax.dynamic_update_slice_in_dim, start_index=block * tile, axis=1)
@@ -206,7 +207,7 @@ def _integrate(
 
 
 def _power_sum(
-    plan: _Plan, rules: Rule, rung: Array, table: Planar, row: Array, power: Array
+    plan: _Plan, rules: Rule, rung: Array, table: SplitComplex, row: Array, power: Array
 ) -> Array:
     """The `packed` jet of the sum, from the pgf's `table`, or for a lone count from its `row`."""
     rule, size = jax.tree.map(lambda leaf: leaf[..., -1:], rules), len(unpacked(row).gradient)

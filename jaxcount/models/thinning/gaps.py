@@ -13,17 +13,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcount.distributions import planar
 from jaxcount.distributions.base import Family, Law
-from jaxcount.distributions.bounded import IMPOSSIBLE, log_sum_exp
-from jaxcount.distributions.bridged import Bridged, Origin, Patched, laws_of
-from jaxcount.distributions.contour import NOISE, Grid
-from jaxcount.distributions.planar import Planar
-from jaxcount.distributions.special import log
-from jaxcount.distributions.thinned import offspring_covariance
+from jaxcount.distributions.univariate.bounded import IMPOSSIBLE, log_sum_exp
 from jaxcount.models.sample import Data, Sample, delayed
+from jaxcount.models.thinning.laws.bridged import Bridged, Origin, Patched, laws_of
+from jaxcount.models.thinning.laws.contour import NOISE, Grid
+from jaxcount.models.thinning.laws.thinned import offspring_covariance
 from jaxcount.models.thinning.structure import Structure
-from jaxcount.runtime.sweeps import sweep
+from jaxcount.numerics import split_complex
+from jaxcount.numerics.special import log
+from jaxcount.numerics.split_complex import SplitComplex
+from jaxcount.numerics.sweeps import sweep
 
 # The filter's work grows with the cube of the counts: their limit, by whether tails are heavy.
 FILTERED_BELOW = {False: 256, True: 64}
@@ -151,11 +151,12 @@ def _on_circle(law: Bridged, count: Array, seen: Array, log_radii: Array) -> tup
         2 * np.pi * steps / np.array([nodes, size])[:, None, None], count.dtype
     )
     points = [
-        planar.exp(Planar(log_radii[i], jnp.where(seen[i], own, other))) for i in range(len(seen))
+        split_complex.exp(SplitComplex(log_radii[i], jnp.where(seen[i], own, other)))
+        for i in range(len(seen))
     ]
     logs = law.log_pgf(points)
     height = lax.stop_gradient(logs.real[0, 0])
-    values = planar.exp(logs - Planar(height, own * count))
+    values = split_complex.exp(logs - SplitComplex(height, own * count))
     real, imag = (part.reshape(nodes, -1).mean(0) for part in (values.real, values.imag))
     counts = jnp.where(seen[:, None], count, jnp.arange(size, dtype=count.dtype)[None])
     return height - log_radii @ counts, jnp.fft.irfft(lax.complex(real, -imag), size)

@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcount.distributions.binomial import draw_binomial
-from jaxcount.distributions.uniform import open_uniforms
+from jaxcount.distributions.sampling.binomial import draw_binomial
+from jaxcount.distributions.sampling.uniform import open_uniforms
 
 
 def draw_offspring(uniforms: Array, parents: Array, chances: Array) -> Array:

@@ -7,17 +7,17 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcount.distributions.contour import log_mixture
-from jaxcount.distributions.expansion import Jet
-from jaxcount.distributions.jets import parabola, unpacked
-from jaxcount.distributions.thinned import Thinned
-from jaxcount.distributions.thinned_factors import coordinates
-from jaxcount.distributions.thinned_jet import power_sum_jet, probability_jet
 from jaxcount.models.base import Parabolas
 from jaxcount.models.sample import Sample
 from jaxcount.models.thinning import gaps
 from jaxcount.models.thinning.gap_jets import gap_jets
+from jaxcount.models.thinning.laws.contour import log_mixture
+from jaxcount.models.thinning.laws.thinned import Thinned
+from jaxcount.models.thinning.laws.thinned_factors import coordinates
+from jaxcount.models.thinning.laws.thinned_jet import power_sum_jet, probability_jet
 from jaxcount.models.thinning.structure import Structure
+from jaxcount.numerics.expansion import Jet
+from jaxcount.numerics.jets import parabola, unpacked
 
 # Every period keeps a Hessian in the coordinates, which has to fit in memory.
 _MOST_COORDINATES = 60

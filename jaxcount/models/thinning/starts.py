@@ -10,14 +10,14 @@ from jaxcount.models.thinning.structure import Structure
 
 
 def propose(model: Structure, sample: Sample, search: Search) -> Proposal:
-    """A robust search starts from tamed counts and then from the raw ones.
+    """A robust search starts from winsorized counts and then from the raw ones.
 
     The likelihood of underdispersed counts may have a second mode, where most of them survive.
     """
     attempt = search.attempts
-    tamed = sample.tamed()
-    both = search.robust & jnp.any(tamed < sample.counts)
-    counts = jnp.where(both & (attempt == 0), tamed, sample.counts)
+    winsorized = sample.winsorized()
+    both = search.robust & jnp.any(winsorized < sample.counts)
+    counts = jnp.where(both & (attempt == 0), winsorized, sample.counts)
     mean, variance = sample.average(counts), sample.variance(counts)
     centred = jnp.where(sample.observed, counts - mean[:, None], 0)
     correlation = sample.average(centred * delayed(centred, 1)) / (variance + 1e-9)

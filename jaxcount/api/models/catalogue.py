@@ -1,0 +1,34 @@
+"""Models by name, for the command line, study configs and stored files."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from jaxcount.api.models.base import Model
+from jaxcount.api.models.bounded import BetaBinomialAR, BinomialAR
+from jaxcount.api.models.circumstance import CuBINAR
+from jaxcount.api.models.ingarch import BINGARCH, INGARCH
+from jaxcount.api.models.thinning import BINAR, INAR
+from jaxcount.errors import InputError
+from jaxcount.io import options
+
+MODELS: dict[str, Any] = {
+    kind._name: kind
+    for kind in (INGARCH, BINGARCH, INAR, BINAR, CuBINAR, BinomialAR, BetaBinomialAR)
+}
+
+
+def model_from(description: Any, where: str = "model") -> Model:
+    """The model that a name, or a mapping of `name` and options, describes."""
+    if isinstance(description, Model):
+        return description
+    given = {"name": description} if isinstance(description, str) else description
+    if not isinstance(given, Mapping):
+        raise InputError(f"{where} must be a model, a name or a table of options; got {given!r}.")
+    name = given.get("name")
+    kind = MODELS[options.choice(f"The name of {where}", name and str(name).lower(), MODELS)]
+    return options.construct(kind, {k: v for k, v in given.items() if k != "name"}, where)
+
+
+def description_of(model: Model) -> dict[str, Any]:
+    """The inverse of `model_from`."""
+    return model._description

@@ -1,0 +1,159 @@
+"""The INGARCH models."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from jaxcount.api.models.base import Model
+from jaxcount.api.models.families import BIVARIATE, UNIVARIATE, wider
+from jaxcount.distributions.base import Family
+from jaxcount.errors import InputError
+from jaxcount.io import options
+from jaxcount.io.time.timeline import describe_row
+from jaxcount.io.validation.covariates import Covariates
+from jaxcount.models.ingarch.dynamics import Ingarch
+from jaxcount.models.ingarch.links import LINKS
+from jaxcount.models.ingarch.stationary import contraction
+from jaxcount.models.ingarch.structure import STARTS
+from jaxcount.results.properties import Stationarity
+
+LONGEST_LAG, MOST_PARAMETERS = 1000, 200
+
+
+@dataclass(frozen=True)
+class _Recursive(Model):
+    """What the INGARCH models share."""
+
+    obs_lags: int | Sequence[int] = 1
+    mean_lags: int | Sequence[int] = 1
+    family: str = ""
+    link: str = "identity"
+    init: str = "auto"
+
+    _families: ClassVar[dict[str, type[Family]]]
+    _takes_covariates = True
+
+    def __post_init__(self) -> None:
+        dynamics = self._dynamics
+        _require_few_parameters(dynamics)
+        if not dynamics.link.linear and dynamics.family.needs_floor:
+            raise InputError(
+                f"family={self.family!r} needs means that stay above a floor, and those of the log "
+                "link can come arbitrarily near 0. Use family='frank-poisson' or 'negbin'."
+            )
+        # One spelling per model, which is hashable too.
+        for name in ("obs_lags", "mean_lags"):
+            lags = getattr(dynamics, name)
+            object.__setattr__(self, name, len(lags) if len(lags) == max(lags, default=0) else lags)
+        object.__setattr__(self, "external", _names_or_flag(self._external))
+
+    @property
+    def _external(self) -> Any:
+        return vars(self)["external"]
+
+    @cached_property
+    def _dynamics(self) -> Ingarch:
+        feedback = vars(self).get("feedback", "diagonal")
+        return Ingarch(
+            self._families[options.choice("family", self.family, self._families)],
+            LINKS[options.choice("link", self.link, LINKS)],
+            options.lags("obs_lags", self.obs_lags, LONGEST_LAG),
+            options.lags("mean_lags", self.mean_lags, LONGEST_LAG),
+            options.choice("feedback", feedback, ("diagonal", "full")) == "full",
+            options.choice("init", self.init, STARTS),
+        )
+
+    @property
+    def _wider(self) -> str:
+        return wider("family", self.family, self._families)
+
+    def _stationarity(self, theta: np.ndarray) -> Stationarity:
+        return replace(super()._stationarity(theta), contraction=contraction(self._dynamics, theta))
+
+    def _with_covariates(
+        self, covariates: Covariates, index: pd.Index, has_offset: bool
+    ) -> tuple[Ingarch, tuple[str, ...]]:
+        self._check_values(covariates, index)
+        columns, series = covariates.names, self._dynamics.series
+        listed = self._external if isinstance(self._external, tuple) else columns * self._external
+        if absent := [name for name in listed if name not in columns]:
+            raise InputError(
+                f"external names {absent[0]!r}, which is not a column of exog."
+                f"{options.suggestion(absent[0], columns)}"
+            )
+        own = [f"{name}_{i + 1}" if series > 1 else name for name in columns for i in range(series)]
+        if taken := [name for name in own if name in self.param_names]:
+            raise InputError(f"exog has a column {taken[0]!r}, which names a parameter. Rename it.")
+        dynamics = replace(self._dynamics, external=tuple(name in listed for name in columns))
+        _require_few_parameters(dynamics)
+        return dynamics, (*self.param_names, *own)
+
+    def _check_values(self, covariates: Covariates, index: pd.Index) -> None:
+        if self._dynamics.link.linear and (covariates.values < 0).any():
+            row, column = np.argwhere(covariates.values < 0)[0]
+            raise InputError(
+                f"exog, column {covariates.names[column]!r}, {describe_row(index, row)}: "
+                f"{covariates.values[row, column]:g} is negative, which could make a mean "
+                "negative. Use link='log', or shift the column."
+            )
+
+
+@dataclass(frozen=True)
+class INGARCH(_Recursive):
+    """One series with conditional mean lambda_t = omega + a lambda_(t-1) + b Y_(t-1).
+
+    A lag option is a number p, for lags 1 to p, or a list of lags. Under `link="log"` the recursion
+    is in log lambda and log(Y + 1). Covariates feed back through past means unless `external` is
+    True or names them.
+
+    `init` says where the recursion starts: "mean", at the sample mean; "early", at a robust level
+    of the first periods; "marginal", at the stationary mean. "auto" is "mean" unless the first
+    counts clearly contradict it, and then "early".
+
+    >>> INGARCH(obs_lags=[1, 12], family="negbin").param_names
+    ('omega', 'a', 'b', 'b_lag12', 'size')
+    """
+
+    family: str = "poisson"
+    external: bool | Sequence[str] = False
+
+    _name = "ingarch"
+    _families = UNIVARIATE
+
+
+@dataclass(frozen=True)
+class BINGARCH(_Recursive):
+    """Two series with conditional means lambda_t = omega + A lambda_(t-1) + B Y_(t-1).
+
+    The options are those of `INGARCH`; `mean_lags=0` gives BPAR. `family` is the law of the pair
+    given the past, and `feedback` says whether A is "diagonal" or "full". Kim, Lee and Kim (2021,
+    Entropy) study the default.
+
+    >>> BINGARCH(mean_lags=0, family="common-shock").param_names
+    ('omega1', 'b11', 'b12', 'omega2', 'b21', 'b22', 'phi')
+    """
+
+    family: str = "multiplicative"
+    feedback: str = "diagonal"
+    external: bool | Sequence[str] = False
+
+    _name = "bingarch"
+    _families = BIVARIATE
+
+
+def _names_or_flag(given: Any) -> bool | tuple[str, ...]:
+    if isinstance(given, Iterable):
+        return (given,) if isinstance(given, str) else tuple(map(str, given)) or False
+    return options.flag("external, if not a list of names,", given)
+
+
+def _require_few_parameters(dynamics: Ingarch) -> None:
+    if (count := len(dynamics.parameters)) > MOST_PARAMETERS:
+        raise InputError(
+            f"This model has {count} parameters, and the limit is {MOST_PARAMETERS}. A number p "
+            "means all lags from 1 to p; for single lags give a list, such as [1, 52]."
+        )

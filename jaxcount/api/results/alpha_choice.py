@@ -1,0 +1,43 @@
+"""The outcome of choosing alpha."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from jaxcount.api.results.fit import Fit
+from jaxcount.display.text import Shown
+from jaxcount.estimation.tuning import Candidate
+
+
+class AlphaChoice(Shown):
+    """What `select_alpha` returns: the chosen `alpha`, its `amse` and `fit`, and a `table`.
+
+    The table has a row for each alpha tried: the AMSE and its two parts, and the estimates.
+    """
+
+    def __init__(self, fit: Fit, best: Candidate, tried: Iterable[Candidate]) -> None:
+        self.fit, self.alpha, self.amse = fit, best.alpha, best.amse
+        rows = [
+            (
+                c.alpha,
+                c.amse,
+                c.squared_bias,
+                c.variance,
+                bool(c.estimate.succeeded),
+                *c.estimate.theta,
+            )
+            for c in sorted(tried, key=lambda candidate: candidate.alpha)
+        ]
+        columns = ["alpha", "amse", "squared_bias", "variance", "converged", *fit.params.index]
+        self.table = pd.DataFrame(rows, columns=columns)
+
+    def plot(self) -> Any:
+        """A matplotlib figure of the AMSE and each estimate against alpha."""
+        from jaxcount.reporting.plots.alpha_choice import plot_choice
+
+        return plot_choice(self.table, self.fit.params.index, self.alpha, self.amse)
+
+    def __str__(self) -> str:
+        table = self.table.iloc[:, :5].to_string(index=False, float_format="{:.5g}".format)
+        return f"alpha = {self.alpha:.4g} has the least AMSE, {self.amse:.5g}\n\n{table}"

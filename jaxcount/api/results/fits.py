@@ -1,0 +1,197 @@
+"""Many fits of one model."""
+
+import operator
+from collections.abc import Callable, Hashable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcount.api.results.fit import Fit
+from jaxcount.display.text import Shown
+from jaxcount.errors import warn
+from jaxcount.estimation import intervals
+from jaxcount.estimation.bootstrap import Fitted
+from jaxcount.estimation.estimator import row_of
+from jaxcount.estimation.methods import DEFAULT
+from jaxcount.estimation.optimize.status import Status
+from jaxcount.estimation.problem import Problem
+from jaxcount.io import options
+from jaxcount.runtime.progress import with_progress
+
+
+class _Indexer:
+    """Square brackets for a function that finds a fit."""
+
+    # Or Python would iterate by trying 0, 1, 2, ...
+    __iter__ = None
+
+    def __init__(self, find: Callable[[Any], Fit]) -> None:
+        self._find = find
+
+    def __getitem__(self, key: Any) -> Fit:
+        return self._find(key)
+
+
+class Fits(Shown):
+    """What `fit_many` returns: tables with a row per series.
+
+    `fits.loc[label]` is the `Fit` with that label, and `fits.iloc[i]` the one at position i.
+    `fits[key]` takes a position if `key` can be one, and otherwise a label or its text. It warns
+    if the position is also the label of another series.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> stores = {7: [2, 4, 3, 1, 5, 3], 1: [20, 24, 19, 25, 22, 22]}
+    >>> fits = jc.INGARCH().fit_many(stores)
+    >>> float(fits.loc[7].y.mean()), float(fits.iloc[1].y.mean())
+    (3.0, 22.0)
+    """
+
+    def __init__(self, problem: Callable[[int], Problem], labels: pd.Index, fitted: Fitted) -> None:
+        self._problem, self._labels = problem, labels
+        self._data, self._estimator, self._estimates = fitted
+
+    def __len__(self) -> int:
+        return len(self._labels)
+
+    def __getitem__(self, which: Hashable) -> Fit:
+        if isinstance(which, str) and which not in self._rows:
+            which = next((label for label in self._labels if str(label) == which), which)
+            return self._labelled(which)
+        try:
+            position = operator.index(which)  # type: ignore[arg-type]
+        except TypeError:
+            return self._labelled(which)
+        if position in self._rows:
+            if not -len(self) <= position < len(self):
+                return self._labelled(position)
+            if self._rows[position] != position % len(self):
+                warn(
+                    f"fits[{position}] is the series at position {position}, which is labelled "
+                    f"{self._labels.tolist()[position]!r}. Write fits.loc[{position}] for the one "
+                    f"labelled {position}, or fits.iloc[{position}] for this one."
+                )
+        return self._at(position)
+
+    def __iter__(self) -> Iterator[Fit]:
+        return map(self._at, range(len(self)))
+
+    def __reversed__(self) -> Iterator[Fit]:
+        return map(self._at, reversed(range(len(self))))
+
+    def __str__(self) -> str:
+        how = f"alpha = {self.alpha:g}" if self.method == DEFAULT else f"method = {self.method}"
+        heading = f"{self._problem(0).model!r}, {how}"
+        count = f"{len(self)} series, of which {self.converged.sum()} converged"
+        return f"{heading}\n{count}\n\n{self.params.round(4)}"
+
+    @property
+    def loc(self) -> _Indexer:
+        """`fits.loc[label]` is the `Fit` of the series with that label, never a position."""
+        return _Indexer(self._labelled)
+
+    @property
+    def iloc(self) -> _Indexer:
+        """`fits.iloc[i]` is the `Fit` at position i, never a label."""
+        return _Indexer(self._at)
+
+    @property
+    def alpha(self) -> float:
+        """The DPD tuning constant."""
+        return self._estimator.alpha
+
+    @property
+    def method(self) -> str:
+        """As `Fit.method`."""
+        return self._estimator.method
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """The estimates."""
+        return self._table(self._estimates.theta)
+
+    @property
+    def se(self) -> pd.DataFrame:
+        """Standard errors; NaN as in `Fit.cov`."""
+        return self._table(self._estimates.se)
+
+    @with_progress("Computing intervals")
+    def conf_int(self, level: float = 0.95, method: str = "wald") -> pd.DataFrame:
+        """Confidence intervals for every series at once.
+
+        Parameters
+        ----------
+        level, method
+            As in `Fit.conf_int`.
+
+        Returns
+        -------
+        DataFrame
+            A row per series. `["lower"]` and `["upper"]` are tables like `params`. A fit that did
+            not converge has no profile intervals.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> ys = jc.INGARCH().simulate([1, 0.55, 0.3], 100, replications=4)
+        >>> jc.INGARCH().fit_many(ys).conf_int(method="profile")["lower"].shape
+        (4, 3)
+        """
+        level, found = options.level(level), self._estimates
+        intervals.check(options.choice("method", method, intervals.INTERVALS), self._estimator)
+        if method == intervals.WALD:
+            ends = intervals.wald(found.theta, found.se, level)
+        else:
+            ends = intervals.profile(self._data, self._estimator, found, level)
+        sides = {"lower": self._table(ends[..., 0]), "upper": self._table(ends[..., 1])}
+        return pd.concat(sides, axis=1)
+
+    @property
+    def objective(self) -> pd.Series:
+        """The mean of the terms h_t."""
+        return self._column("objective", self._estimates.objective)
+
+    @property
+    def converged(self) -> pd.Series:
+        """Whether the solver reached an optimum."""
+        return self._column("converged", self._estimates.succeeded)
+
+    @property
+    def status(self) -> pd.Series:
+        """As `Fit.status`."""
+        return self._column("status", [Status(code).label for code in self._estimates.status])
+
+    @property
+    def warnings(self) -> pd.Series:
+        """The reasons to doubt each fit, as one text that is empty if there are none."""
+        return self._column("warnings", [" ".join(fit.warnings) for fit in self])
+
+    @cached_property
+    def _rows(self) -> dict[Hashable, int]:
+        return {label: row for row, label in enumerate(self._labels)}
+
+    def _labelled(self, label: Hashable) -> Fit:
+        if isinstance(label, slice) or not isinstance(label, Hashable):
+            raise TypeError(f"Fits are taken one at a time; got {label!r}.")
+        if label not in self._rows:
+            labels = self._labels.tolist()
+            texts = [each for each in labels if isinstance(each, str)]
+            hint = options.suggestion(label, texts) if isinstance(label, str) else ""
+            first = ", ".join(map(repr, labels[:3])) + ", ..." * (len(labels) > 3)
+            raise KeyError(f"No series is labelled {label!r}.{hint or f' The labels are {first}.'}")
+        return self._at(self._rows[label])
+
+    def _at(self, position: int) -> Fit:
+        if not -len(self) <= operator.index(position) < len(self):
+            raise IndexError(f"There is no position {position} among {len(self)} series.")
+        row = operator.index(position) % len(self)
+        return Fit(self._problem(row), self._estimator, row_of(self._estimates, row))
+
+    def _table(self, values: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame(values, self._labels, list(self._problem(0).names), copy=True)
+
+    def _column(self, name: str, values: Any) -> pd.Series:
+        return pd.Series(values, self._labels, name=name, copy=True)

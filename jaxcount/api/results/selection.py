@@ -1,0 +1,37 @@
+"""The choice among candidate models."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from jaxcount.api.results.fit import Fit
+from jaxcount.display.text import Shown, wrapped
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Selection(Shown):
+    """`table` has a row per candidate, best first, and `fit` is the best one's.
+
+    A candidate that was refused or failed comes last, with NaN and its `reason`.
+    """
+
+    table: pd.DataFrame
+    fit: Fit
+    criterion: str
+
+    @property
+    def model(self) -> Any:
+        """The best model."""
+        return self.fit.model
+
+    def __str__(self) -> str:
+        failed = self.table["reason"] != ""
+        shown = self.table.loc[~failed, ["parameters", "loglik", "aic", "bic"]]
+        lines = [
+            f"Best by {self.criterion.upper()} over {self.table['nobs'].iloc[0]:.0f} periods: "
+            f"{self.table.index[0]}",
+            shown.astype({"parameters": int}).to_string(float_format="{:.2f}".format),
+        ]
+        reasons = self.table.loc[failed, "reason"].items()
+        return "\n".join(lines + [wrapped("Left out: ", f"{k}: {why}") for k, why in reasons])

@@ -1,0 +1,1 @@
+"""Text, tables and figures, whatever they show."""

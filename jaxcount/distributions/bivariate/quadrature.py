@@ -1,0 +1,89 @@
+"""Panels of counts that are laid out beforehand, for a negative binomial or Poisson law.
+
+Unlike those of `quadrature`, their number is fixed, so a sum over pairs of them can be taken in
+any mode of differentiation. Their nodes are Gauss's own, and need not be whole.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcount.numerics.quadrature import gauss_rule, running_rule
+
+NODES = 16
+_LENGTHS = np.unique(np.round(NODES * 1.05 ** np.arange(275)))
+# Below this count, a law's range starts at 0.
+_NEAR_ZERO = 24
+
+
+def count_range(mean: Array, size: Array, depth: float = 25.0) -> tuple[Array, Array]:
+    """Counts beyond which each tail holds under about exp(-depth)."""
+    dispersion, power = 1 + mean / size, 25 / depth
+    reach = jnp.sqrt(2 * depth * mean * dispersion)
+    # A skewed law ends sooner below than `reach` says. The power of its gamma density is another
+    # gamma density, whose lowest rate bounds the counts.
+    shape = jnp.maximum(power * (size - 1) + 1, 0.1)
+    rate = mean * shape / (power * size) * jnp.exp(-25 / shape - jnp.sqrt(50 / shape))
+    low = jnp.floor(jnp.maximum(mean - reach, rate - jnp.sqrt(2 * depth * rate)))
+    return jnp.where(low < _NEAR_ZERO, 0, low), mean + reach + depth * (dispersion - 2 / 3)
+
+
+class Panels(NamedTuple):
+    """Consecutive panels (m, ...); a law that needs fewer has the rest marked unused."""
+
+    start: Array
+    length: Array
+    used: Array
+
+    @classmethod
+    def of(cls, mean: Array, size: Array, scores: Sequence, spare: int, depth: float) -> "Panels":
+        """Panels that end near the quantiles of these normal scores, and `spare` more for skew.
+
+        They hold the law at any mean, and have no derivatives.
+        """
+        mean, size = lax.stop_gradient((mean, size))
+        low, high = count_range(mean, size, depth)
+        # Wilson and Hilferty's quantiles of the gamma law with this mean and variance.
+        spread = jnp.sqrt(1 / mean + 1 / size) / 3
+        stops = [mean * (1 - spread**2 + z * spread) ** 3 for z in scores]
+        # A pmf is singular near count 0, so panels grow no faster than they must to reach `high`.
+        growth = jnp.maximum((high / jnp.maximum(low, NODES)) ** (1 / spare), 3)
+
+        def advance(start: Array, _: None) -> tuple[Array, Panels]:
+            end = jnp.minimum(high, growth * start)
+            for stop in stops:
+                end = jnp.where(stop > start + 1, jnp.minimum(end, stop), end)
+            tabulated = jnp.asarray(_LENGTHS, mean.dtype)[_row(end - start)]
+            length, used = jnp.maximum(tabulated, jnp.ceil(end - start)), ~(start >= high)
+            return jnp.where(used, start + length, start), cls(start, length, used)
+
+        return lax.scan(advance, low, length=len(stops) + 2 + spare)[1]
+
+    def rule(self) -> tuple[Array, Array, Array]:
+        """Of one panel: counts and weights (NODES, ...), and weights (NODES, NODES, ...).
+
+        The last give the sum over the panel's counts below each node, which is on the second axis.
+        """
+        row = _row(self.length)
+        nodes, weights, running = (
+            jnp.asarray(table, self.length.dtype)[..., row] * self.length for table in _tables()
+        )
+        counts = self.start + jnp.where(row == 0, jnp.round(nodes), nodes)
+        return counts, jnp.where(self.used, weights, 0), running
+
+
+def _row(length: Array) -> Array:
+    """The first tabulated length that is no less. Past the last, the rule only scales."""
+    lengths = jnp.asarray(_LENGTHS[:-1], length.dtype)
+    return jnp.searchsorted(lengths, length, method="compare_all")
+
+
+@cache
+def _tables() -> list[np.ndarray]:
+    gauss = [gauss_rule(length, NODES) for length in _LENGTHS]
+    rules = [(*rule, running_rule(rule[0], n)) for rule, n in zip(gauss, _LENGTHS, strict=True)]
+    return [np.stack(parts, -1) for parts in zip(*rules, strict=True)]

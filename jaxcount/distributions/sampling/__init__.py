@@ -1,0 +1,1 @@
+"""Exact draws, from uniforms that are generated beforehand."""

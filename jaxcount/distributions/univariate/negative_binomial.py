@@ -1,0 +1,110 @@
+"""The negative binomial law, in a form where nothing cancels at a large size or count."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcount.distributions.base import Family, Parameter
+from jaxcount.distributions.margins import NegativeBinomialMargin
+from jaxcount.distributions.sampling.gamma import (
+    UNIFORMS_PER_GAMMA,
+    draw_unit_gamma,
+    gamma_remainder,
+    gamma_remainder_slope,
+)
+from jaxcount.distributions.univariate.poisson import draw_poisson
+from jaxcount.numerics.expansion import Jet
+from jaxcount.numerics.near_one import log1p, log1p_excess
+from jaxcount.numerics.special import log, log_poisson_at_mean
+
+SIZE = Parameter(
+    "size",
+    1e-3,
+    1e6,
+    if_vague="A large size means that the counts vary no more than Poisson counts would.",
+)
+
+
+def log_negative_binomial(count: Array, mean: Array, size: Array) -> Array:
+    """The log pmf in deviance form. Counts from 16 on need not be whole."""
+    base, share = jnp.maximum(count, 1), 1 / (1 + mean / size)
+    gap, growth = (count - mean) / (mean + size), (count + size) / (mean + size)
+    # The linear terms of these two logarithms cancel exactly, and what is left is negative in both.
+    of_count = base * log1p_excess(share * (mean - base) / base, mean / base * growth)
+    deviance = jnp.where(count > 0, of_count, -mean * share) + size * log1p_excess(gap, growth)
+    remainders = gamma_remainder(count + size) - gamma_remainder(size)
+    return deviance + remainders - log(1 + count / size) / 2 + log_poisson_at_mean(count)
+
+
+def log_negative_binomial_jet(count: Array, mean: Array, size: Array) -> Jet:
+    """`log_negative_binomial` with its derivatives in the mean and the size."""
+    over_mean, over_sum, over_total = 1 / mean, 1 / (mean + size), 1 / (count + size)
+    gap, share = (count - mean) * over_sum, size * over_sum
+    (slope, curvature), (own_slope, own_curvature) = map(_remainder_slopes, (count + size, size))
+    widening = count * over_total / (2 * size)
+    by_mean = size * gap * over_mean
+    by_size = log1p_excess(gap, (count + size) * over_sum) + widening + (slope - own_slope)
+    mean_twice = share * over_sum * over_mean * (mean - 2 * count - count * size * over_mean)
+    size_twice = gap**2 * over_total - widening * (1 / size + over_total)
+    size_twice += curvature - own_curvature
+    cross = gap * over_sum
+    return Jet(
+        log_negative_binomial(count, mean, size),
+        jnp.stack([by_mean, by_size]),
+        jnp.array([[mean_twice, cross], [cross, size_twice]]),
+    )
+
+
+def _remainder_slopes(x: Array) -> tuple[Array, Array]:
+    return jax.jvp(gamma_remainder_slope, (x,), (jnp.ones_like(x),))
+
+
+class GammaMixedPoisson(Family):
+    """Independent Poisson counts, given one gamma factor with mean 1 and shape `size`."""
+
+    shape_parameters = (SIZE,)
+    shape_start = (3.0,)
+    heavy_tailed = True
+
+    @property
+    def size(self) -> Array:
+        return self.coordinates[self.series]
+
+    @property
+    def covariance(self) -> Array:
+        mean, series = self.mean, range(self.series)
+        return jnp.array(
+            [[mean[i] * (mean[j] / self.size + (i == j)) for j in series] for i in series]
+        )
+
+    @property
+    def mode(self) -> Array:
+        return jnp.floor(self.mean * jnp.maximum(1 - 1 / self.size, 0)[None])
+
+    def log_pgf(self, points: Sequence[Any]) -> Any:
+        terms = [(point - 1) * self.mean[i] for i, point in enumerate(points)]
+        return log1p(sum(terms[1:], terms[0]) * (-1 / self.size)) * -self.size
+
+    def draw(self, uniforms: Array) -> Array:
+        rates = self.mean * draw_unit_gamma(uniforms[self.series :], self.size)
+        return jnp.stack([draw_poisson(uniforms[i], rates[i]) for i in range(self.series)])
+
+
+class NegativeBinomial(GammaMixedPoisson):
+    """The law with variance mean + mean^2 / size."""
+
+    series = 1
+    uniforms_per_draw = 1 + UNIFORMS_PER_GAMMA
+    cost = 3
+
+    def log_pmf(self, counts: Array) -> Array:
+        return log_negative_binomial(counts[0], self.mean[0], self.size)
+
+    def log_pmf_jet(self, counts: Array) -> Jet:
+        return log_negative_binomial_jet(counts[0], self.mean[0], self.size)
+
+    def margin(self) -> NegativeBinomialMargin:
+        return NegativeBinomialMargin(self.mean[0], self.size)

@@ -1,0 +1,92 @@
+"""The parameters that an estimate may take."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcount.models.base import Dynamics
+from jaxcount.models.sample import Sample
+from jaxcount.numerics.linear import solve
+
+# A constraint binds when its slack is below this.
+BINDING = 1e-8
+
+
+class Region(NamedTuple):
+    """lower <= theta <= upper and slack(theta) >= 0. A fixed parameter has equal bounds."""
+
+    lower: Array
+    upper: Array
+    slack: Callable[[Array], Array]
+
+    @classmethod
+    def of(cls, model: Dynamics, sample: Sample, fixed: Array) -> "Region":
+        """The model's region, with parameters held where `fixed` is not NaN."""
+        lower, upper = (jnp.where(jnp.isnan(fixed), bound, fixed) for bound in model.bounds)
+        return cls(lower, upper, jax.jit(lambda theta: model.slack(theta, sample)))
+
+    @property
+    def fixed(self) -> Array:
+        return self.lower == self.upper
+
+    def holding(self, places: np.ndarray, theta: Array) -> "Region":
+        """With the parameters at `places` fixed as near to those of `theta` as the bounds allow."""
+        values = jnp.clip(theta, self.lower, self.upper)[places]
+        lower, upper = (bound.at[places].set(values) for bound in (self.lower, self.upper))
+        return Region(lower, upper, self.slack)
+
+    def on_bound(self, theta: Array) -> Array:
+        return (theta <= self.lower) | (theta >= self.upper)
+
+    def linearized(self, theta: Array) -> tuple[Array, Array]:
+        """The slack (m,) and its Jacobian (m, p)."""
+        normals, slack = jax.jacfwd(lambda at: (self.slack(at),) * 2, has_aux=True)(theta)
+        return slack, normals
+
+    def bending(self, theta: Array, multipliers: Array) -> Array:
+        """What the constraints add to the Hessian of the Lagrangian."""
+        return -jax.hessian(lambda at: multipliers @ self.slack(at))(theta)
+
+    def restore(self, theta: Array, scale: Array, limit: Array) -> tuple[Array, Array, Array]:
+        """A point near `theta` in the region if one is found, with its slack and Jacobian.
+
+        `scale` is the size of a move in each parameter that counts as equally small. At most
+        `limit` projections are made.
+        """
+
+        def violated(slack: Array) -> Array:
+            return ~jnp.all(slack >= 0)
+
+        def project(state: tuple) -> tuple:
+            theta, slack, normals, rounds = state
+            # Aiming just inside ends the loop although the constraints curve.
+            shortfall = jnp.maximum(1e-13 - slack, 0)
+            pull = shortfall @ normals
+            stuck = self.on_bound(theta) & (
+                (rounds < 3) | (pull * (theta - self.lower - 1e-300) > 0)
+            )
+            # Constraints that are nearly parallel can make joint projections cycle: take turns.
+            turn = (rounds < 10) | (shortfall == jnp.max(shortfall, initial=0))
+            pressing = turn & (slack < BINDING)
+            rows = jnp.where(pressing[:, None] & ~(stuck | self.fixed), normals * scale, 0)
+            gram = rows @ rows.T
+            gram += jnp.where(np.eye(count, dtype=bool), 1e-12 * gram + (gram == 0), 0)
+            move = lax.cond(
+                rounds > 0,
+                lambda: scale * (solve(gram, shortfall) @ rows),
+                lambda: jnp.zeros_like(theta),
+            )
+            theta = jnp.clip(theta + move, self.lower, self.upper)
+            return theta, *self.linearized(theta), rounds + 1
+
+        count = jax.eval_shape(self.slack, theta).shape[0]
+        start = (theta, jnp.zeros(count), jnp.zeros((count, len(theta))), 0)
+        return lax.while_loop(
+            lambda state: (state[3] == 0) | (violated(state[1]) & (state[3] <= limit)),
+            project,
+            start,
+        )[:3]

@@ -1,0 +1,1 @@
+"""Predictive distributions as users get them, and their scores in backtests."""

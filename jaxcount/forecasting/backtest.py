@@ -1,0 +1,132 @@
+"""Forecasts from a rolling origin, beside the counts that followed."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcount.diagnostics.scores import RULES, scores
+from jaxcount.display.plain import plain
+from jaxcount.display.text import Shown, frame_as_text, wrapped
+from jaxcount.distributions.margins import TableMargin
+from jaxcount.forecasting.net_flow import resolved
+from jaxcount.forecasting.predictive import mean_of, quantile_of, variance_of
+from jaxcount.models.base import PmfTable
+from jaxcount.models.future import margin_of
+
+_KEYS = ["horizon", "series"]
+
+
+def judged(table: PmfTable, series: int, observed: float, level: float) -> dict[str, Any]:
+    """One series' forecast, and its scores if the count is not missing."""
+    counts, mass = margin_of(table, series)
+    tail = (1 - resolved("level", level, 2 * table.lost)) / 2
+    # The least probability that the table tells from zero.
+    least = 0.5 / table.paths if table.paths else max(table.lost, 1e-300)
+    mean, pmf = mean_of(counts, mass), mass[counts == observed].sum()
+    values = np.full(len(RULES), np.nan)
+    if not np.isnan(observed):
+        variance = max(variance_of(counts, mass), least)
+        terms = np.array([observed, mean, variance, np.log(max(pmf, least)), mass @ mass])
+        values = scores(TableMargin(counts[:1], mass[:, None]), *terms[:, None])[:, 0]
+    return {
+        "observed": observed,
+        "mean": mean,
+        "lower": quantile_of(counts, mass, tail),
+        "upper": quantile_of(counts, mass, 1 - tail),
+        **dict(zip(RULES, values, strict=True)),
+        "exact": not table.paths,
+        "censored": bool(pmf < least and not np.isnan(observed)),
+    }
+
+
+class Backtest(Shown):
+    """What `backtest` returns. An origin is labelled by the last period that its fit saw."""
+
+    def __init__(
+        self, model: Any, level: float, table: pd.DataFrame, params: pd.DataFrame, why: list[str]
+    ) -> None:
+        self._model, self._level, self._table, self._params = model, level, table, params
+        self._why = pd.Series(why, params.index, name="reason")
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each origin that did not fail, horizon and series.
+
+        A missing count has no scores. A count is `censored` if it is less probable than its
+        forecast can resolve; its logarithmic score is then that of the least resolved probability.
+        """
+        return self._table.copy()
+
+    @property
+    def scores(self) -> pd.DataFrame:
+        """The mean of each scoring rule, by horizon and series. Lower is better."""
+        return self._by_horizon(self._table[list(RULES)])
+
+    @property
+    def coverage(self) -> pd.Series:
+        """The share of observed counts within their intervals, by horizon and series."""
+        table = self._table
+        inside = table.observed.between(table.lower, table.upper).astype(float)
+        return self._by_horizon(inside.where(table.observed.notna()).rename("coverage"))
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """The estimates at each origin; NaN where the fit failed."""
+        return self._params.copy()
+
+    @property
+    def failed(self) -> int:
+        """How many origins have no forecast, and so no part in the scores."""
+        return len(self.failures)
+
+    @property
+    def failures(self) -> pd.Series:
+        """The reason for each of those."""
+        return self._why[self._why != ""]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The reasons to doubt the mean scores."""
+        found = []
+        if self.failed:
+            found.append(
+                f"{self.failed} of {len(self._why)} origins failed, and are left out of the "
+                "scores. See .failures."
+            )
+        if censored := int(self._table.censored.sum()):
+            found.append(
+                f"The logarithmic score is capped for {censored} of {len(self._table)} counts, "
+                "which are less probable than their forecasts resolve. See .table.censored, and "
+                "prefer the ranked probability score."
+            )
+        return tuple(found)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The main results as values that `json.dumps` takes."""
+        return plain(
+            {
+                "model": repr(self._model),
+                "level": self._level,
+                "origins": len(self._why),
+                "failed": self.failed,
+                "scores": self._summary().to_dict("records"),
+                "warnings": self.warnings,
+            }
+        )
+
+    def __str__(self) -> str:
+        hidden = ["quadratic", "spherical", "normalized_squared_error"]
+        count = f"{len(self._why)} origins, {self.failed} failed; {100 * self._level:g}% intervals"
+        if not self._table.exact.all():
+            count += "; some forecasts are simulated"
+        title = f"{wrapped('Backtest of ', repr(self._model))}\n{count}"
+        notes = (wrapped("Warning: ", warning) for warning in self.warnings)
+        return "\n\n".join([title, frame_as_text(self._summary().drop(columns=hidden)), *notes])
+
+    def _summary(self) -> pd.DataFrame:
+        return self.scores.assign(coverage=self.coverage).reset_index()
+
+    def _by_horizon(self, values: Any) -> Any:
+        keys = _KEYS if self._table.series.nunique() > 1 else _KEYS[:1]
+        return values.groupby([self._table[key] for key in keys], sort=False).mean()

@@ -1,0 +1,64 @@
+"""A forecast, and the checks of what it is asked for."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcount.errors import InputError
+from jaxcount.estimation.problem import Problem
+from jaxcount.forecasting.predictive import Predictive
+from jaxcount.io import options
+from jaxcount.io.time.seasons import warn_of_restarted_terms
+from jaxcount.io.validation.covariates import as_future, as_offset, forecast_periods
+from jaxcount.models.future import PATHS, Future
+
+LONGEST_HORIZON = 1000
+
+
+def draws(paths: Any, seed: Any) -> tuple[int, int]:
+    """The checked options of a simulated forecast."""
+    return options.whole("paths", paths, 1000, 10**6), options.whole("seed", seed)
+
+
+def future_data(
+    problem: Problem, horizon: Any, exog: Any, offset: Any, paths: Any = PATHS, seed: Any = 0
+) -> Future:
+    """The periods to forecast, with checked covariates and no counts."""
+    horizon, series = options.whole("horizon", horizon, 1, LONGEST_HORIZON), problem.dynamics.series
+    if offset is None and problem.data.offset is not None:
+        raise InputError(f"A forecast needs offset= with {horizon} future rows of log exposure.")
+    if offset is not None and problem.data.offset is None:
+        raise InputError("The fit has no offset, so its forecast takes none.")
+    if exog is not None and not problem.covariates:
+        raise InputError("The fit has no exog, so its forecast takes none.")
+    if problem.covariates or offset is not None:
+        index = forecast_periods(problem.counts.index, horizon, exog, offset)
+        if problem.covariates:
+            covariates = as_future(exog, problem.covariates, index)
+            problem.model._check_values(covariates, index)
+            assert problem.data.exog is not None
+            names = list(covariates.names)
+            past = pd.DataFrame(problem.data.exog[0], problem.counts.index, names)
+            warn_of_restarted_terms(past, pd.DataFrame(covariates.values, index, names))
+            exog = covariates.values[None]
+        if (offset := as_offset(offset, index, series)) is not None:
+            offset = offset[None]
+    blank = np.full((1, horizon, series), np.nan)
+    return Future(blank, np.array([horizon]), exog, offset, *draws(paths, seed))
+
+
+class Forecast(Predictive):
+    """The law of each of the next `horizon` periods, given the series and the fitted parameters.
+
+    Results by period are a Series for one series and a DataFrame for more. `h` counts from 1.
+    """
+
+    def plot(self, kind: str = "fan", h: int = 1, *, ax: Any = None) -> Any:
+        """A matplotlib figure: the fan of intervals after the last counts, or the pmf at `h`.
+
+        `ax` is an Axes to draw in, or one for each panel.
+        """
+        from jaxcount.forecasting.plot import plot_forecast
+
+        return plot_forecast(self, kind, h, ax)

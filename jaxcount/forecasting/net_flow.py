@@ -1,0 +1,131 @@
+"""The compound net flow of Darolles, Le Fol, Lu and Sun (2019), (5.1) and (5.2).
+
+Given the counts, each side's volume is gamma distributed. The tail of their difference is one
+integral over the opposite side's volume, taken by the trapezoid rule in its logarithm. Inverting
+the Laplace transform (5.2) would converge slowly, because of the atom and the kink at zero.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxcount.display.text import Shown, aligned, figure
+from jaxcount.errors import InputError
+from jaxcount.io import options
+
+SHAPES = (0.05, 1e4)
+
+
+class Side(NamedTuple):
+    """The possible numbers of orders, and the gamma law of an order's size."""
+
+    counts: np.ndarray
+    shape: float
+    scale: float
+
+    @property
+    def shapes(self) -> np.ndarray:
+        """Of the volume, for each count above zero."""
+        return self.shape * self.counts[self.counts > 0]
+
+
+class _Excess:
+    """P(own volume - other volume > z) for z >= 0; `mass` has the own counts in its rows."""
+
+    def __init__(self, mass: np.ndarray, own: Side, other: Side) -> None:
+        volumes, weights = _quadrature(own, other)
+        mass = mass[own.counts > 0]
+        self.own, self.volumes = own, np.append(0, volumes)
+        idle = mass[:, other.counts == 0].sum(1)
+        self.weights = np.column_stack([idle, mass[:, other.counts > 0] @ weights])
+
+    def __call__(self, amount: float) -> float:
+        from scipy.special import gammaincc
+
+        tails = gammaincc(self.own.shapes[:, None], (amount + self.volumes) / self.own.scale)
+        return float(np.sum(self.weights * tails))
+
+    def inverse(self, probability: float) -> float:
+        """The least z >= 0 that is exceeded with at most this probability."""
+        from scipy.optimize import brentq
+
+        if self(0) <= probability:
+            return 0.0
+        high = self.own.scale * self.own.shapes[-1]
+        while self(high) > probability:
+            high *= 2
+        return brentq(
+            lambda z: self(z) - probability, 0, high, xtol=1e-300, rtol=1e-12, maxiter=2000
+        )
+
+
+def _quadrature(own: Side, other: Side) -> tuple[np.ndarray, np.ndarray]:
+    """Volumes (m,) of the other side, and their weights (counts above zero, m)."""
+    from scipy.special import gammainccinv, gammaincinv, gammaln
+
+    shapes = other.shapes[:, None]
+    if not len(shapes):
+        return np.zeros(0), np.zeros((0, 0))
+    step = min(0.05, 0.5 / math.sqrt(shapes.max() + own.shapes.max(initial=0)))
+    # Far below both scales the integrand is a power of the volume, and the nodes spread out.
+    bend = min(math.log(own.scale / other.scale), 0) - 3
+    low = max(math.log(gammaincinv(shapes.min(), 1e-16) + 1e-320), bend - 7)
+    even = np.arange(low, math.log(gammainccinv(shapes.max(), 1e-16)) + 0.01 + step, step)
+    spread = np.exp(bend - even)
+    logs = even - spread
+    weights = np.exp(shapes * logs - np.exp(logs) - gammaln(shapes)) * (1 + spread)
+    return other.scale * np.exp(logs), weights / weights.sum(1, keepdims=True)
+
+
+class NetFlow(Shown):
+    """The law of inflow minus outflow in one period: what `Forecast.net_flow` returns.
+
+    It has a `mean`, a `variance`, and an `atom` at zero: the probability of no order at all.
+    """
+
+    def __init__(self, mass: np.ndarray, lost: float, inflow: Side, outflow: Side, title: str):
+        self._title, self._lost = title, lost
+        self._gain, self._loss = _Excess(mass, inflow, outflow), _Excess(mass.T, outflow, inflow)
+        gained, paid = (side.counts * side.shape * side.scale for side in (inflow, outflow))
+        means = gained[:, None] - paid
+        variances = gained[:, None] * inflow.scale + paid * outflow.scale
+        self.mean = float(np.sum(mass * means))
+        self.variance = float(np.sum(mass * (variances + (means - self.mean) ** 2)))
+        self.atom = float(mass[np.ix_(inflow.counts == 0, outflow.counts == 0)].sum())
+
+    def cdf(self, amount: Any) -> Any:
+        """P(net flow <= amount), for a number or an array."""
+        if np.ndim(amount):
+            return np.array([self.cdf(each) for each in amount])
+        amount = options.number("amount", amount)
+        return min(max(self._loss(-amount) if amount < 0 else 1 - self._gain(amount), 0.0), 1.0)
+
+    def quantile(self, q: float) -> float:
+        """The least amount at which `cdf` reaches q."""
+        q = resolved("q", q, self._lost)
+        return -self._loss.inverse(q) or self._gain.inverse(1 - q)
+
+    def value_at_risk(self, level: float = 0.99) -> float:
+        """The net outflow that is exceeded with probability 1 - level at most."""
+        return 0.0 - self.quantile(1 - resolved("level", level, self._lost))
+
+    def __str__(self) -> str:
+        figures = {
+            "mean": self.mean,
+            "standard deviation": math.sqrt(self.variance),
+            "probability of no order": self.atom,
+            **{f"value at risk, {p:.0%}": self.value_at_risk(p) for p in (0.95, 0.99)},
+        }
+        return f"{self._title}\n\n{aligned([(k, figure(v)) for k, v in figures.items()])}"
+
+
+def resolved(name: str, given: Any, lost: float) -> float:
+    """`given`, which must be a probability whose quantile a table that lost this much can tell."""
+    value = options.number(name, given, 0, 1)
+    if min(value, 1 - value) <= lost:
+        raise InputError(
+            f"{name} must lie strictly between 0 and 1, and further from both than the forecast's "
+            f"lost mass, {lost:.1g}; got {given!r}."
+        )
+    return value

@@ -1,0 +1,1 @@
+"""Hypothesis tests, each with its statistic, its public function and its result."""

@@ -1,0 +1,1 @@
+"""Tests that two series have a bivariate Poisson law."""

@@ -1,0 +1,108 @@
+"""Autocorrelations and cross-correlations of counts, some of which may be missing."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from jaxcount.diagnostics.correlations import (
+    METHODS,
+    Centred,
+    Correlation,
+    correlation,
+    partial_correlations,
+)
+from jaxcount.errors import InputError, warn
+from jaxcount.io import options
+from jaxcount.io.validation.counts import Counts, as_counts
+
+
+def acf(
+    y: Any, lags: int | None = None, level: float = 0.05, *, method: str = "pairs"
+) -> pd.DataFrame:
+    """The autocorrelation at lags 1 to `lags`, by default 10 log10(n).
+
+    The columns are `acf`; `lower` and `upper`, the band that independent counts leave with
+    probability `level`; and the number of observed `pairs`. Several series get a block each.
+
+    `method="mean-filled"` gives (A.10) of Nik (2024), which missing counts shrink towards 0.
+
+    >>> acf([0, 1, 3, 4, 2, None, 1, 0, 2, 3], lags=2)["pairs"].tolist()
+    [7, 6]
+    """
+    return _of_each(y, lags, level, method, "acf", lambda values: values)
+
+
+def pacf(
+    y: Any, lags: int | None = None, level: float = 0.05, *, method: str = "pairs"
+) -> pd.DataFrame:
+    """As `acf`, the partial autocorrelation, in the column `pacf`."""
+    return _of_each(y, lags, level, method, "pacf", partial_correlations)
+
+
+def ccf(
+    y: Any, lags: int | None = None, level: float = 0.05, *, method: str = "pairs"
+) -> pd.DataFrame:
+    """At lags k from -`lags` to `lags`, the correlation of the first series at t with the second
+    at t + k. At a positive lag the first series leads; the column `leader` names it.
+
+    The other columns are as in `acf`. The band holds for independent series of which at least one
+    has no autocorrelation, and is usually too narrow otherwise.
+    """
+    counts = as_counts(y)
+    if len(counts.columns) != 2:
+        raise InputError(f"ccf takes two columns of counts; got {len(counts.columns)}.")
+    (first, second), most, periods = _centred(counts), _most(lags, counts), len(counts.index)
+    options.choice("method", method, METHODS)
+    found = [correlation(second, first, lag, periods, method) for lag in range(most, 0, -1)]
+    found += [correlation(first, second, lag, periods, method) for lag in range(most + 1)]
+    leaders = [counts.columns[1]] * most + [""] + [counts.columns[0]] * most
+    return _table("ccf", found, -most, level).assign(leader=leaders)
+
+
+def _of_each(
+    y: Any, lags: Any, level: Any, method: Any, name: str, transform: Callable[[Any], Any]
+) -> pd.DataFrame:
+    counts, tables = as_counts(y), {}
+    options.choice("method", method, METHODS)
+    centred, periods = _centred(counts), len(counts.index)
+    span = range(1, _most(lags, counts) + 1)
+    for column, series in zip(counts.columns, centred, strict=True):
+        found = (correlation(series, series, lag, periods, method) for lag in span)
+        table = tables[column] = _table(name, found, 1, level)
+        table[name] = transform(table[name].to_numpy())
+        if (lost := table[name].isna() & (table["pairs"] > 0)).any():
+            warn(
+                f"column {column!r}: the {name} is undefined from lag {lost.idxmax()}, as the "
+                'observed pairs give no valid set of correlations. Try method="mean-filled".'
+            )
+    return pd.concat(tables, axis=1) if len(tables) > 1 else table
+
+
+def _centred(counts: Counts) -> list[Centred]:
+    series = [Centred.of(values) for values in counts.values.T]
+    for name, each in zip(counts.columns, series, strict=True):
+        if each.variance == 0:
+            raise InputError(f"column {name!r} is constant, so its correlations are undefined.")
+    return series
+
+
+def _most(lags: Any, counts: Counts) -> int:
+    periods = len(counts.index)
+    usual = min(int(10 * math.log10(periods)), periods - 1)
+    return options.whole("lags", usual if lags is None else lags, 1, periods - 1)
+
+
+def _table(name: str, found: Iterable[Correlation], first: int, level: Any) -> pd.DataFrame:
+    values, se, pairs = map(np.array, zip(*found, strict=True))
+    half = -special.ndtri(options.level(level) / 2) * se
+    lags = pd.RangeIndex(first, first + len(values), name="lag")
+    if (empty := lags[pairs == 0]).size:
+        warn(
+            f"{empty.size} lag(s), the first being {empty[0]}, have no pair of observed counts "
+            "and so no correlation."
+        )
+    return pd.DataFrame({name: values, "lower": -half, "upper": half, "pairs": pairs}, lags)

@@ -1,0 +1,194 @@
+"""Wald and likelihood-ratio tests of restrictions on the parameters."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jaxcount.api.results.fit import Fit
+from jaxcount.display.text import listing
+from jaxcount.errors import InputError
+from jaxcount.estimation.sandwich import Flag
+from jaxcount.inference.restrictions import parse
+from jaxcount.io import options
+from jaxcount.models.base import MARGIN
+from jaxcount.results.test_result import TestResult
+from jaxcount.results.verdicts import by_chi_squared
+
+# Twice the difference in log-likelihood that the solver's tolerance can leave, per term.
+_NEGLIGIBLE = 1e-9
+
+
+def wald_test(fit: Fit, restrictions: Any, level: float = 0.05) -> TestResult:
+    """Test restrictions on a fit's parameters, with its covariance; any method will do.
+
+    `restrictions` is a mapping of values such as `{"a12": 0}`, an equation such as
+    `"q1 = a11 * a21"`, a smooth function that takes the parameters by name and returns what is 0
+    under the null, or a list of these.
+    """
+    _require_estimated("fit", fit)
+    level, names, theta = options.level(level), fit._problem.names, fit._estimate.theta
+    if not (parsed := parse(restrictions, names)):
+        raise InputError("restrictions is empty: there is nothing to test.")
+
+    def excess(at: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return np.hstack([each.excess(at) for each in parsed]).astype(float)
+
+    gap, slopes = excess(theta), _jacobian(excess, theta, fit._estimate.se)
+    if not np.isfinite(gap + slopes.sum(1)).all():
+        raise InputError("The restrictions are not finite and smooth at the estimates.")
+    involved = slopes.any(0) & (fit._estimate.flags != Flag.FIXED)
+    if lacking := _named(fit, involved & np.isnan(fit._estimate.se)):
+        raise InputError(
+            f"There is no standard error for {lacking}: the estimate is on a bound or not "
+            "identified. Use likelihood_ratio_test with a fit that has fixed=."
+        )
+    covariance = np.nan_to_num(fit._estimate.covariance)
+    pull = _solve(slopes @ covariance @ slopes.T, gap)
+    # To first order, these are the nearest parameters that meet the restrictions.
+    bounded = _named(fit, involved & _on_bound(fit, theta - covariance @ slopes.T @ pull))
+    notes = [_conservative(bounded)] if bounded else []
+    null = listing([each.words for each in parsed])
+    return by_chi_squared("Wald test", null, gap @ pull, len(gap), level, notes + _unconverged(fit))
+
+
+def likelihood_ratio_test(restricted: Fit, full: Fit, level: float = 0.05) -> TestResult:
+    """Test a likelihood fit against a larger one of the same periods, in which it is nested.
+
+    `restricted` has `fixed=`, or a simpler model, or comes from `fix`. If a single restriction puts
+    a parameter on a bound, the null law is half 0 and half chi-squared.
+    """
+    level = options.level(level)
+    _require_comparable(restricted, full)
+    tested = _tested(restricted, full)
+    statistic = 2 * (full.loglik - restricted.loglik)
+    if statistic < -_NEGLIGIBLE * full.nobs:
+        raise InputError(
+            f"The restricted fit has the higher log-likelihood ({restricted.loglik:.3f} against "
+            f"{full.loglik:.3f}). Either it is not nested in the full one, or that missed its "
+            "maximum: refit it with the restricted estimates as start=."
+        )
+    statistic = statistic if statistic > _NEGLIGIBLE * full.nobs else 0.0
+    bounded = _named(full, tested & _null_on_bound(restricted, full))
+    mixed = bool(bounded) and tested.sum() == 1
+    notes = [_conservative(bounded)] if bounded else []
+    if mixed:
+        notes = [
+            f"The null puts {bounded} on a bound, so the p-value is from an equal mixture of 0 and "
+            "chi-squared with 1 degree of freedom."
+        ]
+    if not restricted._estimator.given and (odd := restricted.at_bound + restricted.unidentified):
+        notes.append(
+            f"The restricted fit has {listing(list(dict.fromkeys(odd)))} on a bound or poorly "
+            "identified, so the p-value is approximate."
+        )
+    if restricted.init and full.init and restricted.init != full.init:
+        notes.append(
+            f"The two recursions start differently, with init={restricted.init!r} and "
+            f"init={full.init!r}, which adds to the statistic. Give both models the same init."
+        )
+    notes += _unconverged(restricted, full)
+    null, degrees = _null_in_words(restricted, full, tested), int(tested.sum())
+    return by_chi_squared("Likelihood-ratio test", null, statistic, degrees, level, notes, mixed)
+
+
+def _jacobian(function: Callable, theta: np.ndarray, se: np.ndarray) -> np.ndarray:
+    """By central differences, on the scale over which the test takes the function as linear."""
+    steps = np.diag(np.where(se > 0, 1e-4 * np.minimum(se, 1 + abs(theta)), 1e-7))
+    return np.array([(function(theta + h) - function(theta - h)) / (2 * h.sum()) for h in steps]).T
+
+
+def _solve(covariance: np.ndarray, gap: np.ndarray) -> np.ndarray:
+    se = np.sqrt(np.abs(np.diag(covariance)))
+    if not se.all() or np.linalg.eigvalsh(covariance / np.outer(se, se))[0] < 1e-10:
+        raise InputError(
+            "A restriction follows from the others, contradicts them, or involves no estimated "
+            "parameter. Leave it out."
+        )
+    return np.linalg.solve(covariance, gap)
+
+
+def _require_estimated(what: str, fit: Any, or_given: bool = False) -> None:
+    if not isinstance(fit, Fit):
+        raise InputError(f"{what} must be the result of a model's fit; got {type(fit).__name__}.")
+    if fit._estimator.given and not or_given:
+        raise InputError(f"{what} has given parameters, but the test needs estimates: use fit.")
+
+
+def _require_comparable(restricted: Fit, full: Fit) -> None:
+    for what, fit in (("restricted", restricted), ("full", full)):
+        _require_estimated(what, fit, or_given=what == "restricted")
+        if not fit._estimator.by_likelihood:
+            raise InputError(
+                f"{what} is not a likelihood fit: it has method {fit.method!r} and alpha "
+                f"{fit.alpha:g}. Refit it with the defaults, or use wald_test."
+            )
+    small, large = restricted._problem, full._problem
+    if not np.array_equal(small.counts.values, large.counts.values, equal_nan=True):
+        raise InputError("The two fits are of different counts.")
+    if (restricted.nobs, small.dynamics.conditioned) != (full.nobs, large.dynamics.conditioned):
+        raise InputError(
+            f"The two likelihoods are over different periods ({restricted.nobs} and {full.nobs} "
+            "terms). For the restricted fit, use the full model with fixed=."
+        )
+
+
+def _held(fit: Fit) -> dict[str, float]:
+    """The parameters that were not estimated."""
+    values = fit._estimate.theta if fit._estimator.given else fit._estimator.request.fixed
+    return {k: v for k, v in zip(fit._problem.names, values, strict=True) if not np.isnan(v)}
+
+
+def _tested(restricted: Fit, full: Fit) -> np.ndarray:
+    """Which parameters of the full fit it alone estimates."""
+    own, held, still_held = restricted._problem.names, _held(restricted), _held(full)
+    free = {name for name in own if name not in held}
+    tested = np.array([name not in free | set(still_held) for name in full._problem.names])
+    extra = [name for name in own if name not in full._problem.names]
+    extra += [name for name in own if name in still_held and held.get(name) != still_held[name]]
+    if extra or not tested.any():
+        cause = f"the full fit lacks or fixes {listing(extra)}" if extra else "it has as many"
+        raise InputError(
+            f"The restricted fit must estimate fewer of the full fit's parameters, but {cause}. "
+            "Pass the restricted fit first; compare fits that are not nested by AIC."
+        )
+    return tested
+
+
+def _on_bound(fit: Fit, theta: np.ndarray) -> np.ndarray:
+    lower, upper = fit._problem.dynamics.bounds
+    return (theta <= lower + MARGIN) | (theta >= upper - MARGIN)
+
+
+def _null_on_bound(restricted: Fit, full: Fit) -> np.ndarray:
+    """A parameter that a model lacks is at 0 or infinity, which is a bound unless it may be
+    negative. The exception is a joint chance, which is then a product of two others."""
+    model, small, held = full._problem.dynamics, restricted._problem, _held(restricted)
+    values = np.array([held.get(name, np.nan) for name in full._problem.names])
+    lacking = np.isnan(values) & (model.bounds[0] >= 0)
+    lacking[list(model.spread.slopes)] = False
+    binds = (small.dynamics.pinned_by & restricted._estimate.binding).any(1)
+    pinned = np.isin(full._problem.names, np.array(small.names)[binds])
+    return _on_bound(full, values) | lacking | pinned
+
+
+def _null_in_words(restricted: Fit, full: Fit, tested: np.ndarray) -> str:
+    held, names = _held(restricted), np.array(full._problem.names)[tested].tolist()
+    parts = [f"{name} = {held[name]:g}" for name in names if name in held]
+    if lacking := [name for name in names if name not in held]:
+        parts.append(f"{restricted.model!r} holds, without {listing(lacking)}")
+    return listing(parts)
+
+
+def _named(fit: Fit, which: np.ndarray) -> str:
+    return listing(np.array(fit._problem.names)[which].tolist())
+
+
+def _conservative(names: str) -> str:
+    return f"The null puts {names} on a bound, so the chi-squared p-value is conservative."
+
+
+def _unconverged(*fits: Fit) -> list[str]:
+    failed = not all(fit.converged for fit in fits)
+    return ["A fit did not converge, so the test is unreliable."] * failed

@@ -1,0 +1,1 @@
+"""Tests for spikes and shifts, and their removal."""

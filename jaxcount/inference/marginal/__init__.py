@@ -1,0 +1,1 @@
+"""Tests of one series' marginal distribution."""

@@ -1,0 +1,1 @@
+"""The test of fit on the probability generating function."""

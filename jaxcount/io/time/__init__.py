@@ -1,0 +1,1 @@
+"""Dates and periods: their order, their gaps and their continuation."""

@@ -1,0 +1,1 @@
+"""Turn the tables that callers pass into checked arrays."""

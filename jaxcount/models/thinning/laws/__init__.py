@@ -1,0 +1,1 @@
+"""The laws of thinned counts, by contour integrals of their pgf."""

@@ -1,0 +1,112 @@
+"""The pgf of one period after a gap, with two derivatives in the model's parameters."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcount.distributions.base import Family
+from jaxcount.models.thinning.laws.bridged import Origin, Part
+from jaxcount.models.thinning.laws.thinned import combination, monomials
+from jaxcount.numerics import split_complex
+from jaxcount.numerics.expansion import Jet
+from jaxcount.numerics.jets import composed, packed, unpacked
+from jaxcount.numerics.split_complex import SplitComplex
+from jaxcount.runtime.loops import in_one_pass
+
+
+class Latent(NamedTuple):
+    """The pmf (K,) of a missing count as exp(`scales`) times `shares`, a `packed` jet."""
+
+    scales: Array
+    shares: Array
+
+
+class BridgedJet(NamedTuple):
+    """As `Bridged`, for one `period`, whose `origin` has no axis for the periods.
+
+    `chances` and the coordinates (c, n) of the whole sample's `innovations` are jets. If the
+    innovations never change, one column will do.
+    """
+
+    family: type[Family]
+    chances: Jet
+    innovations: Jet
+    period: Array
+    origin: Origin
+    latent: Latent | None
+
+    def pgf(self, points: list[SplitComplex], part: Array, height: Array) -> SplitComplex:
+        """The `packed` jet of G / exp(height) at `points` (m,), for a `Part` of the innovation."""
+
+        def logarithms(state: tuple[SplitComplex, list[SplitComplex]]) -> list[SplitComplex]:
+            logs = [split_complex.log(point) for point in state[1]]
+            known = state[0] + combination(self.origin.counts, logs) - height
+            return [known] + [combination(self.origin.latent, logs)] * (self.latent is not None)
+
+        logs = in_one_pass(composed(logarithms, self._at_origin(points, part)))
+        known, *latent = (Jet(*each) for each in zip(*logs, strict=True))
+        jet = self._mixed(known, *latent) if latent else composed(split_complex.exp, known)
+        return jax.tree.map(lambda *parts: packed(Jet(*parts)), *in_one_pass(jet))
+
+    def _at_origin(self, points: list[SplitComplex], part: Array) -> Jet:
+        """The log pgf of all that arrived since the origin, and the pgfs of its counts' progeny."""
+
+        def go_back(back: Array, state: Jet) -> Jet:
+            def step(state: tuple, chances: Array, coordinates: Array) -> tuple:
+                total, points = state
+                arrivals = Part(self.family(coordinates), jnp.where(back == 0, part, -1))
+                terms = monomials(points)
+                return total + arrivals.log_pgf(points), [
+                    1 + combination(c, terms) for c in chances
+                ]
+
+            at = jnp.minimum(self.period - back, self.innovations.value.shape[-1] - 1)
+            arrivals = jax.tree.map(lambda leaf: leaf[..., at], self.innovations)
+            return in_one_pass(composed(step, state, self.chances, arrivals))
+
+        size = len(self.chances.gradient)
+        start: Any = (points[0] * 0, points)
+        still = (
+            jax.tree.map(lambda x, s=s: jnp.zeros(s + x.shape, x.dtype), start)
+            for s in [(size,), (size, size)]
+        )
+        return lax.fori_loop(0, self.period - self.origin.period, go_back, Jet(start, *still))
+
+    def _mixed(self, known: Any, each: Any) -> Jet:
+        """The jet of sum_k w_k exp(known + k each), for the latent pmf w."""
+        assert self.latent is not None
+        scales, shares = self.latent
+        size, counts = len(known.gradient.real), jnp.arange(len(scales), dtype=scales.dtype)
+        # The sums that are needed: of w and k w with their derivatives, and of k^2 w.
+        factors = jnp.concatenate(
+            [shares, (shares * counts[None])[: 1 + size], shares[:1] * counts[None] ** 2]
+        )
+
+        def series() -> SplitComplex:
+            exponents = each.value[None] * counts[:, None] + known.value[None] + scales[:, None]
+            return jax.tree.map(
+                lambda terms: factors @ terms, in_one_pass(split_complex.exp(exponents))
+            )
+
+        def certain() -> SplitComplex:
+            return split_complex.exp(known.value)[None] * (jnp.arange(len(factors)) == 0)[:, None]
+
+        sums = lax.cond(self.origin.latent.any(), series, certain)
+        plain = jax.tree.map(lambda rows: unpacked(rows[: len(shares)]), sums)
+        total, by_weights, bend = map(SplitComplex, plain.real, plain.imag)
+        once, once_by_weights, twice = sums[len(shares)], sums[len(shares) + 1 : -1], sums[-1]
+
+        def outer(left: SplitComplex, right: SplitComplex) -> SplitComplex:
+            return left[:, None] * right[None] + right[:, None] * left[None]
+
+        slope, own = each.gradient, known.gradient
+        of_series = by_weights + slope * once[None]
+        halfway = in_one_pass(
+            [of_series + own * total[None] * 0.5, once_by_weights + slope * twice[None] * 0.5]
+        )
+        hessian = bend + known.hessian * total[None, None] + each.hessian * once[None, None]
+        hessian += outer(own, halfway[0]) + outer(slope, halfway[1])
+        found: Any = (total, of_series + own * total[None], hessian)
+        return Jet(*found)

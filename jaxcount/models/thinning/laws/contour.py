@@ -1,0 +1,257 @@
+"""Laws known by their pgf G, whose probabilities come from Cauchy's integral.
+
+On the unit circle the trapezoidal rule gives the whole pmf, to an absolute 1e-16. One probability
+needs relative accuracy however small it is, so its circle goes through the saddle point of
+G(z) / z^y, where the tilted law is centred on y and nothing cancels.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcount.distributions.base import Law
+from jaxcount.distributions.margins import TableMargin
+from jaxcount.numerics import split_complex
+from jaxcount.numerics.jets import forward_jet
+from jaxcount.numerics.split_complex import SplitComplex, log
+
+# Nodes times periods in one block, which then stays in the cache.
+_BLOCK = 2**14
+NOISE = 1e-15
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Nodes per axis, enough for counts up to `largest`. `heavy` tails are wider than Poisson's."""
+
+    largest: int
+    heavy: bool = False
+
+    @property
+    def tilted(self) -> int:
+        """For one probability. It is odd, as a thinning's pgf may vanish on the negative axis."""
+        light = min(max(self.largest + 2, 21), 8 * math.sqrt(self.largest) + 10)
+        return int(3.5 * self.largest + 24 if self.heavy else light) | 1
+
+    @property
+    def damping(self) -> float:
+        """The log of the factor by which the `inset` damps aliasing. More would add to rounding."""
+        return 24 if self.heavy else 16
+
+    @property
+    def inset(self) -> float:
+        """How far inside the saddle, in log radius, the circle runs.
+
+        With more nodes than counts, only larger counts alias, and a smaller circle damps them.
+        """
+        return self.damping / self.tilted if self.tilted > self.largest else 0.0
+
+    @property
+    def whole(self) -> int:
+        """For the whole pmf: odd too, and quick to transform."""
+        from scipy.fft import next_fast_len
+
+        size = int(max(11 * math.sqrt(self.largest) + 2, 5 * self.largest * self.heavy))
+        while (size := next_fast_len(size)) % 2 == 0:
+            size += 1
+        return size
+
+
+class Torus(NamedTuple):
+    """Half the nodes, as the rest are their conjugates: angles (d, m) and weights (m,)."""
+
+    angles: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, series: int, size: int) -> "Torus":
+        steps = np.indices((size,) * (series - 1) + (size // 2 + 1,)).reshape(series, -1)
+        return cls(2 * np.pi / size * steps, np.where(steps[-1] == 0, 1, 2) / size**series)
+
+    def points(self, radii: Array) -> list[SplitComplex]:
+        """For each series, (m, n) points on circles with these radii (d, n)."""
+        return [
+            SplitComplex(*(jnp.asarray(part(angle), r.dtype)[:, None] for part in (np.cos, np.sin)))
+            * r[None]
+            for angle, r in zip(self.angles, radii, strict=True)
+        ]
+
+
+class Circle(NamedTuple):
+    """The contour for a count: log radii (d, n), and the real log G there (n,)."""
+
+    log_radii: Array
+    height: Array
+
+    def log_scale(self, counts: Array) -> Array:
+        """log G(r) / r^y, an upper bound on the log-probability."""
+        return self.height - jnp.sum(self.log_radii * counts, axis=0)
+
+
+class PgfLaw(Law):
+    """A batch of n laws. Subclasses are pytrees."""
+
+    grid: Grid
+
+    def take(self, positions: Array) -> Self:
+        """The laws of some periods."""
+        raise NotImplementedError
+
+    def coarse(self) -> "PgfLaw":
+        """A cheaper stand-in at real points, which only has to place and size the circle."""
+        return self
+
+    def guarded_log_pgf(self, points: Sequence[Array]) -> Array:
+        """What the search for the saddle runs on."""
+        return self.log_pgf(points)
+
+    def smoothness(self, log_radii: Array) -> Array:
+        """Numbers v (d, n) for which |G| on these circles is at most G(r) exp(-v (1 - cos w)),
+        where w is the angle in that series, whatever the other angle is."""
+        return jnp.zeros_like(log_radii)
+
+    def components(self) -> list[tuple[Any, Self]]:
+        """Weights and laws of a mixture. No one circle suits the valley between two modes."""
+        return [(1.0, self)]
+
+    def log_pmf(self, counts: Array) -> Array:
+        weights, laws = zip(*self.components(), strict=True)
+        scales, shares = zip(*(law.scaled_pmf(counts) for law in laws), strict=True)
+        return log_mixture(weights, scales, shares)
+
+    def scaled_pmf(self, counts: Array) -> tuple[Array, Array]:
+        """The probability as exp(first) * second, of which only the second has derivatives."""
+        circle, torus = self.circle(counts), Torus.of(len(counts), self.grid.tilted)
+
+        def share(law: Self, counts: Array, circle: Circle) -> Array:
+            values = integrand(
+                law.log_pgf(torus.points(jnp.exp(circle.log_radii))), torus, circle, counts
+            )
+            return jnp.asarray(torus.weights, counts.dtype) @ values.real
+
+        return circle.log_scale(counts), self.by_block(share, len(torus.weights), counts, circle)
+
+    def circle(self, counts: Array) -> Circle:
+        """The contour for `counts`. The integral does not depend on it, so it has no derivative."""
+        law, counts = lax.stop_gradient((self.coarse(), counts))
+        log_radii = saddle(law.guarded_log_pgf, counts) - self.grid.inset
+        return Circle(log_radii, law.log_pgf(list(jnp.exp(log_radii))))
+
+    def wrapped_pmf(self) -> Array:
+        """The pmf (n, size, ...) with counts taken modulo the grid's size, and noise set to 0."""
+        mean, size = self.mean, self.grid.whole
+        points = Torus.of(len(mean), size).points(jnp.ones_like(mean))
+        values = jax.tree.map(jnp.transpose, split_complex.exp(self.log_pgf(points)))
+        pmf = coefficients_of(values, len(mean), size)
+        return jnp.where(pmf > 5 * jnp.finfo(pmf.dtype).eps, pmf, 0)
+
+    def power_sum(self, power: Array) -> Array:
+        # A law too wide for the grid overlaps itself. That raises the sum, and so repels a solver.
+        def total(law: Self) -> Array:
+            pmf = law.wrapped_pmf()
+            return raised(pmf, power).reshape(len(pmf), -1).sum(1)
+
+        return self.by_block(total, self.grid.whole ** len(self.mean) // 2)
+
+    def margin(self) -> TableMargin:
+        size = self.grid.whole
+        first = jnp.maximum(jnp.floor(self.mean[0]) - size // (4 if self.grid.heavy else 2), 0)
+        places = (first.astype(int)[None] + jnp.arange(size)[:, None]) % size
+        return TableMargin(first, jnp.take_along_axis(self.wrapped_pmf().T, places, axis=0))
+
+    def by_block(self, function: Callable[..., Any], nodes: int, *arrays: Any) -> Any:
+        """`function(law, *arrays)` a few periods at a time; all have periods on the last axis."""
+        periods = self.mean.shape[-1]
+        width = min(periods, 2 ** max(int(math.log2(_BLOCK / nodes)), 3))
+        positions = np.minimum(np.arange(-(-periods // width) * width), periods - 1)
+
+        @jax.checkpoint
+        def of_block(at: Array) -> Any:
+            return function(self.take(at), *jax.tree.map(lambda array: array[..., at], arrays))
+
+        def joined(blocks: Array) -> Array:
+            return jnp.moveaxis(blocks, 0, -2).reshape(*blocks.shape[1:-1], -1)[..., :periods]
+
+        return jax.tree.map(joined, lax.map(of_block, positions.reshape(-1, width)))
+
+
+def log_mixture(weights: Sequence[Any], scales: Sequence[Array], shares: Sequence[Array]) -> Array:
+    """The log of the sum of weight * exp(scale) * share, with derivatives at a weight of 0 too."""
+    if len(weights) == 1:
+        return scales[0] + log(jnp.maximum(shares[0], NOISE))
+    present = [
+        jnp.where(weight > 0, scale, -jnp.inf)
+        for weight, scale in zip(weights, scales, strict=True)
+    ]
+    top = jnp.max(jnp.stack(present), axis=0)
+    total = sum(
+        weight * share * jnp.exp(jnp.minimum(scale - top, 100))
+        for weight, scale, share in zip(weights, scales, shares, strict=True)
+    )
+    return top + log(jnp.maximum(total, NOISE))
+
+
+def coefficients_of(values: SplitComplex, series: int, size: int) -> Array:
+    """The real series (..., size, ...) with these values (..., m) on the unit `Torus`."""
+    spectrum = lax.complex(values.real, -values.imag)
+    spectrum = spectrum.reshape(*spectrum.shape[:-1], *(size,) * (series - 1), size // 2 + 1)
+    return jnp.fft.irfftn(spectrum, (size,) * series, range(-series, 0))
+
+
+def raised(pmf: Array, power: Array) -> Array:
+    """pmf ** power, and 0 with no derivative where the pmf is 0."""
+    return jnp.where(pmf > 0, jnp.exp(power * log(jnp.where(pmf > 0, pmf, 1))), 0)
+
+
+def integrand(log_pgf: SplitComplex, torus: Torus, circle: Circle, counts: Array) -> SplitComplex:
+    """G(z) / z^y at the nodes (m, n), relative to its value at the saddle."""
+    angles = jnp.asarray(torus.angles, counts.dtype)
+    phase = sum(angle[:, None] * count[None] for angle, count in zip(angles, counts, strict=True))
+    return split_complex.exp(log_pgf - SplitComplex(circle.height[None], phase))
+
+
+def saddle(
+    log_pgf: Callable[[Sequence[Array]], Array], counts: Array, tilted: Array | bool = True
+) -> Array:
+    """Log radii (d, n) near the minimum of the convex log G(e^s) - s . counts.
+
+    Those that are not `tilted` stay at 0.
+    """
+    # At a count of 0 the minimum is at a radius of 0.
+    target = jnp.maximum(counts, 0.3)
+
+    def excess(s: Array) -> Array:
+        s = jnp.where(tilted, s, 0)
+        return log_pgf(list(jnp.exp(s))) - jnp.sum(s * target, axis=0)
+
+    def improve(state: tuple) -> tuple:
+        s, value, step, _, rounds = state
+        found = forward_jet(excess, s + step)
+        # NaN, beyond the radius of convergence, is refused too.
+        better = found.value <= value
+        newton = _newton_step(found.gradient, found.hessian)
+        gain = -jnp.sum(newton * found.gradient, axis=0)
+        newton *= 3 / jnp.maximum(jnp.max(jnp.abs(newton), axis=0), 3)
+        s = jnp.where(better, s + step, s)
+        settled = better & ((gain < 0.02) | (jnp.max(jnp.abs(s), axis=0) > 30))
+        step = jnp.where(settled, 0, jnp.where(better, newton, step / 3))
+        return s, jnp.where(better & ~settled, found.value, value), step, settled, rounds + 1
+
+    zero = jnp.zeros_like(target)
+    start = (zero, zero[0] + jnp.inf, zero, zero[0] > 0, 0)
+    return lax.while_loop(lambda state: ~state[3].all() & (state[4] < 400), improve, start)[0]
+
+
+def _newton_step(gradient: Array, hessian: Array) -> Array:
+    if len(gradient) == 1:
+        return -gradient / (jnp.abs(hessian[0]) + 1e-9)
+    first, second = (jnp.abs(hessian[i, i]) * (1 + 1e-6) + 1e-9 for i in range(2))
+    cross = hessian[0, 1]
+    step = [cross * gradient[1] - second * gradient[0], cross * gradient[0] - first * gradient[1]]
+    return jnp.stack(step) / (first * second - cross**2)[None]

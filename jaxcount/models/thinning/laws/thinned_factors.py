@@ -1,0 +1,129 @@
+"""The derivatives of a thinned count's pgf G at the nodes of a contour.
+
+A parent's pgf is linear in its chances, and so is the log pgf of a compound Poisson innovation in
+its rates. Every derivative of log G is therefore one of a few functions times a monomial, and the
+integrals of G and its first two derivatives all come from one small matrix product.
+"""
+
+from itertools import combinations_with_replacement
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcount.models.thinning.laws.thinned import Coordinates, Thinned, monomials
+from jaxcount.numerics.expansion import Jet
+from jaxcount.numerics.jets import forward_jet
+from jaxcount.numerics.split_complex import SplitComplex
+from jaxcount.runtime.loops import in_one_pass
+
+
+def coordinates(law: Thinned) -> Coordinates:
+    """What the jets are in, with values (c, n). The innovation's come last."""
+    own, rates = law.coordinates, law.innovation.rates
+    values = law.innovation.coordinates if rates is None else rates
+    # Rates enter the log pgf itself, which is one argument. Other parameters are one each.
+    rows = np.arange(len(values))
+    arguments, terms = (1 + rows, 0 * rows - 1) if rates is None else (0 * rows, rows)
+    return Coordinates(
+        jnp.concatenate([jnp.tile(own.values[:, None], (1, values.shape[1])), values]),
+        np.append(own.arguments, own.arguments.max() + 1 + arguments),
+        np.append(own.monomials, terms),
+    )
+
+
+class Layout(NamedTuple):
+    """Which functions of the nodes are integrated in pairs, and how that gives the derivatives.
+
+    A function is a factor (a slope of the expansion, or after those a bend) times a monomial. The
+    `right` ones are 1, the derivatives of log G, and the monomials. The `left` ones are 1, the same
+    derivatives, and the bends times monomials.
+    """
+
+    left: np.ndarray
+    right: np.ndarray
+    slopes: np.ndarray
+    # The places (2, c, c) of each second derivative of log G among the products; 0 if it vanishes.
+    bends: np.ndarray
+
+    @classmethod
+    def of(cls, law: Thinned) -> "Layout":
+        at, unit = coordinates(law), law.coordinates.arguments.max() + 1
+        shapes = range(unit + 1, at.arguments.max() + 1)
+        bent = [*law.bent, *combinations_with_replacement(shapes, 2)]
+        first_bend = at.arguments.max() + 1
+        listed = list(zip(at.arguments.tolist(), at.monomials.tolist(), strict=True))
+        left, right = [(unit, -1), *listed], [(unit, -1), *listed]
+
+        def place(rows: list, row: tuple) -> int:
+            if row not in rows:
+                rows.append(row)
+            return rows.index(row)
+
+        bends = np.zeros((2, len(listed), len(listed)), int)
+        for i, (a, own) in enumerate(listed):
+            for j, (b, other) in enumerate(listed[i:], i):
+                if (a, b) in bent:
+                    row = place(left, (first_bend + bent.index((a, b)), own))
+                    bends[:, i, j] = bends[:, j, i] = row, place(right, (unit, other))
+        return cls(np.array(left), np.array(right), 1 + np.arange(len(listed)), bends)
+
+    def blank(self, periods: int, dtype: Any) -> Array:
+        return jnp.zeros((periods, len(self.left), len(self.right)), dtype)
+
+    def jet(self, products: Array) -> Jet:
+        """The integral of G with its derivatives, from `products` (n, left, right)."""
+        products = jnp.moveaxis(products, 0, -1)
+        own = slice(1, 1 + len(self.slopes))
+        bends = jnp.where(self.bends[0, ..., None] > 0, products[*self.bends], 0)
+        return Jet(products[0, 0], products[0, own], products[own, own] + bends)
+
+
+class Factors(NamedTuple):
+    """At nodes (n, m): log G, and the functions (n, rows, m) of the `Layout`."""
+
+    log_pgf: SplitComplex
+    left: SplitComplex
+    right: SplitComplex
+
+    @classmethod
+    def of(cls, law: Thinned, points: list[SplitComplex]) -> "Factors":
+        layout, terms = Layout.of(law), monomials(points)
+        found, (value, slopes, bends) = in_one_pass(
+            (law.expansion(terms), _innovation(law, points))
+        )
+        factors = [found.slopes[i] for i in range(len(found.slopes.real))] + [None, *slopes]
+        factors += [found.bends[i] for i in range(len(law.bent))] + bends
+        zero = jnp.zeros_like(found.value.real)
+
+        def function(factor: int, term: int) -> SplitComplex:
+            if factors[factor] is None:
+                return SplitComplex(zero + 1, zero) if term < 0 else terms[term]
+            return factors[factor] if term < 0 else factors[factor] * terms[term]
+
+        def stacked(rows: np.ndarray) -> SplitComplex:
+            parts = [function(*row) for row in rows]
+            return jax.tree.map(lambda *arrays: jnp.stack(arrays, axis=1), *parts)
+
+        return cls(found.value + value, stacked(layout.left), stacked(layout.right))
+
+    def products(self, values: SplitComplex) -> Array:
+        """(n, left, right): the real sums over the nodes of `values` times each pair."""
+        left = self.left * in_one_pass(values)[:, None]
+        return left.real @ self.right.real.mT - left.imag @ self.right.imag.mT
+
+
+def _innovation(law: Thinned, points: list[SplitComplex]) -> tuple[Any, list, list]:
+    """The innovation's log pgf, with its slopes and bends unless it is linear in its rates."""
+
+    def log_pgf(at: Array) -> SplitComplex:
+        return type(law.innovation)(at).log_pgf(points)
+
+    at = law.innovation.coordinates[..., None]
+    if law.innovation.rates is not None:
+        return log_pgf(at), [], []
+    value, slopes, bends = forward_jet(log_pgf, at)
+    pairs = zip(*np.triu_indices(len(at)), strict=True)
+    return value, [slopes[i] for i in range(len(at))], [bends[pair] for pair in pairs]

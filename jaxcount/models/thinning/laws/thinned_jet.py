@@ -1,0 +1,130 @@
+"""A thinned count's probability and power sum, with two derivatives in its `coordinates`.
+
+Periods with the same past share their power sum, and those with the same counts too share their
+probability. Where the counts are too large to repeat, the power sum is interpolated instead.
+"""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcount.models.thinning.laws import contour, trapezoid
+from jaxcount.models.thinning.laws.thinned import Thinned
+from jaxcount.models.thinning.laws.thinned_factors import Factors, Layout
+from jaxcount.models.thinning.laws.trapezoid import Spread
+from jaxcount.numerics import split_complex
+from jaxcount.numerics.expansion import Jet
+from jaxcount.numerics.interpolation import interpolated
+from jaxcount.numerics.jets import packed, unpacked
+from jaxcount.numerics.special import log
+from jaxcount.numerics.sweeps import Distinct
+from jaxcount.runtime.loops import in_one_pass
+
+# Probabilities are taken for this many periods and nodes at a time, by the number of series.
+_TILE = {1: (32, 16), 2: (32, 48)}
+# The nodes of all tables in a block, which then stays in the cache.
+_BLOCK = 2**11
+# An interpolant's nodes and the size of its tables, for each series. It covers the parents whose
+# log is within `_NEAR` of the usual one, for which one polynomial is as a rule enough.
+_NODES, _TABLE, _NEAR = 10, 45, 0.5
+
+
+def probability_jet(law: Thinned, counts: Array, wanted: Array) -> tuple[Array, Jet]:
+    """In the `wanted` periods, the probability of `counts` as exp(first) * second."""
+    coarse, (width, tile) = law.coarse(), _TILE[len(counts)]
+    saddle = contour.saddle(coarse.guarded_log_pgf, counts)
+    rules = trapezoid.for_counts(coarse, counts, saddle, law.grid)
+
+    def of_block(at: Array) -> Array:
+        own, rule = law.take(at), _of_periods(rules, at)
+
+        def add(block: Array, total: Array) -> Array:
+            nodes = block * tile + jnp.arange(tile)
+            found = Factors.of(own, rule.points(nodes))
+            values = split_complex.exp(found.log_pgf + rule.log_kernel(nodes, counts[:, at]))
+            return total + found.products(values * rule.weights(nodes))
+
+        blocks = jnp.ceil(rule.size.max() / tile).astype(int)
+        return lax.fori_loop(0, blocks, add, layout.blank(len(at), counts.dtype))
+
+    layout = Layout.of(law)
+    distinct = Distinct.of(jnp.concatenate([law.past, counts]), wanted, jnp.ceil(rules.size / tile))
+    blank = layout.blank(len(wanted), counts.dtype)
+    products = distinct.sweep(of_block, blank, width, 0, distinct.total)
+    return rules.log_scale(counts), layout.jet(products[distinct.places])
+
+
+def power_sum_jet(law: Thinned, power: Array, wanted: Array, steady: bool) -> Jet:
+    """In the `wanted` periods, the sum of pmf ** power.
+
+    `steady` says that two periods' laws differ only in the parents at lag 1.
+    """
+    series, layout = law.innovation.series, Layout.of(law)
+    spreads, sizes = Spread.of(law.coarse(), law.grid), trapezoid.table_sizes(law.grid, series)
+    size = len(layout.slopes)
+    sums = jnp.zeros((len(wanted), 1 + size + size**2), law.parents.dtype)
+    smooth, between = jnp.zeros_like(wanted), sums
+    # Only pairs of large counts have so many states, and only light tails a table this short.
+    if steady and series == 2 and sizes[-1] > 2 * _TABLE and not law.grid.heavy:
+        between = _interpolated(law, power, wanted & spreads.strides(_TABLE))
+        smooth = ~jnp.isnan(between[:, 0])
+    rung = spreads.rung(sizes)
+    distinct = Distinct.of(law.past, wanted & ~smooth, rung)
+    rungs = jnp.where(jnp.arange(len(wanted)) < distinct.total, rung[distinct.order], len(sizes))
+
+    def of_block(size: int, at: Array) -> Array:
+        return _tabled(law.take(at), _of_periods(spreads, at), size, power)
+
+    for place, size in enumerate(sizes):
+        width = min(2 ** max(int(math.log2(2 * _BLOCK / size**series)), 0), 32)
+        span = jnp.sum(rungs < place), jnp.sum(rungs <= place)
+        sums = distinct.sweep(partial(of_block, size), sums, width, *span)
+    return unpacked(jnp.where(smooth[:, None], between, sums[distinct.places]).T)
+
+
+def _tabled(law: Thinned, spread: Spread, size: int, power: Array) -> Array:
+    """The `packed` jets (n, rows) of the power sums, from tables with `size` entries a side."""
+    layout, rule, series = Layout.of(law), spread.rule(size), law.innovation.series
+    found = Factors.of(law, rule.points(jnp.arange(size ** (series - 1) * (size // 2 + 1))))
+    pgf = in_one_pass(split_complex.exp(found.log_pgf))
+    spectra = found.right[:, : 1 + len(layout.slopes)] * pgf[:, None]
+    weights, outer = trapezoid.power_sum_weights(spectra, rule, size, power)
+    value, first, second = layout.jet(found.products(pgf * weights))
+    return packed(Jet(value, power * first, power * (second + (power - 1) * outer.T))).T
+
+
+def _interpolated(law: Thinned, power: Array, smooth: Array) -> Array:
+    """As `_tabled`, in most of the `smooth` periods if they are many, and NaN in the others.
+
+    The pgf of a smooth law is negligible where a power of it has a branch cut. So it has a meaning
+    for parents that are not whole numbers, and its power sum is analytic in them.
+    """
+    logs = log(jnp.maximum(law.parents, 1))
+    usual = jnp.sum(jnp.where(smooth[None], logs, 0), axis=1) / jnp.maximum(jnp.sum(smooth), 1)
+    near = smooth & jnp.all((jnp.abs(logs - usual[:, None]) < _NEAR) & (logs > 2), axis=0)
+    near &= jnp.sum(near) > 2 * _NODES**2
+
+    def table(nodes: Array) -> tuple[Array, list[Array]]:
+        parents = jnp.exp(jnp.stack(jnp.meshgrid(*nodes, indexing="ij"))).reshape(2, -1)
+        laws = replace(law.take(jnp.zeros(_NODES**2, int)), parents=parents)
+        spreads = Spread.of(laws, law.grid)
+
+        def of_block(at: Array) -> Array:
+            return _tabled(laws.take(at), _of_periods(spreads, at), _TABLE, power)
+
+        jets = lax.map(of_block, jnp.arange(_NODES**2).reshape(-1, 2)).reshape(_NODES**2, -1).T
+        # One node that the table does not suit leaves its whole box to the direct sums.
+        value = jnp.where(spreads.strides(_TABLE), log(jets[0]), jnp.nan)
+        return value.reshape(_NODES, -1), list((jets[1:] / jets[:1]).reshape(-1, _NODES, _NODES))
+
+    value, relative = interpolated(table, jnp.where(near[None], logs, jnp.nan), _NODES)
+    return jnp.exp(value)[:, None] * jnp.stack([jnp.ones_like(value), *relative], axis=1)
+
+
+def _of_periods(tree: Any, positions: Array) -> Any:
+    return jax.tree.map(lambda leaf: leaf[..., positions], tree)

@@ -1,0 +1,62 @@
+"""The confidence intervals that a summary or a report shows."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxcount.display.text import listing
+from jaxcount.estimation.intervals import PROFILE
+from jaxcount.estimation.methods import DEFAULT
+from jaxcount.estimation.sandwich import Flag
+from jaxcount.models.sample import bucket
+from jaxcount.results.fit_result import FitResult
+
+# The most work that nobody asked for, a second or two on one core: see `_work`.
+_MOST_WORK = 25_000
+
+
+class ShownIntervals(NamedTuple):
+    """95% intervals, with a note on them if a parameter is near a bound."""
+
+    table: pd.DataFrame
+    note: str = ""
+
+
+def shown_intervals(fit: FitResult, method: str | None) -> ShownIntervals:
+    """Those of `method`. By default Wald's, unless they cover too little for being near a bound."""
+    if method is not None:
+        note = "These are profile intervals." * (method == PROFILE)
+        return ShownIntervals(fit.conf_int(method=method), note)
+    wald, estimator = fit.conf_int(), fit._estimator
+    near = _near_a_bound(fit, wald)
+    if not near or estimator.given or estimator.method != DEFAULT or not fit.converged:
+        return ShownIntervals(wald)
+    reason = f"{listing(near)} {'is' if len(near) == 1 else 'are'} on or near a bound"
+    if _work(fit) > _MOST_WORK:
+        return ShownIntervals(
+            wald,
+            f"These Wald intervals may cover too little, as {reason}. Profile intervals take "
+            "longer here, so they must be asked for: interval='profile' (--interval profile).",
+        )
+    return ShownIntervals(
+        fit.conf_int(method=PROFILE), f"These are profile intervals, as {reason}."
+    )
+
+
+def _near_a_bound(fit: FitResult, wald: pd.DataFrame) -> list[str]:
+    """The parameters that are on a bound, or whose Wald interval crosses one."""
+    lower, upper = fit._problem.dynamics.bounds
+    on_bound = (fit._estimate.flags & Flag.AT_BOUND) > 0
+    return list(wald.index[on_bound | (wald["lower"] < lower) | (wald["upper"] > upper)])
+
+
+def _work(fit: FitResult) -> float:
+    """The cost of a profile, in periods of a Poisson INGARCH fit by likelihood.
+
+    It is counted and not timed, so that a summary reads the same on any machine.
+    """
+    model, periods = fit._problem.dynamics, bucket(len(fit._problem.counts.index))
+    free = int(np.isnan(fit._estimator.request.fixed).sum())
+    dearer = (2 if fit.alpha > 0 else 1) * (4 if model.filters_outliers else 1)
+    return free * periods * model.cost * dearer

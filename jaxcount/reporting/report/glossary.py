@@ -1,0 +1,51 @@
+"""What each parameter means, for a reader who does not know the model."""
+
+import re
+from collections.abc import Sequence
+
+from jaxcount.estimation.problem import Problem
+
+_NAME = re.compile(r"([a-z]+)(\d?)(\d?)(?:_lag(\d+))?(?:_state(\d+))?")
+_MEANINGS = {
+    "omega": "baseline of the mean of {own}",
+    "a": "share of {other} {ago} that carries over to {own}",
+    "b": "effect of {other} {ago} on the mean of {own}",
+    "lambda": "mean of the new arrivals in {own}",
+    "q": "chance that a unit of {own} carries over to both series",
+    "phi": "covariance of the two series' new counts",
+    "delta": "dependence between the series in one period; 0 is none",
+    "theta": "dependence between the series in one period; 0 is none",
+    "kappa": "rate at which new arrivals in {own} come in pairs",
+    "size": "the smaller, the more the counts vary beyond a Poisson law",
+    "zero": "chance of an extra zero",
+    "pi": "mean count, as a share of the bound",
+    "rho": "correlation of one count with the next",
+    "d": "how fast the effect of older counts decays",
+}
+# The papers use some symbols twice. Another parameter of the model tells the uses apart.
+_BESIDE = {
+    ("a", "omega"): "effect of the mean of {other} {ago} on the mean of {own}",
+    ("phi", "pi"): "variation beyond a binomial law; 0 is none",
+}
+
+
+def meanings(problem: Problem) -> list[str]:
+    """A phrase for each parameter; an empty one for a symbol that is not known here."""
+    own, columns = problem.model.param_names, problem.counts.columns
+    stems = {match[1] for name in own if (match := _NAME.fullmatch(name))}
+    known = _MEANINGS | {stem: text for (stem, other), text in _BESIDE.items() if other in stems}
+    return [
+        _meaning(name, known, columns) if name in own else "effect of this covariate on the mean"
+        for name in problem.names
+    ]
+
+
+def _meaning(name: str, known: dict[str, str], columns: Sequence[str]) -> str:
+    if not (match := _NAME.fullmatch(name)):
+        return ""
+    stem, row, column, lag, state = match.groups()
+    own, other = (columns[int(place or 1) - 1] for place in (row, column or row))
+    if state:
+        return f"mean of {own} in state {state}"
+    ago = f"{lag} periods earlier" if lag else "a period earlier"
+    return known.get(stem, "").format(own=own, other=other, ago=ago)

@@ -1,0 +1,94 @@
+"""Put the sections together as one HTML file."""
+
+import base64
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from jaxcount.display.figures import as_png
+from jaxcount.display.text import counted, labels, listing, printable
+from jaxcount.errors import InputError
+from jaxcount.forecasting.forecast import LONGEST_HORIZON, future_data
+from jaxcount.io import options
+from jaxcount.io.files.storing import write_text
+from jaxcount.reporting import summary
+from jaxcount.reporting.intervals import shown_intervals
+from jaxcount.reporting.report import sections
+from jaxcount.results.fit_result import FitResult
+from jaxcount.version import __version__
+
+_DPI = 150
+
+
+def write_report(
+    fit: FitResult, path: Any, horizon: int, exog: Any, offset: Any, interval: str | None
+) -> Path:
+    """What `Fit.report` does."""
+    if not isinstance(path, str | os.PathLike) or os.path.isdir(os.path.expanduser(path)):
+        raise InputError(f"path must name a file, such as 'fit.html'; got {path!r}.")
+    # A mistake in what the caller passed is theirs to mend, not a remark for the page's reader.
+    horizon = options.whole("horizon", horizon, 1, LONGEST_HORIZON)
+    if exog is not None or offset is not None:
+        future_data(fit._problem, horizon, exog, offset)
+    intervals = shown_intervals(fit, interval)
+    makers: dict[str, Callable[[FitResult], sections.Content]] = {
+        "Counts and fitted means": sections.series,
+        "Estimates": lambda fit: sections.estimates(fit, intervals),
+        "Outliers": sections.outliers,
+        "Test for remaining correlation": sections.portmanteau,
+        "Correlations of the residuals": sections.correlations,
+        "Calibration": sections.calibration,
+        "Forecast": lambda fit: sections.forecast(fit, horizon, exog, offset),
+    }
+    page = _template().render(
+        title=listing(fit._problem.counts.columns),
+        facts=_facts(fit),
+        warnings=fit.warnings,
+        sections={title: _attempt(title, make, fit) for title, make in makers.items()},
+        version=__version__,
+    )
+    target = Path(os.path.expanduser(path))
+    write_text(target, page)
+    return target
+
+
+def _attempt(
+    title: str, make: Callable[[FitResult], sections.Content], fit: FitResult
+) -> sections.Content:
+    try:
+        return make(fit)
+    except InputError as error:
+        return sections.Content(f'The section "{title}" could not be made. {error}')
+
+
+def _facts(fit: FitResult) -> dict[str, str]:
+    counts = fit._problem.counts
+    first, last = labels(counts.index[[0, -1]])
+    missing = int(np.isnan(counts.values).sum())
+    return {
+        "Data": f"{counted(len(counts.index), 'period')}, labelled {first} to {last}; "
+        + f"{fit.nobs:,} used in the fit"
+        + f"; {counted(missing, 'count')} missing" * bool(missing),
+        "Model": repr(fit.model),
+        "Method": summary.method_in_words(fit),
+        **({"Start": start} if (start := summary.start_in_words(fit)) else {}),
+        "Fit": f"{fit.status}; log-likelihood {fit.loglik:,.2f}; AIC {fit.aic:,.2f}; "
+        f"BIC {fit.bic:,.2f}",
+    }
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("jaxcount.reporting.report", "."),
+        autoescape=True,
+        finalize=printable,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["base64_png"] = lambda plot: base64.b64encode(as_png(plot, _DPI)).decode()
+    return environment.get_template("page.html")

@@ -1,0 +1,49 @@
+"""Bootstrap estimates."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcount.display.text import Shown
+from jaxcount.errors import warn
+from jaxcount.estimation.bootstrap import Fitted, bootstrap
+from jaxcount.io import options
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bootstrap(Shown):
+    """`params` has a row for each refit that converged; `failed` counts the others."""
+
+    params: pd.DataFrame
+    failed: int
+
+    @property
+    def se(self) -> pd.Series:
+        """The standard deviation of each parameter's estimates."""
+        return self.params.std().rename("se")
+
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        """Percentile intervals, which stay within the valid range."""
+        tail = (1 - options.level(level)) / 2
+        if len(self.params) < (needed := math.ceil(1 / tail - 1 - 1e-6)):
+            warn(
+                f"A {100 * level:g}% interval needs at least {needed} refits. With "
+                f"{len(self.params)} it is their range, which is too narrow."
+            )
+        ends = np.quantile(self.params, [tail, 1 - tail], axis=0, method="weibull")
+        return pd.DataFrame(ends.T, self.params.columns, ["lower", "upper"])
+
+    def __str__(self) -> str:
+        table = self.conf_int().assign(se=self.se).round(4)
+        return f"{len(self.params)} refits, and {self.failed} that failed; 95% intervals\n{table}"
+
+
+def refitted(fitted: Fitted, names: Sequence[str], replications: Any, seed: Any) -> Bootstrap:
+    """The estimates of many resamples of one fit."""
+    draws = bootstrap(fitted, lambda again: again.estimates.theta, replications, seed)
+    table = pd.DataFrame(draws, columns=list(names)).dropna()
+    return Bootstrap(table, len(draws) - len(table))

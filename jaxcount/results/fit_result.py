@@ -1,0 +1,230 @@
+"""The estimates of a fitted model, and the figures that follow from them."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcount.errors import InputError
+from jaxcount.estimation import intervals
+from jaxcount.estimation.estimator import Estimator
+from jaxcount.estimation.optimize.status import Status
+from jaxcount.estimation.problem import Problem
+from jaxcount.estimation.sandwich import Flag
+from jaxcount.estimation.search import Estimate
+from jaxcount.forecasting.forecast import Forecast, future_data
+from jaxcount.io import options
+from jaxcount.io.validation.covariates import forecast_periods
+from jaxcount.models.future import PATHS
+from jaxcount.results import fit_warnings
+from jaxcount.results.checks import Checks
+from jaxcount.results.feedback import feedback
+from jaxcount.runtime.batching import as_worker
+from jaxcount.runtime.progress import with_progress
+
+
+class FitResult(Checks):
+    """The figures of a fit. `Fit` adds the ways to show and to save them."""
+
+    def __init__(
+        self, problem: Problem, estimator: Estimator, estimate: Estimate, chosen_by: str = ""
+    ) -> None:
+        self._problem = replace(problem, dynamics=estimator.model)
+        self._estimator, self._estimate, self._chosen_by = estimator, estimate, chosen_by
+        self._profiles: dict[float, np.ndarray] = {}
+
+    @property
+    def model(self) -> Any:
+        """The model that was fitted."""
+        return self._problem.model
+
+    @property
+    def y(self) -> pd.Series | pd.DataFrame:
+        """The counts, with NaN where one is missing."""
+        return self._by_period(self._problem.counts.values.T)
+
+    @property
+    def alpha(self) -> float:
+        """The DPD tuning constant; 0 is maximum likelihood."""
+        return self._estimator.alpha
+
+    @property
+    def method(self) -> str:
+        """dpd, which includes maximum likelihood, cls or gmm."""
+        return self._estimator.method
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates, by name."""
+        return pd.Series(self._estimate.theta, self._names, name="estimate", copy=True)
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """The covariance of the estimates. A parameter that is fixed, on a bound or not
+        identified has NaN, and the others' covariance takes it as known."""
+        return pd.DataFrame(self._estimate.covariance, self._names, self._names, copy=True)
+
+    @property
+    def cov_type(self) -> str:
+        """What `cov` is: sandwich, hessian or fisher."""
+        return self._estimator.cov_type
+
+    @property
+    def se(self) -> pd.Series:
+        """Standard errors, from `cov`."""
+        return pd.Series(self._estimate.se, self._names, name="se")
+
+    def conf_int(self, level: float = 0.95, method: str = "wald") -> pd.DataFrame:
+        """Confidence intervals for the parameters.
+
+        Parameters
+        ----------
+        level : float
+            The chance that an interval covers the true value.
+        method : {"wald", "profile"}
+            "wald" is the estimate plus and minus a multiple of its standard error. "profile" holds
+            the values at which a refit of the other parameters is not significantly worse. That
+            takes some eight refits for each parameter. It covers better in short series, stays
+            within the valid range, and gives an interval on a bound too.
+
+        Returns
+        -------
+        DataFrame
+            The columns `lower` and `upper`, with NaN for a parameter that has no interval.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fit = jc.INGARCH().fit(jc.datasets.load("us_strikes"))
+        >>> fit.conf_int(method="profile").loc["a"].round(2).tolist()
+        [0.17, 0.63]
+        """
+        level = options.level(level)
+        intervals.check(options.choice("method", method, intervals.INTERVALS), self._estimator)
+        if method == intervals.WALD:
+            ends = intervals.wald(self._estimate.theta, self._estimate.se, level)
+        else:
+            ends = self._profile(level)
+        return pd.DataFrame(ends, self._names, ["lower", "upper"], copy=True)
+
+    @with_progress("Profiling")
+    def _profile(self, level: float) -> np.ndarray:
+        if not self.converged:
+            raise InputError(
+                f"A profile needs a fit that converged. {Status(self._estimate.status).advice}"
+            )
+        if level not in self._profiles:
+            # The kernel that made the fit serves, as a faster one would not repay its compiling.
+            with as_worker(hot=False):
+                self._profiles[level] = intervals.profile(*self._fitted, level)[0]
+        return self._profiles[level]
+
+    @property
+    def init(self) -> str | None:
+        """Where an INGARCH recursion started: mean, early or marginal. None if no start plays a
+        part, as when the model has no lags or takes its first counts as given."""
+        return self._problem.dynamics.start_used(self._problem.data)
+
+    @property
+    def objective(self) -> float:
+        """The mean of the terms h_t; -loglik / nobs at alpha = 0. For cls, the mean of the squared
+        errors, summed over the series; for gmm, the weighted square of the moment conditions."""
+        return float(self._estimate.objective)
+
+    @property
+    def nobs(self) -> int:
+        """How many periods add a term to the objective."""
+        return int(self._estimate.terms)
+
+    @property
+    def dropped(self) -> int:
+        """How many observed periods add no term because a count that they depend on is missing."""
+        later = self._problem.counts.values[self._problem.dynamics.conditioned :]
+        return int((~np.isnan(later)).any(1).sum()) - self.nobs
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood at `params`, factorial constants included."""
+        if self._estimator.by_likelihood:
+            return -self.objective * self.nobs
+        return float(self._periods.log_pmf[self._periods.counted].sum())
+
+    @property
+    def aic(self) -> float:
+        """-2 loglik + 2 k, for k parameters that are not fixed."""
+        return 2 * self._free - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """-2 loglik + k log(nobs)."""
+        return self._free * math.log(self.nobs) - 2 * self.loglik
+
+    @property
+    def converged(self) -> bool:
+        """Whether the solver reached an optimum, or had nothing to do, as after `fix`."""
+        return bool(self._estimate.succeeded)
+
+    @property
+    def status(self) -> str:
+        """converged, given, iteration limit, stalled or not finite."""
+        return Status(self._estimate.status).label
+
+    @property
+    def stationary(self) -> bool:
+        """Whether the parameters lie strictly inside the stationary region."""
+        return fit_warnings.is_stationary(self._problem.dynamics, self._estimate)
+
+    @property
+    def at_bound(self) -> tuple[str, ...]:
+        """The parameters that are on a bound of their valid range."""
+        return fit_warnings.flagged(self._problem.names, self._estimate, Flag.AT_BOUND)
+
+    @property
+    def unidentified(self) -> tuple[str, ...]:
+        """The parameters that the data identify barely or not at all."""
+        return fit_warnings.flagged(
+            self._problem.names, self._estimate, Flag.UNIDENTIFIED | Flag.WEAK
+        )
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The reasons to doubt this fit: those that `fit` warned of, and any overdispersion."""
+        misfit = fit_warnings.overdispersion(self._problem, self._periods, robust=self.alpha > 0)
+        return (*self._fit_warnings, *misfit)
+
+    @cached_property
+    def _fit_warnings(self) -> tuple[str, ...]:
+        fed_back = feedback(self._problem, self._estimator, self._estimate, lambda: self._periods)
+        return (*fit_warnings.of_estimate(self._problem, self._estimate), *fed_back)
+
+    @with_progress("Forecasting")
+    def forecast(
+        self,
+        horizon: int = 1,
+        *,
+        exog: Any = None,
+        offset: Any = None,
+        paths: int = PATHS,
+        seed: int = 0,
+    ) -> Forecast:
+        """The law of each of the next `horizon` periods, 1,000 at most, at these parameters.
+
+        A fit with `exog` or `offset` needs their values for those periods. A period whose law
+        cannot be computed is simulated from `paths` paths; `Forecast.exact` says which.
+        """
+        problem = self._problem
+        future = future_data(problem, horizon, exog, offset, paths, seed)
+        tables = problem.dynamics.forecast(self._estimate.theta, problem.data, future)
+        periods = forecast_periods(problem.counts.index, len(tables), exog, offset)
+        return Forecast(problem, tables, periods)
+
+    @property
+    def _names(self) -> pd.Index:
+        return pd.Index(self._problem.names)
+
+    @property
+    def _free(self) -> int:
+        return int(np.isnan(self._estimator.request.fixed).sum())

@@ -1,0 +1,173 @@
+"""Put into words what is unusual about an estimate."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from jaxcount.diagnostics import patterns
+from jaxcount.diagnostics.periods import Periods
+from jaxcount.display.text import listing
+from jaxcount.estimation.optimize.status import Status
+from jaxcount.estimation.problem import Problem
+from jaxcount.estimation.sandwich import Flag
+from jaxcount.estimation.search import Estimate
+from jaxcount.models.base import Dynamics
+from jaxcount.models.moments import spectral_radius
+from jaxcount.results.bands import OUTLYING
+from jaxcount.results.collinearity import redundant_covariates
+
+_REMARKS = {
+    Flag.FIXED: "fixed",
+    Flag.AT_BOUND: "on a bound",
+    Flag.UNIDENTIFIED: "not identified",
+    Flag.WEAK: "barely identified",
+}
+
+
+def flagged(names: tuple[str, ...], estimate: Estimate, flag: Flag) -> tuple[str, ...]:
+    """The parameters that carry `flag`."""
+    return tuple(name for name, flags in zip(names, estimate.flags, strict=True) if flags & flag)
+
+
+def remark(flags: int) -> str:
+    """A few words on one parameter."""
+    if flags & Flag.UNIDENTIFIED:
+        flags &= ~int(Flag.WEAK)
+    return ", ".join(words for flag, words in _REMARKS.items() if flags & flag)
+
+
+def persistence(model: Dynamics, estimate: Estimate) -> float:
+    """The spectral radius of the autoregression that the mean follows."""
+    return spectral_radius(model.lag_matrices(estimate.theta))
+
+
+def identified_persistence(model: Dynamics, estimate: Estimate) -> float:
+    """`persistence` without the coefficients whose estimates are arbitrary.
+
+    If no count feeds back, the weight of the past mean can be anything, and carries no shock on.
+    """
+    arbitrary = (estimate.flags & Flag.UNIDENTIFIED > 0) & (estimate.status != Status.GIVEN)
+    return spectral_radius(model.lag_matrices(np.where(arbitrary, 0, estimate.theta)))
+
+
+def is_stationary(model: Dynamics, estimate: Estimate) -> bool:
+    """False too where only the constraint keeps the estimate stationary."""
+    pairs = zip(model.constraints, estimate.binding, strict=True)
+    held_back = any(binds and constraint.stationarity for constraint, binds in pairs)
+    return not held_back and persistence(model, estimate) < 1
+
+
+def of_estimate(problem: Problem, estimate: Estimate) -> Iterator[str]:
+    """The reasons to distrust an estimate, each with a remedy where there is one."""
+    if advice := Status(estimate.status).advice:
+        yield advice
+    yield from _degenerate(problem)
+    yield from _separated(problem)
+    given = estimate.status == Status.GIVEN
+    redundant = {} if given else redundant_covariates(problem, estimate)
+    yield from redundant.values()
+    yield from _long_memory(problem, estimate)
+    explained = {name for names in redundant for name in names}
+    unidentified, weak = (
+        [name for name in flagged(problem.names, estimate, flag) if name not in explained]
+        for flag in (Flag.UNIDENTIFIED, Flag.WEAK)
+    )
+    if unidentified and not given:
+        yield (
+            f"The data do not identify {listing(unidentified)}: other values fit as well. The "
+            "other standard errors take the values shown as known. "
+            f"{' '.join(_hints(problem, unidentified)) or 'A simpler model may do.'}"
+        )
+    if weak := [name for name in weak if name not in unidentified]:
+        yield " ".join([f"The data say little about {listing(weak)}.", *_hints(problem, weak)])
+
+
+def overdispersion(problem: Problem, periods: Periods, robust: bool) -> Iterator[str]:
+    """A remark if the counts clearly vary more than a model that has a wider variant allows.
+
+    A robust fit is not blamed for its outliers, unless they are too many to be called that.
+    """
+    if not (wider := problem.model._wider):
+        return
+    squares = (periods.counts - periods.mean) ** 2 / periods.variance
+    far = periods.tail_probabilities() < OUTLYING
+    for name, square, used, outlying in zip(
+        problem.counts.columns, squares, periods.used, far, strict=True
+    ):
+        if robust and outlying.sum() < 0.1 * used.sum():
+            used = used & ~outlying
+        if used.any() and (ratio := square[used].mean()) > 1.2 + 3 * np.sqrt(2 / used.sum()):
+            yield (
+                f"Column {name!r} is overdispersed: it varies {ratio:.3g} times as much as this "
+                f"model allows, so forecast intervals will be too narrow. Try {wider}."
+            )
+
+
+def _long_memory(problem: Problem, estimate: Estimate) -> Iterator[str]:
+    """Why the fitted means hardly forget, if they do.
+
+    Independent counts often give such a fit, as the weight of the past mean is then arbitrary. So
+    the counts themselves must show the drift or the dependence that the warning speaks of.
+    """
+    model, terms = problem.dynamics, estimate.terms
+    at_edge = not is_stationary(model, estimate)
+    if at_edge:
+        finding = "The parameters are at or beyond the edge of stationarity"
+    elif (1 - persistence(model, estimate)) * terms < 2:
+        finding = "The fitted means remember a shock for more than half the length of the series"
+    else:
+        return
+    finding += ", so standard errors are unreliable."
+    deviations = _deviations(problem)
+    forgotten = (1 - identified_persistence(model, estimate)) * terms
+    if any(map(patterns.drifts, deviations)):
+        yield f"{finding} The series may have a trend or a shift in level."
+    elif estimate.status == Status.GIVEN:
+        yield finding
+    elif forgotten >= 2 and flagged(problem.names, estimate, Flag.UNIDENTIFIED):
+        # The warning that names the arbitrary parameters says all that there is to say.
+        return
+    elif not patterns.correlated(deviations, len(model.lag_matrices(estimate.theta))):
+        yield (
+            "The data say little about how long a shock lasts: the fitted means forget slowly, but "
+            "the counts show no clear dependence. Standard errors are unreliable, and a model with "
+            "fewer lags may do."
+        )
+    # Short series with strong dependence often come near this by chance, so the bar is higher.
+    elif at_edge or forgotten < 1:
+        yield finding
+
+
+def _deviations(problem: Problem) -> np.ndarray:
+    counts, data = problem.counts.values, problem.data
+    exog = np.zeros((len(counts), 0)) if data.exog is None else data.exog[0]
+    offset = np.zeros(counts.shape) if data.offset is None else data.offset[0]
+    pairs = zip(counts.T, offset.T, strict=True)
+    return np.array([patterns.deviations(column, exog, own) for column, own in pairs])
+
+
+def _separated(problem: Problem) -> Iterator[str]:
+    if problem.data.exog is None:
+        return
+    for covariate, values in zip(problem.covariates, problem.data.exog[0].T, strict=False):
+        for name, counts in zip(problem.counts.columns, problem.counts.values.T, strict=True):
+            if values.any() and np.nansum(counts) and not np.nansum(counts[values != 0]):
+                yield (
+                    f"Covariate {covariate!r} is non-zero only where {name!r} has no count above "
+                    "0, so its coefficient can only run to its lower limit. Leave it out."
+                )
+
+
+def _hints(problem: Problem, names: Sequence[str]) -> list[str]:
+    return [p.if_vague for p in problem.dynamics.parameters if p.name in names and p.if_vague]
+
+
+def _degenerate(problem: Problem) -> Iterator[str]:
+    values, columns = problem.counts.values, problem.counts.columns
+    for name, column in zip(columns, values.T, strict=True):
+        if np.nanmin(column) == np.nanmax(column):
+            yield f"Column {name!r} is always {np.nanmin(column):.0f}: it has no dynamics."
+        elif (positive := np.count_nonzero(column > 0)) < 3:
+            yield f"Column {name!r} has only {positive} count(s) above 0: too few to fit dynamics."
+    if len(columns) == 2 and np.array_equal(values[:, 0], values[:, 1], equal_nan=True):
+        yield f"Columns {columns[0]!r} and {columns[1]!r} are identical. Fit one of them alone."
