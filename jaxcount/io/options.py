@@ -1,13 +1,18 @@
 """Checks of the options that callers pass."""
 
 import difflib
+import inspect
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import MISSING, fields
+from functools import wraps
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 from jaxcount.errors import InputError
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 # Beyond this, pmf ** alpha underflows for ordinary counts. In practice alpha is at most 1.
 LARGEST_ALPHA = 10.0
@@ -94,6 +99,18 @@ def table(where: str, given: Any, known: Iterable[str], required: Iterable[str] 
     if absent := [key for key in required if key not in given]:
         raise InputError(f"{where} lacks {', '.join(absent)}.")
     return dict(given)
+
+
+def checked_keywords(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Make an unknown keyword an `InputError` with a hint, in place of Python's `TypeError`."""
+    known = [name for name in inspect.signature(function).parameters if name != "self"]
+
+    @wraps(function)
+    def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        table(f"the options of {function.__name__}", keywords, known)
+        return function(*arguments, **keywords)
+
+    return call
 
 
 def construct(kind: Any, given: Any, where: str) -> Any:

@@ -55,6 +55,10 @@ REFUSED = {
     "method must be": lambda: MODEL.select_alpha(Y, "newton"),
     "alphas must be a list": lambda: MODEL.select_alpha(Y, alphas=[]),
     "alpha must be .* got -1": lambda: MODEL.select_alpha(Y, alphas=[0, -1]),
+    "'filter_outlier' in the options of fit. Did you mean 'filter_outliers'": lambda: MODEL.fit(
+        Y, filter_outlier=True
+    ),
+    "'start' in the options of fix": lambda: MODEL.fix(Y, KIM, start=KIM),
     "name in fixed": lambda: MODEL.fit(Y, fixed={"a3": 0}),
     "b12 in fixed": lambda: MODEL.fit(Y, fixed={"b12": -0.1}),
     "start must be .* 9 numbers": lambda: MODEL.fit(Y, start=[1, 2]),

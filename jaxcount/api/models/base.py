@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from importlib import import_module
-from typing import Any, ClassVar, Unpack
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -39,11 +39,9 @@ from jaxcount.runtime.progress import with_progress
 
 
 class Model:
-    """A model of counts. Subclasses are frozen dataclasses of options.
+    """What every model of counts offers: fitting, simulation and its stationary properties.
 
-    Counts `y` are an array, list, Series or DataFrame with a row per period; NaN is missing.
-    `params` is a mapping by name, or a sequence in the order of `param_names`. Models that take
-    them get covariates from `exog` and log exposures from `offset`, each with a row per period.
+    A model is a frozen, hashable dataclass of options. It holds neither data nor estimates.
     """
 
     # In configs, in stored files and on the command line.
@@ -60,10 +58,11 @@ class Model:
 
     @property
     def param_names(self) -> tuple[str, ...]:
-        """The parameters, in order. Those of any covariates follow them."""
+        """The names of the parameters, in order. Those of any covariates follow them in a fit."""
         return tuple(parameter.name for parameter in self._dynamics.parameters)
 
     @with_progress("Fitting")
+    @options.checked_keywords
     def fit(
         self,
         y: Any,
@@ -71,18 +70,76 @@ class Model:
         *,
         exog: Any = None,
         offset: Any = None,
-        **how: Unpack[fitting.How],
+        start: Any = None,
+        fixed: Any = None,
+        method: str = "dpd",
+        cov_type: str = "sandwich",
+        filter_outliers: bool | str = False,
     ) -> Fit:
-        """Minimise the density power divergence of Kim, Lee and Kim (2021, Entropy).
+        r"""Estimate the parameters, by maximum likelihood or robustly.
 
-        `alpha` is 0 for maximum likelihood, larger for more robustness, or "auto" to choose it by
-        gradient. `start=` is tried besides the model's own starting values. `fixed=` holds some
-        parameters at given values. `method=` is "dpd", or with alpha 0, "cls" for conditional least
-        squares or "gmm" for the method of moments on the conditional pgf.
-        `filter_outliers=True` keeps outliers, high and low, from feeding back into an INGARCH
-        model's means. "high" leaves the low ones alone.
-        `cov_type=` is "sandwich", or for maximum likelihood also "hessian" or "fisher".
+        The minimum density power divergence estimator (MDPDE) minimises the mean over $t$ of
+
+        $$h_t = \sum_y f_t(y)^{1 + \alpha} - (1 + 1 / \alpha) f_t(Y_t)^\alpha$$
+
+        where $f_t$ is the pmf of $Y_t$ given the past. At $\alpha = 0$, $h_t = -\log f_t(Y_t)$.
+
+        Parameters
+        ----------
+        y : array_like, Series or DataFrame
+            Counts with a row per period and a column per series, from NumPy, pandas or polars.
+            NaN is a missing count.
+        alpha : float or "auto"
+            From 0, which is maximum likelihood, to 10. Values from 0.1 to 0.5 resist outliers
+            and lose little precision. "auto" chooses it as `select_alpha` does.
+        exog : array_like or DataFrame, optional
+            Covariates with a row per period. A coefficient has its column's name, with `_1` and
+            `_2` for two series. For `CuBINAR`, one column of states.
+        offset : array_like, optional
+            The logarithm of each period's exposure, for INGARCH models.
+        start : mapping, optional
+            Values by name, to try besides the model's own starting values.
+        fixed : mapping, optional
+            Values by name, at which to hold these parameters.
+        method : {"dpd", "cls", "gmm"}
+            The divergence above; or, with alpha 0, conditional least squares or the generalised
+            method of moments on the conditional probability generating function.
+        cov_type : {"sandwich", "hessian", "fisher"}
+            How to estimate the covariance. The last two invert the observed and the expected
+            information, and are for maximum likelihood only; "fisher" is for INGARCH models.
+        filter_outliers : bool or "high"
+            True keeps outliers, high and low, from feeding back into an INGARCH model's later
+            means. "high" leaves the low ones alone.
+
+        Returns
+        -------
+        Fit
+            The estimates, with their diagnostics and forecasts.
+
+        Raises
+        ------
+        InputError
+            If the data or an option is not valid.
+
+        Warns
+        -----
+        FitWarning
+            For each reason to doubt the fit.
+
+        References
+        ----------
+        Kim, Lee and Kim (2021, Entropy).
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> y = jc.datasets.load("us_strikes")
+        >>> jc.INGARCH().fit(y).params.round(2).to_dict()
+        {'omega': 0.96, 'a': 0.42, 'b': 0.39}
+        >>> jc.INGARCH().fit(y, alpha=0.3, fixed={"a": 0}).params.round(2).to_dict()
+        {'omega': 2.03, 'a': 0.0, 'b': 0.57}
         """
+        how = _how(start, fixed, method, cov_type, filter_outliers)
         problem = self._problem(y, exog, offset)
         with while_waiting(_prepare_results(problem, how)):
             if isinstance(alpha, str):
@@ -93,6 +150,7 @@ class Model:
             )
 
     @with_progress("Evaluating")
+    @options.checked_keywords
     def fix(
         self,
         y: Any,
@@ -101,16 +159,45 @@ class Model:
         *,
         exog: Any = None,
         offset: Any = None,
-        **how: Any,
+        cov_type: str = "sandwich",
+        filter_outliers: bool | str = False,
     ) -> Fit:
-        """The same result as `fit`, at given parameters."""
+        """Evaluate the model at given parameters, without estimating them.
+
+        Parameters
+        ----------
+        y : array_like, Series or DataFrame
+            Counts, as in `fit`.
+        params : mapping or sequence
+            Every parameter, by name or in the order of `param_names`.
+        alpha : float
+            The constant of the objective and of the weights.
+        exog, offset : array_like, optional
+            Covariates and log exposures, as in `fit`.
+        cov_type, filter_outliers
+            As in `fit`.
+
+        Returns
+        -------
+        Fit
+            The same kind of result as that of `fit`.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> y = jc.datasets.load("us_strikes")
+        >>> fit = jc.INGARCH().fix(y, {"omega": 2.0, "a": 0.2, "b": 0.4})
+        >>> round(fit.loglik, 1)
+        -281.9
+        """
         problem = self._problem(y, exog, offset)
-        options.table("the options of fix", how, ("filter_outliers", "cov_type"))
+        how = fitting.How(cov_type=cov_type, filter_outliers=filter_outliers)
         theta = parameters.valid(params, problem.dynamics, problem.names, problem.data)
         estimator = fitting.estimator_for(problem.dynamics, problem.names, alpha, how)
         return fitting.fit(problem, replace(estimator, start=theta, given=True))
 
     @with_progress("Fitting")
+    @options.checked_keywords
     def fit_many(
         self,
         ys: Any,
@@ -118,12 +205,40 @@ class Model:
         *,
         exog: Any = None,
         offset: Any = None,
-        **how: Unpack[fitting.How],
+        start: Any = None,
+        fixed: Any = None,
+        method: str = "dpd",
+        cov_type: str = "sandwich",
+        filter_outliers: bool | str = False,
     ) -> Fits:
-        """Fit each series of an (R, n, ...) array, a list or a mapping, on all cores.
+        """Fit the model to each of many series, as one batch on all cores.
 
-        The series share `exog` and `offset`, and so must start in the same period.
+        Parameters
+        ----------
+        ys : array_like, list or mapping
+            An array of shape (R, n) or (R, n, 2), or a list or mapping of series of any lengths.
+            A mapping's keys label the fits.
+        alpha : float
+            From 0, which is maximum likelihood, to 10.
+        exog, offset : array_like, optional
+            As in `fit`. The series share them, and so must start in the same period.
+        start, fixed, method, cov_type, filter_outliers
+            As in `fit`.
+
+        Returns
+        -------
+        Fits
+            Tables with a row per series, and each series' `Fit`.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> y = jc.datasets.load("us_strikes")
+        >>> fits = jc.INGARCH().fit_many({"early": y[:54], "late": y[54:]})
+        >>> fits.params["b"].round(2).to_dict()
+        {'early': 0.25, 'late': 0.5}
         """
+        how = _how(start, fixed, method, cov_type, filter_outliers)
         batch = as_batch(ys, self._dynamics.series)
         longest = batch.counts(int(batch.lengths.argmax())).index
         setting = self._setting(exog, offset, longest)
@@ -133,6 +248,7 @@ class Model:
         estimator = fitting.estimator_for(setting.dynamics, setting.names, alpha, how)
         return fitting.fit_batch(setting, batch, estimator)
 
+    @options.checked_keywords
     def backtest(
         self,
         y: Any,
@@ -147,19 +263,61 @@ class Model:
         level: float = 0.95,
         paths: int = PATHS,
         seed: int = 0,
-        **how: Unpack[fitting.How],
+        start: Any = None,
+        fixed: Any = None,
+        method: str = "dpd",
+        cov_type: str = "sandwich",
+        filter_outliers: bool | str = False,
     ) -> Backtest:
-        """Fit the `first` periods, score the forecasts of the next `horizon`, move on by `step`.
+        """Score the forecasts that the model would have made from earlier origins.
 
-        Each fit sees all periods so far, or the last `window` of them. `first` is by default the
-        window, or else half the series. The other options are those of `fit` and `Fit.forecast`.
+        It fits the `first` periods, scores the forecasts of the next `horizon`, and moves on by
+        `step`. All origins are fitted as one batch.
+
+        Parameters
+        ----------
+        y : array_like, Series or DataFrame
+            Counts, as in `fit`.
+        first : int, optional
+            The periods in the first fit: by default the window, or else half the series.
+        horizon : int
+            The periods to forecast from each origin.
+        step : int
+            The periods between origins.
+        alpha : float
+            From 0, which is maximum likelihood, to 10.
+        window : int, optional
+            Fit only this many latest periods, instead of all so far.
+        exog, offset : array_like, optional
+            As in `fit`, for the whole series.
+        level : float
+            The coverage of the forecast intervals.
+        paths, seed : int
+            For forecasts that are simulated, as in `Fit.forecast`.
+        start, fixed, method, cov_type, filter_outliers
+            As in `fit`.
+
+        Returns
+        -------
+        Backtest
+            Each forecast beside its count, and the mean scores and coverage by horizon.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> y = jc.datasets.load("us_strikes")
+        >>> result = jc.INGARCH().backtest(y, first=100)
+        >>> len(result.table), result.failed
+        (8, 0)
         """
+        how = _how(start, fixed, method, cov_type, filter_outliers)
         problem = self._problem(y, exog, offset)
         estimator = fitting.estimator_for(problem.dynamics, problem.names, alpha, how)
         spans = backtest.origins(problem, estimator, first, step, window)
         return backtest.backtest(problem, estimator, spans, horizon, level, draws(paths, seed))
 
     @with_progress("Choosing alpha")
+    @options.checked_keywords
     def select_alpha(
         self,
         y: Any,
@@ -168,13 +326,47 @@ class Model:
         *,
         exog: Any = None,
         offset: Any = None,
-        **how: Any,
+        start: Any = None,
+        fixed: Any = None,
+        cov_type: str = "sandwich",
+        filter_outliers: bool | str = False,
     ) -> AlphaChoice:
-        """Choose alpha by Warwick's AMSE, |theta_alpha - theta_1|^2 + trace(covariance).
+        r"""Choose alpha by Warwick's estimate of the asymptotic mean squared error.
 
-        "grid" takes the best of `alphas`, by default 0, 0.1, ..., 1. "gradient" goes on to descend
-        from the best few of them. The other options are those of `fit`.
+        $$\mathrm{AMSE}(\alpha) = \|\theta_\alpha - \theta_1\|^2 + \mathrm{tr}\, V_\alpha$$
+
+        where $\theta_\alpha$ is the estimate at $\alpha$, and $V_\alpha$ its covariance.
+
+        Parameters
+        ----------
+        y : array_like, Series or DataFrame
+            Counts, as in `fit`.
+        method : {"gradient", "grid"}
+            "grid" takes the best of `alphas`. "gradient" goes on to descend from there.
+        alphas : sequence of float, optional
+            The grid, by default 0, 0.1, ..., 1.
+        exog, offset : array_like, optional
+            Covariates and log exposures, as in `fit`.
+        start, fixed, cov_type, filter_outliers
+            As in `fit`, but `cov_type` can only be "sandwich".
+
+        Returns
+        -------
+        AlphaChoice
+            The chosen alpha, its fit, and the criterion at each alpha that was tried.
+
+        References
+        ----------
+        Kim, Lee and Kim (2021, Entropy), Remark 2.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> y = jc.datasets.load("us_strikes")
+        >>> jc.INGARCH().select_alpha(y, method="grid", alphas=[0, 0.25, 0.5]).alpha
+        0.5
         """
+        how = _how(start, fixed, "dpd", cov_type, filter_outliers)
         return fitting.choose_alpha(self._problem(y, exog, offset), how, method, alphas)
 
     @with_progress("Simulating")
@@ -191,10 +383,38 @@ class Model:
         exog: Any = None,
         offset: Any = None,
     ) -> np.ndarray:
-        """Exact draws of n periods, with a leading axis if `replications` is given.
+        """Draw series from the model.
 
-        The counts are integers, or floats with NaN if `missing` is given. `start` is "stationary",
-        after a burn-in, or "zero", from a past of zeros.
+        Parameters
+        ----------
+        params : mapping or sequence
+            Every parameter, by name or in the order of `param_names`.
+        n : int
+            The periods in each series.
+        replications : int, optional
+            How many series to draw, along a leading axis. By default one, without that axis.
+        seed : int
+            Replication r depends on the seed and r alone.
+        outliers : Outliers, optional
+            Outliers to add to the counts.
+        missing : Missing or float, optional
+            How counts are lost. A number is the probability of losing each independently.
+        start : {"stationary", "zero"}
+            Begin after a burn-in, or from a past of zeros.
+        exog, offset : array_like, optional
+            Covariates and log exposures, with n rows.
+
+        Returns
+        -------
+        ndarray
+            Shape (n,) for one series and (n, 2) for two, after any axis of replications. The
+            counts are integers, or floats with NaN if `missing` is given.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> jc.INGARCH().simulate({"omega": 2.0, "a": 0.2, "b": 0.4}, 100, replications=3).shape
+        (3, 100)
         """
         periods = options.whole("n", n, 1, limits.LONGEST_SERIES)
         setting = self._setting(exog, offset, pd.RangeIndex(periods))
@@ -210,14 +430,52 @@ class Model:
 
     @with_progress("Computing moments")
     def moments(self, params: Any, lags: int = 10) -> Moments:
-        """The stationary mean, covariance, and autocorrelation at lags 0 to `lags`."""
+        """Compute the stationary mean, covariance and autocorrelation.
+
+        Parameters
+        ----------
+        params : mapping or sequence
+            Every parameter, by name or in the order of `param_names`. The process must be
+            stationary.
+        lags : int
+            The longest lag of the autocorrelation.
+
+        Returns
+        -------
+        Moments
+            The moments, which say whether they are exact or simulated.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> moments = jc.INGARCH().moments({"omega": 2.0, "a": 0.2, "b": 0.4}, lags=2)
+        >>> print(f"{moments.mean:.1f}", moments.autocorrelation.round(2))
+        5.0 [1.   0.44 0.26]
+        """
         theta = parameters.valid(params, self._dynamics, self.param_names)
         parameters.require_stationary(self._dynamics, theta)
         return public_moments(self._dynamics.moments(theta, options.whole("lags", lags, 0, 10**5)))
 
     @with_progress("Computing the stationary law")
     def stationary_pmf(self, params: Any) -> np.ndarray:
-        """The stationary probabilities, indexed by the counts: `[y1, y2]` for two series."""
+        """Compute the stationary probabilities of a thinning or bounded model.
+
+        Parameters
+        ----------
+        params : mapping or sequence
+            Every parameter, by name or in the order of `param_names`.
+
+        Returns
+        -------
+        ndarray
+            Probabilities indexed by the counts from 0: `[y1, y2]` for two series.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> jc.BinomialAR(2).stationary_pmf({"pi": 0.5, "rho": 0.3}).round(2)
+        array([0.25, 0.5 , 0.25])
+        """
         theta = parameters.valid(params, self._dynamics, self.param_names)
         parameters.require_stationary(self._dynamics, theta)
         if (table := self._dynamics.stationary_pmf(theta)) is None:
@@ -225,7 +483,24 @@ class Model:
         return from_zero(table)
 
     def stationarity(self, params: Any) -> Stationarity:
-        """The conditions for a stationary process, at these parameters."""
+        """Evaluate the conditions for a stationary process.
+
+        Parameters
+        ----------
+        params : mapping or sequence
+            Every parameter, by name or in the order of `param_names`.
+
+        Returns
+        -------
+        Stationarity
+            The verdict, and the figures behind it.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> jc.INGARCH().stationarity({"omega": 2.0, "a": 0.5, "b": 0.6}).stationary
+        False
+        """
         theta = parameters.vector("params", params, self._dynamics, self.param_names, True)
         return self._stationarity(theta)
 
@@ -240,12 +515,42 @@ class Model:
         filter_outliers: bool | str = False,
         largest: int | None = None,
     ) -> Array:
-        """The terms h_t, whose mean is the objective, as a pure JAX function.
+        """Compute the terms $h_t$ of the objective of `fit`, as a pure JAX function.
 
-        h_t = sum_y f(y)^(1 + alpha) - (1 + 1 / alpha) f(Y_t)^alpha, or -log f(Y_t) at alpha = 0.
         It composes with `jit`, `grad` and `vmap`, computes in the caller's precision, and checks
-        shapes only. Periods that the model takes as given are left out; a missing one has 0.
-        Thinning models size their arrays by the `largest` count, and need it if `y` is traced.
+        shapes only. For a `BINAR` with decay it cannot be differentiated twice in reverse mode;
+        `jax.hessian` works.
+
+        Parameters
+        ----------
+        theta : array_like
+            The parameters in the order of `param_names`, then any covariates' coefficients.
+        y : array_like
+            Counts with a row per period. NaN is a missing count.
+        alpha : float
+            The constant of the divergence; 0 gives the negative log-likelihood.
+        exog, offset : array_like, optional
+            Covariates and log exposures, as in `fit`.
+        filter_outliers : bool or "high"
+            As in `fit`.
+        largest : int, optional
+            A bound on the counts. `INAR` and `BINAR` size their arrays by it, and need it if `y`
+            is traced.
+
+        Returns
+        -------
+        jax.Array
+            A term per period. Periods that the model takes as given are left out, and a missing
+            one has 0.
+
+        Examples
+        --------
+        >>> import jax
+        >>> import jaxcount as jc
+        >>> y = jax.numpy.array([3, 5, 4, 8, 6])
+        >>> loss = jax.jit(lambda theta: jc.INGARCH().losses(theta, y).mean())
+        >>> print(f"{loss(jax.numpy.array([2.0, 0.2, 0.4])):.2f}")
+        2.08
         """
         setting = self._setting(exog, offset, pd.RangeIndex(len(y)))
         how = {"filter_outliers": filter_outliers}
@@ -297,6 +602,14 @@ class Model:
     def _problem(self, y: Any, exog: Any, offset: Any) -> Problem:
         counts = as_counts(y, self._dynamics.series)
         return self._setting(exog, offset, counts.index).problem(counts)
+
+
+def _how(
+    start: Any, fixed: Any, method: str, cov_type: str, filter_outliers: bool | str
+) -> fitting.How:
+    return fitting.How(
+        start=start, fixed=fixed, method=method, cov_type=cov_type, filter_outliers=filter_outliers
+    )
 
 
 def _prepare_results(problem: Problem, how: Mapping[str, Any]) -> Iterator[None]:

@@ -13,12 +13,21 @@ LARGEST_BOUND = 500
 
 @dataclass(frozen=True)
 class BinomialAR(Model):
-    """How many of `bound` units are on, if each follows its own two-state Markov chain.
+    r"""How many of `bound` units are on, if each follows its own two-state Markov chain.
 
-    The counts are binomial with probability `pi`, and their autocorrelation is `rho` ** lag. `rho`
-    may be negative, above both -pi / (1 - pi) and -(1 - pi) / pi. `bound` is at most 500.
+    The counts are binomial with probability `pi`, and their autocorrelation at lag $k$ is
+    $\rho^k$. `rho` may be negative, above both $-\pi / (1 - \pi)$ and $-(1 - \pi) / \pi$. In
+    configs and on the command line the model is `binomial-ar`.
 
-    >>> BinomialAR(8).param_names
+    Parameters
+    ----------
+    bound : int
+        The number of units, and so the largest possible count: from 1 to 500.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> jc.BinomialAR(8).param_names
     ('pi', 'rho')
     """
 
@@ -36,9 +45,17 @@ class BetaBinomialAR(Model):
     """`BinomialAR` with more variance: each period draws its two chances from beta laws.
 
     `phi` is the correlation between the moves of two units in the same state; at 0 the model is
-    `BinomialAR`. `bound` is from 2 to 500.
+    `BinomialAR`. In configs and on the command line the model is `beta-binomial-ar`.
 
-    >>> BetaBinomialAR(8).param_names
+    Parameters
+    ----------
+    bound : int
+        The number of units, and so the largest possible count: from 2 to 500.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> jc.BetaBinomialAR(8).param_names
     ('pi', 'rho', 'phi')
     """
 

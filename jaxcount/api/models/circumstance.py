@@ -21,13 +21,26 @@ MOST_STATES = 7
 
 @dataclass(frozen=True)
 class CuBINAR(Model):
-    """A diagonal BINAR(1) whose means follow observed states (Wang, Weiss and Zhang 2024, AStA).
+    r"""The circumstance-driven `BINAR`: a diagonal BINAR(1) whose means follow observed states.
 
-    `exog` is one column with each period's state, from 1 to `states`. In state s series i is
-    Poisson with mean `lambda<i>_state<s>`. `phi` is the covariance of the innovations, as in
-    `BINAR`; that of the counts, the paper's lambda_0, is phi / (1 - a11 a22).
+    Pass each period's state, from 1 to `states`, as the one column of `exog`. In state s, series i
+    is Poisson with mean `lambda<i>_state<s>`. `phi` is the covariance of the innovations, as in
+    `BINAR`; that of the counts, the paper's $\lambda_0$, is $\phi / (1 - a_{11} a_{22})$. In
+    configs and on the command line the model is `cubinar`.
 
-    >>> CuBINAR().param_names
+    Parameters
+    ----------
+    states : int
+        The number of states, from 2 to 7.
+
+    References
+    ----------
+    Wang, Weiss and Zhang (2024, AStA).
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> jc.CuBINAR().param_names
     ('a11', 'a22', 'lambda1_state1', 'lambda1_state2', 'lambda2_state1', 'lambda2_state2', 'phi')
     """
 

@@ -104,17 +104,42 @@ class _Recursive(Model):
 
 @dataclass(frozen=True)
 class INGARCH(_Recursive):
-    """One series with conditional mean lambda_t = omega + a lambda_(t-1) + b Y_(t-1).
+    r"""One series of counts whose mean follows past counts and past means.
 
-    A lag option is a number p, for lags 1 to p, or a list of lags. Under `link="log"` the recursion
-    is in log lambda and log(Y + 1). Covariates feed back through past means unless `external` is
-    True or names them.
+    INGARCH stands for integer-valued GARCH. Given the past, $Y_t$ has the law `family`, with mean
 
-    `init` says where the recursion starts: "mean", at the sample mean; "early", at a robust level
-    of the first periods; "marginal", at the stationary mean. "auto" is "mean" unless the first
-    counts clearly contradict it, and then "early".
+    $$\lambda_t = \omega + a \lambda_{t-1} + b Y_{t-1}$$
 
-    >>> INGARCH(obs_lags=[1, 12], family="negbin").param_names
+    The parameters are `omega`, `a` and `b`, then the family's. Those of lags other than 1 have
+    names such as `b_lag12`. In configs and on the command line the model is `ingarch`.
+
+    Parameters
+    ----------
+    obs_lags : int or sequence of int
+        The lags of past counts: a number p for lags 1 to p, or a list of lags.
+    mean_lags : int or sequence of int
+        The lags of past means, likewise. 0 gives the INARCH model.
+    family : str
+        The law of a count given the past, with the parameters that it adds:
+
+        - "poisson"
+        - "negbin": `size`
+        - "zero-inflated-poisson": `zero`
+        - "zero-inflated-negbin": `size`, `zero`
+    link : {"identity", "log"}
+        Under "log" the recursion is in $\log \lambda$ and $\log(Y + 1)$, and coefficients and
+        covariates may have either sign.
+    init : {"auto", "mean", "early", "marginal"}
+        Where the recursion starts: "mean", at the sample mean; "early", at a robust level of the
+        first periods; "marginal", at the stationary mean. "auto" is "mean" unless the first
+        counts clearly contradict it, and then "early".
+    external : bool or sequence of str
+        The covariates that stay out of past means, or True for all. The others feed back.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> jc.INGARCH(obs_lags=[1, 12], family="negbin").param_names
     ('omega', 'a', 'b', 'b_lag12', 'size')
     """
 
@@ -127,13 +152,42 @@ class INGARCH(_Recursive):
 
 @dataclass(frozen=True)
 class BINGARCH(_Recursive):
-    """Two series with conditional means lambda_t = omega + A lambda_(t-1) + B Y_(t-1).
+    r"""Two series of counts whose means follow the past of both: the bivariate `INGARCH`.
 
-    The options are those of `INGARCH`; `mean_lags=0` gives BPAR. `family` is the law of the pair
-    given the past, and `feedback` says whether A is "diagonal" or "full". Kim, Lee and Kim (2021,
-    Entropy) study the default.
+    $$\lambda_t = \omega + A \lambda_{t-1} + B Y_{t-1}$$
 
-    >>> BINGARCH(mean_lags=0, family="common-shock").param_names
+    The parameters are `omega1`, `a1`, `b11`, `b12`, the same for series 2, then the family's.
+    `b12` is the effect of series 2 on series 1. In configs and on the command line the model is
+    `bingarch`.
+
+    Parameters
+    ----------
+    obs_lags : int or sequence of int
+        The lags of past counts: a number p for lags 1 to p, or a list of lags.
+    mean_lags : int or sequence of int
+        The lags of past means, likewise. 0 gives the bivariate Poisson autoregression (BPAR).
+    family : str
+        The law of the pair given the past, with the parameters that it adds:
+
+        - "multiplicative": `delta`. Poisson margins, for means below about 5.
+        - "common-shock": `phi`, the covariance. Poisson margins; identity link only.
+        - "independent": Poisson margins.
+        - "negbin": `size`. Dunn's law, in which the counts share one gamma factor.
+        - "frank-poisson": `theta`. Frank's copula, for dependence of either sign.
+        - "frank-negbin": `size1`, `size2`, `theta`.
+    link, init, external
+        As in `INGARCH`.
+    feedback : {"diagonal", "full"}
+        The form of the matrix $A$ on past means.
+
+    References
+    ----------
+    Kim, Lee and Kim (2021, Entropy) study the default model.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> jc.BINGARCH(mean_lags=0, family="common-shock").param_names
     ('omega1', 'b11', 'b12', 'omega2', 'b21', 'b22', 'phi')
     """
 

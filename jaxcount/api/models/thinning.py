@@ -18,11 +18,25 @@ HIGHEST_ORDER, LONGEST_DECAY = 60, 5000
 
 @dataclass(frozen=True)
 class INAR(Model):
-    """Y_t = a o Y_(t-1) + ... + e_t: each past count survives with probability a.
+    r"""The integer-valued autoregression: survivors of past counts, plus new arrivals.
 
-    The thinnings at different lags are independent. `lambda` is the innovation's mean.
+    $$Y_t = a \circ Y_{t-1} + e_t$$
 
-    >>> INAR(order=2).param_names
+    The thinning $a \circ Y$ keeps each of $Y$ units with probability $a$, independently at
+    different lags. The parameter `lambda` is the mean of the innovation $e_t$, extra zeros
+    included. In configs and on the command line the model is `inar`.
+
+    Parameters
+    ----------
+    order : int
+        The number of lags, up to 60.
+    innovation : str
+        The law of the arrivals: one of the families of `INGARCH`.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> jc.INAR(order=2).param_names
     ('a', 'a_lag2', 'lambda')
     """
 
@@ -43,13 +57,40 @@ class INAR(Model):
 
 @dataclass(frozen=True)
 class BINAR(Model):
-    """Two thinned series, after Darolles, Le Fol, Lu and Sun (2019).
+    r"""The bivariate `INAR`: two series of survivors, offspring and new arrivals.
 
-    Each count of series j has an offspring in series i with probability a_ij. `thinning` is
-    "diagonal", "full", or "dependent", where q_j is the probability of one in both. With
-    `decay="hyperbolic"`, lag i has the probabilities of lag 1 times i^-d, up to lag `order`.
+    $$Y_t = A \circ Y_{t-1} + e_t$$
 
-    >>> BINAR(thinning="dependent").param_names
+    Each unit of series $j$ has an offspring in series $i$ with probability $a_{ij}$. `lambda1`
+    and `lambda2` are the means of the innovations, common shock included. In configs and on the
+    command line the model is `binar`.
+
+    Parameters
+    ----------
+    order : int
+        The number of lags: up to 60, or with `decay` 5,000.
+    thinning : {"diagonal", "full", "dependent"}
+        "diagonal" has `a11` and `a22`, and "full" adds `a12` and `a21`. "dependent" also adds
+        `q1` and `q2`, the probabilities that a unit has an offspring in both series.
+    innovation : str
+        The law of the pair of arrivals, with the parameters that it adds:
+
+        - "common-shock": `phi`, the covariance. Poisson margins.
+        - "independent": Poisson margins.
+        - "negbin": `size`. Dunn's law, in which the counts share one gamma factor.
+        - "hermite": `phi`, `kappa1`, `kappa2`. Arrivals also come in pairs.
+    decay : {None, "hyperbolic"}
+        With "hyperbolic", lag $i$ has the probabilities of lag 1 times $i^{-d}$, up to lag
+        `order`. This gives long memory with one more parameter, `d`.
+
+    References
+    ----------
+    Darolles, Le Fol, Lu and Sun (2019).
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> jc.BINAR(thinning="dependent").param_names
     ('a11', 'a12', 'a21', 'a22', 'q1', 'q2', 'lambda1', 'lambda2', 'phi')
     """
 
@@ -61,10 +102,25 @@ class BINAR(Model):
     _name = "binar"
 
     def neglected_tail(self, params: Any) -> NeglectedTail:
-        """What cutting the decay at `order` leaves out.
+        """Measure what cutting the hyperbolic decay at `order` leaves out.
 
-        The result has the `share` of the sum of i^-d that is lost, the stationary `mean`, and the
-        `uncut_mean` with every lag. The means are infinite where the model is not stationary.
+        Parameters
+        ----------
+        params : mapping or sequence
+            Every parameter, by name or in the order of `param_names`.
+
+        Returns
+        -------
+        NeglectedTail
+            The share of the lags' weight that is lost, and the means with and without it.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> model = jc.BINAR(order=50, innovation="independent", decay="hyperbolic")
+        >>> params = {"a11": 0.2, "a22": 0.1, "lambda1": 1, "lambda2": 1, "d": 1.5}
+        >>> print(f"{model.neglected_tail(params).share:.2f}")
+        0.11
         """
         if self.decay is None:
             raise InputError('Only a BINAR with decay="hyperbolic" has a neglected tail.')
