@@ -18,6 +18,7 @@ from jaxcount.runtime.cache import active_cache
 from jaxcount.runtime.effort import Effort, cpu_options, earned_by_running
 from jaxcount.runtime.progress import progress_of_compiling
 from jaxcount.runtime.settings import for_kernels
+from jaxcount.runtime.xla import tuning_enabled
 
 _executables: dict[Hashable, Any] = {}
 _locks: dict[Hashable, threading.Lock] = {}
@@ -101,8 +102,8 @@ def _has_spare_core() -> bool:
 def _executable(kernel: _Kernel, arguments: tuple, device: Any, asked: Effort) -> Any:
     compiled = (effort for effort in Effort if (kernel, device, effort) in _executables)
     effort = max(asked, earned_by_running(_seconds_run[kernel]), *compiled)
-    # The efforts differ on the CPU only.
-    effort = effort if device.platform == "cpu" else Effort.FULL
+    # The efforts differ only in the options of the CPU's compiler.
+    effort = effort if device.platform == "cpu" and tuning_enabled() else Effort.FULL
     key = (kernel, device, effort)
     # Threads that need the same kernel wait for one compilation.
     with _locks.setdefault(key, threading.Lock()):
@@ -112,8 +113,8 @@ def _executable(kernel: _Kernel, arguments: tuple, device: Any, asked: Effort) -
 
 
 def _load_or_compile(kernel: _Kernel, arguments: tuple, device: Any, effort: Effort) -> Any:
-    stored = active_cache()
-    entry = stored.entry(kernel, repr(device), device.device_kind, effort) if stored else None
+    stored, target = active_cache(), (repr(device), device.device_kind, effort, tuning_enabled())
+    entry = stored.entry(kernel, *target) if stored else None
     if stored and entry and (found := stored.load(entry, device, partial(_wait_for, device))):
         return found
     with progress_of_compiling():

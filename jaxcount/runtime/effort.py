@@ -6,6 +6,8 @@ from typing import Any
 
 import jax
 
+from jaxcount.runtime.xla import tuning_enabled
+
 
 class Effort(IntEnum):
     """On the CPU, a MODERATE kernel of a fit compiles twice as long as a QUICK one and runs 3 to 9
@@ -69,6 +71,8 @@ _OPTIONS = {
 @cache
 def cpu_options(effort: Effort) -> dict[str, Any]:
     """Those of the compiler's options for this effort that it still knows."""
+    if not tuning_enabled():
+        return {}
     wanted = _OPTIONS[effort]
     return wanted if _accepted(wanted) else {k: v for k, v in wanted.items() if _accepted({k: v})}
 

@@ -1,14 +1,20 @@
-"""Help with compiled loops: how they start, and what the CPU compiler puts in one."""
+"""Hints on how the CPU compiler should group operations into loops. None changes a value.
+
+Each does nothing unless `xla.tuning_enabled()`.
+"""
 
 from collections.abc import Callable
 from functools import partial, wraps
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jax.experimental.xla_metadata import set_xla_metadata
+from jax import Array, lax
+
+from jaxcount.runtime.xla import tuning_enabled
+
+Tree = TypeVar("Tree")
 
 
 def zeros_like_result(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -26,6 +32,10 @@ def as_one_loop(function: Callable[..., Any]) -> Callable[..., Any]:
     """
 
     def marked(*arguments: Any) -> Any:
+        if not tuning_enabled():
+            return function(*arguments)
+        from jax.experimental.xla_metadata import set_xla_metadata
+
         return set_xla_metadata(native(*arguments), xla_cpu_small_call="true", inlineable="false")
 
     @jax.jit
@@ -36,18 +46,23 @@ def as_one_loop(function: Callable[..., Any]) -> Callable[..., Any]:
     return marked
 
 
-def zero_from(arrays: Any) -> Any:
-    """0, computed from each of these finite `arrays`, so that a native loop uses them all."""
-    return sum(0 * leaf.ravel()[0] for leaf in jax.tree.leaves(arrays) if leaf.size)
+def zero_from(arrays: Any) -> Array | int:
+    """0, computed from each of these finite `arrays`, so that `as_one_loop` sees them all used."""
+    leaves = jax.tree.leaves(arrays) if tuning_enabled() else []
+    return sum(0 * leaf.ravel()[0] for leaf in leaves if leaf.size)
 
 
-@jax.custom_jvp
-def in_one_pass(arrays: Any) -> Any:
+def in_one_pass(arrays: Tree) -> Tree:
     """`arrays`, all floats, computed by one vectorised loop for each shape.
 
     The CPU compiler gives each result a loop of its own, which repeats the work that they share.
     Only a reduction can have several results, so each array is written as the sum of its halves.
     """
+    return _as_reduction(arrays) if tuning_enabled() else arrays
+
+
+@jax.custom_jvp
+def _as_reduction(arrays: Any) -> Any:
     leaves, structure = jax.tree.flatten(arrays)
     for shape in dict.fromkeys(leaf.shape for leaf in leaves):
         alike = [i for i, leaf in enumerate(leaves) if leaf.shape == shape]
@@ -59,4 +74,4 @@ def in_one_pass(arrays: Any) -> Any:
     return jax.tree.unflatten(structure, leaves)
 
 
-in_one_pass.defjvp(lambda primals, tangents: (in_one_pass(*primals), *tangents))
+_as_reduction.defjvp(lambda primals, tangents: (_as_reduction(*primals), *tangents))

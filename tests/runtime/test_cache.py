@@ -58,6 +58,14 @@ def test_a_kernel_is_kept_privately(folder, solve):
     assert folder.stat().st_mode & 0o077 == 0
 
 
+def test_a_tuned_kernel_does_not_serve_the_plain_fallback(folder, monkeypatch):
+    for tuned in (True, False):
+        monkeypatch.setattr(compiling, "_executables", {})
+        monkeypatch.setattr(compiling, "tuning_enabled", lambda tuned=tuned: tuned)
+        compiling.run(solve_equalities, (), *SYSTEM, hot=True)
+    assert len(list(folder.glob("*.kernel"))) == 2
+
+
 def python(code, home, **settings):
     """What a new process prints. Its user has the cache folder `home`, and has chosen nothing."""
     environment = {name: value for name, value in os.environ.items() if name != "JAXCOUNT_CACHE"}

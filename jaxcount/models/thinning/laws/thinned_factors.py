@@ -94,8 +94,8 @@ class Factors(NamedTuple):
         found, (value, slopes, bends) = in_one_pass(
             (law.expansion(terms), _innovation(law, points))
         )
-        factors = [found.slopes[i] for i in range(len(found.slopes.real))] + [None, *slopes]
-        factors += [found.bends[i] for i in range(len(law.bent))] + bends
+        factors: list = [found.slopes[i] for i in range(len(found.slopes.real))]
+        factors += [None, *slopes, *(found.bends[i] for i in range(len(law.bent))), *bends]
         zero = jnp.zeros_like(found.value.real)
 
         def function(factor: int, term: int) -> SplitComplex:
