@@ -34,5 +34,5 @@ def pearson_residuals(fitted: Fitted) -> np.ndarray:
 
 
 def _pearson_residuals(model: Dynamics, theta: Array, sample: Sample) -> Array:
-    law, used = model.conditional(theta, sample), sample.observed & model.counted(sample)
+    law, used = model.conditional(theta, sample), sample.observed & model.counted(sample)[None]
     return jnp.where(used, (sample.counts - law.mean) / jnp.sqrt(law.variance), jnp.nan)

@@ -63,7 +63,7 @@ def _describe(model: Dynamics, theta: Array, sample: Sample) -> Periods:
     at_counts, at_mode = jax.lax.map(log_pmf, jnp.stack([sample.counts, law.mode]))
     return Periods(
         sample.counts,
-        sample.observed & counted,
+        sample.observed & counted[None],
         model.predicted(sample),
         counted,
         law.mean,

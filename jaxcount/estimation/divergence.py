@@ -100,7 +100,7 @@ def evaluate(model: Dynamics, sample: Sample, alpha: Array | None, theta: Array)
         terms = terms._replace(loss=local.value)
         scores, hessian = by_chain_rule(path, local, len(theta))
         scale = total(terms.power_sum) / count
-        guide = _guide(path.law, local, sample.observed & counted, scale)
+        guide = _guide(path.law, local, sample.observed & counted[None], scale)
     extras = Extras(scores / count @ scores.T, guide)
     return Evaluation(
         total(terms.loss) / count, scores.sum(1) / count, hessian / count, scale, extras

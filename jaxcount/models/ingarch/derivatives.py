@@ -95,7 +95,7 @@ def _by_filter(model: Structure, theta: Array, sample: Sample) -> _Derivatives:
     known = jnp.where(later, known_regressors(model, sample, sample.counts), 0)
     drive = _presample_drive(model, a, start, sample.periods)
     for column, regressor in zip(places.T, known, strict=True):
-        drive += theta[column][:, None] * regressor
+        drive += theta[column][:, None] * regressor[None]
     predictor = linear_filter(lags, a, drive)
 
     past = [jnp.where(later, delayed(predictor, lag, level), 0)[:, None] for lag in lags]
@@ -114,7 +114,7 @@ def _by_filter(model: Structure, theta: Array, sample: Sample) -> _Derivatives:
         blocks = jnp.zeros((*places.shape, places.shape[1]))
         for at, lag in enumerate(lags):
             row = jnp.einsum("irn,in->ir", slopes, delayed(adjoint, -lag))
-            half = row[:, None] * (np.arange(places.shape[1]) == 1 + at)[:, None]
+            half = row[:, None] * (np.arange(places.shape[1]) == 1 + at)[None, :, None]
             blocks += half + half.mT
         if not model.link.linear:
             blocks += (slopes * (weights * bend)[:, None]) @ slopes.mT

@@ -84,7 +84,7 @@ class Ingarch(Structure):
     def inert(self, theta: Array) -> Array:
         # A mean that no count and no covariate moves is constant, whatever its own feedback.
         c = self.unpack(theta)
-        crossed = jnp.abs(c.a) * (1 - np.eye(self.series))
+        crossed = jnp.abs(c.a) * (1 - np.eye(self.series))[None]
         moved = jnp.sum(jnp.abs(c.b), (0, 2)) + jnp.sum(crossed, (0, 2)) + jnp.abs(c.effects).sum(1)
         places = derivatives.own_feedback_places(self)
         return jnp.zeros(len(theta), bool).at[places].set(moved < MARGIN**2)

@@ -53,7 +53,7 @@ def propose(model: Structure, sample: Sample, search: Search) -> Proposal:
 
     reached = jnp.sum(search.latest[own_feedback_places(model)], axis=0)
     positions = np.arange(len(grid))[:, None]
-    below = jnp.sum(grid[:, None] <= reached, axis=0) - 1
+    below = jnp.sum(grid[:, None] <= reached[None], axis=0, keepdims=True) - 1
     tried = (search.attempts > 0) & (
         search.memory | (positions == below) | (positions == below + 1)
     )
@@ -71,7 +71,7 @@ def propose(model: Structure, sample: Sample, search: Search) -> Proposal:
     shape = model.places.shape
     start = start.at[shape].set(jnp.where(first, jnp.array(model.family.shape_start), start[shape]))
     worthwhile = first | (jnp.min(best) < jnp.where(search.rough, _ROUGH_ALLOWANCE, _ALLOWANCE))
-    return Proposal(start, worthwhile, tried | ((positions == choice) & rows))
+    return Proposal(start, worthwhile, tried | ((positions == choice[None]) & rows[None]))
 
 
 def _opening(sample: Sample, search: Search) -> tuple[Array, Array, Array, Array]:
@@ -102,7 +102,7 @@ def _crude_guide(model: Structure, sample: Sample, counts: Array, omitted: Array
     mean = rate[:, None] * exposure
     if not model.link.linear:
         mean = jnp.where(sample.observed, counts + jnp.minimum(mean, 1), mean)
-    precision = jnp.where(sample.observed & ~omitted & model.counted(sample), 1 / mean, 0)
+    precision = jnp.where(sample.observed & ~omitted & model.counted(sample)[None], 1 / mean, 0)
     return Guide(mean, (mean - counts) * precision, precision)
 
 
@@ -124,12 +124,12 @@ def _profile(model: Structure, sample: Sample, guide: Guide, counts: Array) -> t
     lower, upper = (jnp.concatenate([b[known_places(model)], level], axis=1) for b in model.bounds)
     solution = _bounded_least_squares(gram, pull, lower, upper)
     value = jnp.sum(solution * (jnp.sum(gram * solution[..., None, :], -1) / 2 - pull), -1)
-    return solution[..., :-1], jnp.nan_to_num(value + constant, nan=1e300)
+    return solution[..., :-1], jnp.nan_to_num(value + constant[None], nan=1e300)
 
 
 def _bounded_least_squares(gram: Array, pull: Array, lower: Array, upper: Array) -> Array:
     """Roughly minimise x gram x / 2 - pull x: what leaves its bounds is held on them."""
-    identity = jnp.eye(gram.shape[-1])
+    identity, lower, upper = jnp.eye(gram.shape[-1])[None, None], lower[None], upper[None]
     ridged = gram * (1 + 1e-9 * identity) + 1e-12 * identity
 
     def refit(_: int, x: Array) -> Array:
