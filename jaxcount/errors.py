@@ -5,11 +5,33 @@ import warnings
 
 
 class InputError(ValueError):
-    """Bad data or options. The message says where the fault is and how to mend it."""
+    """Bad data or options. The message says where the fault is and how to mend it.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> try:
+    ...     jc.INGARCH(link="logs")
+    ... except jc.InputError as error:
+    ...     print(error)
+    link must be one of identity, log; got 'logs'. Did you mean 'log'?
+    """
 
 
 class FitWarning(UserWarning):
-    """A fit was returned, but there is a reason to doubt it."""
+    """A result was returned, but there is a reason to doubt it.
+
+    Examples
+    --------
+    To stop at any such doubt:
+
+    >>> import warnings
+    >>> import jaxcount as jc
+    >>> with warnings.catch_warnings(action="error", category=jc.FitWarning):
+    ...     jc.INGARCH().fit([0] * 20)
+    Traceback (most recent call last):
+    jaxcount.errors.FitWarning: ...
+    """
 
 
 def warn(message: str) -> None:

@@ -10,9 +10,25 @@ from jaxcount.models.simulation import Contamination
 
 @dataclass(frozen=True)
 class Outliers:
-    """With this `probability`, a count gains an independent Poisson count with this `mean`.
+    """Additive outliers for a simulation: now and then a count gains an extra Poisson count.
 
-    Outliers are added afterwards, separately for each series, and do not affect later counts.
+    They are added afterwards, separately for each series and up to any bound of the model. They do
+    not affect later counts.
+
+    Parameters
+    ----------
+    probability : float
+        The chance that a count is an outlier.
+    mean : float
+        The mean of what an outlier gains.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> outliers = jc.Outliers(0.1, mean=1000)
+    >>> y = jc.INGARCH().simulate([2.0, 0.2, 0.4], 100, outliers=outliers)
+    >>> bool(y.max() > 900)
+    True
     """
 
     probability: float
@@ -25,9 +41,22 @@ class Outliers:
 
 @dataclass(frozen=True)
 class Missing:
-    """Each count is lost with this `probability`, separately for each series.
+    """Missing counts for a simulation, lost separately for each series.
 
-    The losses form a Markov chain with lag-1 autocorrelation `correlation`.
+    Parameters
+    ----------
+    probability : float
+        The chance that a count is lost.
+    correlation : float
+        The losses form a Markov chain with this lag-1 autocorrelation. At 0 they are independent.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import jaxcount as jc
+    >>> y = jc.INGARCH().simulate([2.0, 0.2, 0.4], 100, missing=jc.Missing(0.2, correlation=0.5))
+    >>> bool(np.isnan(y).any())
+    True
     """
 
     probability: float

@@ -4,7 +4,11 @@ Each function takes the number of periods or the series' index, and returns a Da
 per period. Periods are counted from t = 1. With an index they follow the dates, so that a holiday
 or another absent period shifts nothing. To forecast, add a `horizon` and split the rows.
 
->>> exog = trend(120, per=12, horizon=12).join(seasonal(120, period=12, horizon=12))
+Examples
+--------
+>>> import jaxcount as jc
+>>> exog = jc.covariates.trend(120, per=12, horizon=12)
+>>> exog = exog.join(jc.covariates.seasonal(120, period=12, horizon=12))
 >>> past, future = exog[:120], exog[120:]
 >>> list(future.columns)
 ['trend', 'cos1_12', 'sin1_12']
@@ -48,7 +52,9 @@ def trend(n: Periods, per: float = 1.0, *, horizon: int = 0) -> pd.DataFrame:
 
     Examples
     --------
-    >>> trend(pd.Index([2019, 2020, 2022]), horizon=1)["trend"].to_dict()
+    >>> import pandas as pd
+    >>> import jaxcount as jc
+    >>> jc.covariates.trend(pd.Index([2019, 2020, 2022]), horizon=1)["trend"].to_dict()
     {2019: 1.0, 2020: 2.0, 2022: 4.0, 2023: 5.0}
     """
     t, rows = _periods(_index(n), horizon)
@@ -78,8 +84,10 @@ def seasonal(n: Periods, period: float, harmonics: int = 1, *, horizon: int = 0)
     --------
     Mondays agree, though a Wednesday is absent:
 
+    >>> import pandas as pd
+    >>> import jaxcount as jc
     >>> days = pd.bdate_range("2024-04-29", "2024-05-10").drop("2024-05-01")
-    >>> exog = seasonal(days, 5, horizon=1)
+    >>> exog = jc.covariates.seasonal(days, 5, horizon=1)
     >>> exog.loc[["2024-04-29", "2024-05-06", "2024-05-13"], "cos1_5"].round(3).tolist()
     [0.309, 0.309, 0.309]
     """
@@ -117,8 +125,10 @@ def intervention(
 
     Examples
     --------
+    >>> import pandas as pd
+    >>> import jaxcount as jc
     >>> months = pd.period_range("2024-01", periods=4, freq="M")
-    >>> intervention(months, "2024-03", decay=0.5).to_dict("list")
+    >>> jc.covariates.intervention(months, "2024-03", decay=0.5).to_dict("list")
     {'transient_3': [0.0, 0.0, 1.0, 0.5]}
     """
     t, rows = _periods(_index(n), horizon)

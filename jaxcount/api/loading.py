@@ -23,7 +23,25 @@ from jaxcount.io.validation.counts import Counts
 
 
 def load(path: str | os.PathLike) -> Fit:
-    """The fit that `Fit.save` wrote, with its data. Nothing is refitted."""
+    """Open a fit that `Fit.save` wrote, with its data. Nothing is refitted.
+
+    Parameters
+    ----------
+    path : str or path
+        The JSON file.
+
+    Returns
+    -------
+    Fit
+        A fit that can be checked and can forecast, like the one that was saved.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> jc.INGARCH().fit(jc.datasets.load("us_strikes")).save("strikes.json")
+    >>> jc.load("strikes.json").nobs
+    108
+    """
     document = read_document(Path(path).expanduser(), FORMAT, VERSION)
     try:
         return _fit_from(document)

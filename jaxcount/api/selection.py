@@ -34,11 +34,35 @@ def select_model(
     offset: Any = None,
     **grid: Any,
 ) -> Selection:
-    """Fit each candidate, and rank them by "aic" or "bic" over the periods that all cover.
+    """Fit each candidate model, and rank them over the periods that they all cover.
 
-    `candidates` are any models. Or else give options of `INGARCH` or `BINGARCH`, each a value or a
-    list of alternatives, to try every combination: `obs_lags=[1, 2, [1, 12]]` is three lag sets.
-    At any `alpha` the criterion is that of the log-likelihood, which outliers do affect.
+    Parameters
+    ----------
+    y : array_like, Series or DataFrame
+        Counts with a row per period.
+    candidates : iterable or mapping of models, optional
+        Any models. A mapping's keys label them. Give either these or `grid`.
+    criterion : {"bic", "aic"}
+        What ranks them.
+    alpha : float
+        That of the fits. The criterion is still the log-likelihood's, which outliers do affect.
+    exog, offset : array_like, optional
+        Covariates and log exposures, as in a model's `fit`.
+    **grid
+        Options of `INGARCH` or `BINGARCH`, each a value or a list of alternatives. Every
+        combination is tried: `obs_lags=[1, 2, [1, 12]]` is three sets of lags.
+
+    Returns
+    -------
+    Selection
+        The ranking, and the best model and fit.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> y = jc.datasets.load("us_strikes")
+    >>> jc.select_model(y, family=["poisson", "negbin"]).model.family
+    'negbin'
     """
     options.choice("criterion", criterion, ("aic", "bic"))
     alpha, counts = options.alpha(alpha), as_counts(y)

@@ -41,7 +41,17 @@ def judged(table: PmfTable, series: int, observed: float, level: float) -> dict[
 
 
 class Backtest(Shown):
-    """What `backtest` returns. An origin is labelled by the last period that its fit saw."""
+    """Forecasts from a rolling origin, beside the counts that followed.
+
+    A model's `backtest` returns one. An origin is labelled by the last period that its fit saw.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> result = jc.INGARCH().backtest(jc.datasets.load("us_strikes"), first=100)
+    >>> result.scores["ranked_probability"].round(2).to_dict(), result.coverage.to_dict()
+    ({1: 1.25}, {1: 1.0})
+    """
 
     def __init__(
         self, model: Any, level: float, table: pd.DataFrame, params: pd.DataFrame, why: list[str]
@@ -53,8 +63,9 @@ class Backtest(Shown):
     def table(self) -> pd.DataFrame:
         """A row for each origin that did not fail, horizon and series.
 
-        A missing count has no scores. A count is `censored` if it is less probable than its
-        forecast can resolve; its logarithmic score is then that of the least resolved probability.
+        It has the count, the forecast's mean and interval, and the seven scores. A missing count
+        has no scores. A count is `censored` if it is less probable than its forecast can resolve;
+        its logarithmic score is then that of the least resolved probability.
         """
         return self._table.copy()
 
@@ -82,7 +93,7 @@ class Backtest(Shown):
 
     @property
     def failures(self) -> pd.Series:
-        """The reason for each of those."""
+        """The reason for each origin that has no forecast."""
         return self._why[self._why != ""]
 
     @property
@@ -103,7 +114,20 @@ class Backtest(Shown):
         return tuple(found)
 
     def to_dict(self) -> dict[str, Any]:
-        """The main results as values that `json.dumps` takes."""
+        """Give the main results as plain values.
+
+        Returns
+        -------
+        dict
+            Values that `json.dumps` takes.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> result = jc.INGARCH().backtest(jc.datasets.load("us_strikes"), first=100)
+        >>> result.to_dict()["origins"]
+        8
+        """
         return plain(
             {
                 "model": repr(self._model),

@@ -49,15 +49,43 @@ def future_data(
 
 
 class Forecast(Predictive):
-    """The law of each of the next `horizon` periods, given the series and the fitted parameters.
+    """The law of each of the next periods, given the series and the fitted parameters.
 
-    Results by period are a Series for one series and a DataFrame for more. `h` counts from 1.
+    `Fit.forecast` returns one. Results by period are a Series for one series and a DataFrame for
+    two.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> fit = jc.INGARCH().fit(jc.datasets.load("us_strikes"))
+    >>> forecast = fit.forecast(3)
+    >>> forecast.mean.round(1).tolist(), bool(forecast.exact.all())
+    ([3.8, 4.1, 4.3], True)
     """
 
     def plot(self, kind: str = "fan", h: int = 1, *, ax: Any = None) -> Any:
-        """A matplotlib figure: the fan of intervals after the last counts, or the pmf at `h`.
+        """Plot the forecast.
 
-        `ax` is an Axes to draw in, or one for each panel.
+        Parameters
+        ----------
+        kind : {"fan", "pmf"}
+            The fan of intervals after the last counts; or the probabilities of one period, as a
+            heat map for two series.
+        h : int
+            The period of the "pmf", counted from 1.
+        ax : Axes or sequence of Axes, optional
+            Where to draw, with one for each panel. By default in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A figure to `show()` or `savefig(path)`.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fit = jc.INGARCH().fit(jc.datasets.load("us_strikes"))
+        >>> figure = fit.forecast(3).plot("pmf", h=2)
         """
         from jaxcount.forecasting.plot import plot_forecast
 

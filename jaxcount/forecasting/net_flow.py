@@ -79,9 +79,23 @@ def _quadrature(own: Side, other: Side) -> tuple[np.ndarray, np.ndarray]:
 
 
 class NetFlow(Shown):
-    """The law of inflow minus outflow in one period: what `Forecast.net_flow` returns.
+    """The law of inflow minus outflow in one period. `Forecast.net_flow` returns one.
 
-    It has a `mean`, a `variance`, and an `atom` at zero: the probability of no order at all.
+    Attributes
+    ----------
+    mean, variance : float
+        Those of the net flow.
+    atom : float
+        The probability of no order at all, and so of a flow of exactly zero.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> params = {"a11": 0.3, "a22": 0.2, "lambda1": 2, "lambda2": 2, "phi": 0.5}
+    >>> fit = jc.BINAR().fix([[3, 2], [1, 4], [4, 2]], params)
+    >>> flow = fit.forecast().net_flow(1, size=100)
+    >>> print(f"{flow.mean:.1f} {flow.atom:.4f}")
+    80.0 0.0046
     """
 
     def __init__(self, mass: np.ndarray, lost: float, inflow: Side, outflow: Side, title: str):
@@ -95,19 +109,79 @@ class NetFlow(Shown):
         self.atom = float(mass[np.ix_(inflow.counts == 0, outflow.counts == 0)].sum())
 
     def cdf(self, amount: Any) -> Any:
-        """P(net flow <= amount), for a number or an array."""
+        """Compute the probability of a net flow of at most `amount`.
+
+        Parameters
+        ----------
+        amount : float or array_like
+            In the units of the orders' size. An outflow is negative.
+
+        Returns
+        -------
+        float or ndarray
+            A probability for each amount.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> params = {"a11": 0.3, "a22": 0.2, "lambda1": 2, "lambda2": 2, "phi": 0.5}
+        >>> fit = jc.BINAR().fix([[3, 2], [1, 4], [4, 2]], params)
+        >>> flow = fit.forecast().net_flow(1, size=100)
+        >>> print(f"{flow.cdf(0):.2f}")
+        0.39
+        """
         if np.ndim(amount):
             return np.array([self.cdf(each) for each in amount])
         amount = options.number("amount", amount)
         return min(max(self._loss(-amount) if amount < 0 else 1 - self._gain(amount), 0.0), 1.0)
 
     def quantile(self, q: float) -> float:
-        """The least amount at which `cdf` reaches q."""
+        """Compute a quantile of the net flow.
+
+        Parameters
+        ----------
+        q : float
+            A probability strictly between 0 and 1.
+
+        Returns
+        -------
+        float
+            The least amount at which `cdf` reaches q.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> params = {"a11": 0.3, "a22": 0.2, "lambda1": 2, "lambda2": 2, "phi": 0.5}
+        >>> fit = jc.BINAR().fix([[3, 2], [1, 4], [4, 2]], params)
+        >>> flow = fit.forecast().net_flow(1, size=100)
+        >>> round(flow.quantile(0.95))
+        604
+        """
         q = resolved("q", q, self._lost)
         return -self._loss.inverse(q) or self._gain.inverse(1 - q)
 
     def value_at_risk(self, level: float = 0.99) -> float:
-        """The net outflow that is exceeded with probability 1 - level at most."""
+        """Compute the net outflow that is exceeded with probability 1 - `level` at most.
+
+        Parameters
+        ----------
+        level : float
+            A probability strictly between 0 and 1.
+
+        Returns
+        -------
+        float
+            The amount, which is positive for an outflow.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> params = {"a11": 0.3, "a22": 0.2, "lambda1": 2, "lambda2": 2, "phi": 0.5}
+        >>> fit = jc.BINAR().fix([[3, 2], [1, 4], [4, 2]], params)
+        >>> flow = fit.forecast().net_flow(1, size=100)
+        >>> round(flow.value_at_risk(0.99))
+        699
+        """
         return 0.0 - self.quantile(1 - resolved("level", level, self._lost))
 
     def __str__(self) -> str:

@@ -63,18 +63,52 @@ class Predictive(Shown):
 
     @property
     def median(self) -> pd.Series | pd.DataFrame:
-        """`quantile(0.5)`."""
+        """The median count of each series, which is `quantile(0.5)`."""
         return self.quantile(0.5)
 
     def quantile(self, q: float) -> pd.Series | pd.DataFrame:
-        """For each series, the least count y with P(Y <= y) >= q."""
+        r"""Compute a quantile of each period's count.
+
+        Parameters
+        ----------
+        q : float
+            A probability, further from 0 and from 1 than `lost_mass`.
+
+        Returns
+        -------
+        Series or DataFrame
+            For each series, the least count $y$ with $P(Y \le y) \ge q$.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fit = jc.INGARCH().fit(jc.datasets.load("us_strikes"))
+        >>> fit.forecast(3).quantile(0.9).tolist()
+        [6, 7, 7]
+        """
         q = resolved("q", q, self._lost)
         return self._of_margins(lambda counts, mass: quantile_of(counts, mass, q))
 
     def interval(self, level: float = 0.95) -> pd.DataFrame:
-        """Equal-tailed limits `lower` and `upper`, under each series' name if there are several.
+        """Compute equal-tailed prediction intervals.
 
-        Both belong to the interval, which holds at least `level` of the probability.
+        Parameters
+        ----------
+        level : float
+            The least probability that an interval holds.
+
+        Returns
+        -------
+        DataFrame
+            The limits `lower` and `upper`, which both belong to the interval. For two series they
+            stand under each series' name.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fit = jc.INGARCH().fit(jc.datasets.load("us_strikes"))
+        >>> fit.forecast(3).interval(0.9).to_dict("list")
+        {'lower': [1, 1, 1], 'upper': [7, 8, 8]}
         """
         tail = (1 - resolved("level", level, 2 * self._lost)) / 2
         limits = pd.concat({"lower": self.quantile(tail), "upper": self.quantile(1 - tail)}, axis=1)
@@ -83,7 +117,25 @@ class Predictive(Shown):
         return limits.swaplevel(axis=1)[list(self._columns)]
 
     def tail(self, count: Any) -> pd.Series | pd.DataFrame:
-        """P(Y >= count), to within `lost_mass`. Give one count, or one for each series."""
+        """Compute the probability of `count` or more in each period.
+
+        Parameters
+        ----------
+        count : int, sequence or mapping
+            One count, or one for each series.
+
+        Returns
+        -------
+        Series or DataFrame
+            The probabilities, to within `lost_mass`.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fit = jc.INGARCH().fit(jc.datasets.load("us_strikes"))
+        >>> fit.forecast(3).tail(8).round(2).tolist()
+        [0.04, 0.07, 0.09]
+        """
         least = [options.whole("count", each) for each in self._for_each_series("count", count)]
         return self._by_period(
             [
@@ -93,13 +145,48 @@ class Predictive(Shown):
         )
 
     def pmf(self, h: int = 1) -> np.ndarray:
-        """The probabilities h periods ahead, indexed by the counts: `[y1, y2]` for two series."""
+        """Give the joint probabilities of one period's counts.
+
+        Parameters
+        ----------
+        h : int
+            The period, counted from 1.
+
+        Returns
+        -------
+        ndarray
+            Probabilities indexed by the counts from 0: `[y1, y2]` for two series.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fit = jc.INGARCH().fit(jc.datasets.load("us_strikes"))
+        >>> fit.forecast(3).pmf(2)[:4].round(2)
+        array([0.02, 0.08, 0.15, 0.19])
+        """
         return from_zero(self._joint(h), " Use marginal(h, series), which skips improbable counts.")
 
     def marginal(self, h: int = 1, series: int | str | None = None) -> pd.Series:
-        """One series' probabilities, labelled by the counts that are not negligible.
+        """Give the probabilities of one series' count in one period.
 
-        `series` is a column's name, or its position from 0.
+        Parameters
+        ----------
+        h : int
+            The period, counted from 1.
+        series : str or int, optional
+            A column's name, or its position from 0. A forecast of one series needs none.
+
+        Returns
+        -------
+        Series
+            Probabilities labelled by the counts that are not negligible.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fit = jc.INGARCH().fit(jc.datasets.load("us_strikes"))
+        >>> fit.forecast(3).marginal(2).loc[2:3].round(2).to_dict()
+        {2: 0.15, 3: 0.19}
         """
         position = self._position("series", 0 if series is None and self._single else series)
         counts, mass = margin_of(self._table(h), position)
@@ -120,10 +207,38 @@ class Predictive(Shown):
         return pd.Series([not table.paths for table in self._tables], self.index, name="exact")
 
     def net_flow(self, h: int, size: Any, shape: Any = 1.0, inflow: int | str = 0) -> NetFlow:
-        """The law of the volume of the `inflow` series' orders, less that of the other's.
+        """Compute the law of the volume of one series' orders, less that of the other's.
 
-        Each count is an order whose size is independently gamma distributed, with mean `size` and
-        this `shape`; 1 is exponential. Give each as one number, or one for each series.
+        Each count is an order, whose size is independently gamma distributed.
+
+        Parameters
+        ----------
+        h : int
+            The period, counted from 1.
+        size : float, sequence or mapping
+            The mean size of an order: one number, or one for each series.
+        shape : float, sequence or mapping
+            The shape of its gamma law, likewise. 1 gives the exponential law.
+        inflow : int or str
+            The series whose orders flow in, by name or by position from 0.
+
+        Returns
+        -------
+        NetFlow
+            The law, with its quantiles and value at risk.
+
+        References
+        ----------
+        Darolles, Le Fol, Lu and Sun (2019), equations (5.1) and (5.2).
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> params = {"a11": 0.3, "a22": 0.2, "lambda1": 2, "lambda2": 2, "phi": 0.5}
+        >>> fit = jc.BINAR().fix([[3, 2], [1, 4], [4, 2]], params)
+        >>> flow = fit.forecast().net_flow(1, size=100)
+        >>> print(f"{flow.mean:.1f}")
+        80.0
         """
         if len(self._columns) != 2:
             raise InputError("A net flow needs two series: the orders in, and the orders out.")
@@ -143,7 +258,25 @@ class Predictive(Shown):
         return NetFlow(table.mass.transpose(order), table.lost, gained, paid, title)
 
     def to_dict(self, level: float = 0.95) -> dict[str, Any]:
-        """The main results as values that `json.dumps` takes, by series and then by period."""
+        """Give the main results as plain values, by series and then by period.
+
+        Parameters
+        ----------
+        level : float
+            The coverage of the intervals.
+
+        Returns
+        -------
+        dict
+            Values that `json.dumps` takes.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fit = jc.INGARCH().fit(jc.datasets.load("us_strikes"))
+        >>> fit.forecast(3).to_dict()["upper"]
+        {'strikes': [8, 9, 9]}
+        """
         tail = (1 - resolved("level", level, 2 * self._lost)) / 2
         figures = {name: getattr(self, name) for name in ("mean", "variance", "mode", "median")}
         figures |= {"lower": self.quantile(tail), "upper": self.quantile(1 - tail)}
@@ -164,7 +297,25 @@ class Predictive(Shown):
         return str.__str__(self.summary())
 
     def summary(self, level: float = 0.95) -> Text:
-        """A table of the forecast as text, with intervals at this level."""
+        """Describe the forecast as text: each period's mean, mode and interval.
+
+        Parameters
+        ----------
+        level : float
+            The coverage of the intervals.
+
+        Returns
+        -------
+        str
+            Text that shows as itself in a terminal or a notebook.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fit = jc.INGARCH().fit(jc.datasets.load("us_strikes"))
+        >>> "90% interval" in fit.forecast(3).summary(0.9)
+        True
+        """
         found = self.to_dict(level)
         span = f"{100 * level:g}% interval"
         rows = [(str(self.index.name or "period"), "series", "mean", "mode", span, "law")]

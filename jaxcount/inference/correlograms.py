@@ -23,14 +23,31 @@ from jaxcount.io.validation.counts import Counts, as_counts
 def acf(
     y: Any, lags: int | None = None, level: float = 0.05, *, method: str = "pairs"
 ) -> pd.DataFrame:
-    """The autocorrelation at lags 1 to `lags`, by default 10 log10(n).
+    r"""Estimate the autocorrelation of counts, some of which may be missing.
 
-    The columns are `acf`; `lower` and `upper`, the band that independent counts leave with
-    probability `level`; and the number of observed `pairs`. Several series get a block each.
+    Parameters
+    ----------
+    y : array_like, Series or DataFrame
+        Counts with a row per period. Several series get a block of columns each.
+    lags : int, optional
+        The longest lag, by default $10 \log_{10} n$.
+    level : float
+        The probability that the estimate for independent counts leaves the band.
+    method : {"pairs", "mean-filled"}
+        "pairs" averages over the observed pairs. "mean-filled" is (A.10) of Nik (2024), which
+        missing counts shrink towards 0. On complete data both give the usual estimate.
 
-    `method="mean-filled"` gives (A.10) of Nik (2024), which missing counts shrink towards 0.
+    Returns
+    -------
+    DataFrame
+        By lag from 1: `acf`, the band's `lower` and `upper`, and the number of observed `pairs`.
 
-    >>> acf([0, 1, 3, 4, 2, None, 1, 0, 2, 3], lags=2)["pairs"].tolist()
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> jc.acf(jc.datasets.load("us_strikes"), lags=3)["acf"].round(2).to_dict()
+    {1: 0.49, 2: 0.43, 3: 0.37}
+    >>> jc.acf([0, 1, 3, 4, 2, None, 1, 0, 2, 3], lags=2)["pairs"].tolist()
     [7, 6]
     """
     return _of_each(y, lags, level, method, "acf", lambda values: values)
@@ -39,18 +56,57 @@ def acf(
 def pacf(
     y: Any, lags: int | None = None, level: float = 0.05, *, method: str = "pairs"
 ) -> pd.DataFrame:
-    """As `acf`, the partial autocorrelation, in the column `pacf`."""
+    """Estimate the partial autocorrelation of counts, some of which may be missing.
+
+    Parameters
+    ----------
+    y : array_like, Series or DataFrame
+        Counts with a row per period. Several series get a block of columns each.
+    lags, level, method
+        As in `acf`.
+
+    Returns
+    -------
+    DataFrame
+        The table of `acf`, with the estimates in the column `pacf`.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> jc.pacf(jc.datasets.load("us_strikes"), lags=3)["pacf"].round(2).to_dict()
+    {1: 0.49, 2: 0.25, 3: 0.12}
+    """
     return _of_each(y, lags, level, method, "pacf", partial_correlations)
 
 
 def ccf(
     y: Any, lags: int | None = None, level: float = 0.05, *, method: str = "pairs"
 ) -> pd.DataFrame:
-    """At lags k from -`lags` to `lags`, the correlation of the first series at t with the second
-    at t + k. At a positive lag the first series leads; the column `leader` names it.
+    r"""Estimate the correlation of the first series at t with the second at t + k.
 
-    The other columns are as in `acf`. The band holds for independent series of which at least one
-    has no autocorrelation, and is usually too narrow otherwise.
+    The band holds for independent series of which at least one has no autocorrelation, and is
+    usually too narrow otherwise.
+
+    Parameters
+    ----------
+    y : array_like or DataFrame
+        Two columns of counts.
+    lags : int, optional
+        k runs from -`lags` to `lags`, by default $10 \log_{10} n$.
+    level, method
+        As in `acf`.
+
+    Returns
+    -------
+    DataFrame
+        The table of `acf`, with the estimates in the column `ccf`. The column `leader` names the
+        series that leads, which is the first at a positive lag.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> jc.ccf(jc.datasets.load("nyc_cancellations"), lags=1)["ccf"].round(2).to_dict()
+    {-1: 0.44, 0: 0.77, 1: 0.33}
     """
     counts = as_counts(y)
     if len(counts.columns) != 2:

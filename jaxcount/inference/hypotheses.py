@@ -20,11 +20,32 @@ _NEGLIGIBLE = 1e-9
 
 
 def wald_test(fit: Fit, restrictions: Any, level: float = 0.05) -> TestResult:
-    """Test restrictions on a fit's parameters, with its covariance; any method will do.
+    r"""Test restrictions on the parameters, with the covariance of a fit by any method.
 
-    `restrictions` is a mapping of values such as `{"a12": 0}`, an equation such as
-    `"q1 = a11 * a21"`, a smooth function that takes the parameters by name and returns what is 0
-    under the null, or a list of these.
+    For restrictions $r(\theta) = 0$ with Jacobian $R$, and the covariance $V$ of the estimates, the
+    statistic is $r^\top (R V R^\top)^{-1} r$. It is chi-squared under the null hypothesis.
+
+    Parameters
+    ----------
+    fit : Fit
+        The fit without the restrictions.
+    restrictions : mapping, str, callable or list
+        Values such as `{"a12": 0}`; an equation such as `"q1 = a11 * a21"`; a smooth function that
+        takes the parameters by name and returns what is 0 under the null; or a list of these.
+    level : float
+        The significance level.
+
+    Returns
+    -------
+    TestResult
+        It has a note if the null puts a parameter on a bound, which makes the test conservative.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> fit = jc.INGARCH().fit(jc.datasets.load("us_strikes"))
+    >>> round(jc.wald_test(fit, "a = b").pvalue, 2)
+    0.86
     """
     _require_estimated("fit", fit)
     level, names, theta = options.level(level), fit._problem.names, fit._estimate.theta
@@ -56,8 +77,32 @@ def wald_test(fit: Fit, restrictions: Any, level: float = 0.05) -> TestResult:
 def likelihood_ratio_test(restricted: Fit, full: Fit, level: float = 0.05) -> TestResult:
     """Test a likelihood fit against a larger one of the same periods, in which it is nested.
 
-    `restricted` has `fixed=`, or a simpler model, or comes from `fix`. If a single restriction puts
-    a parameter on a bound, the null law is half 0 and half chi-squared.
+    The statistic is twice the difference in log-likelihood, and is chi-squared under the null
+    hypothesis. If a single restriction puts a parameter on a bound, its law is an equal mixture of
+    0 and chi-squared. If several do, the result notes that chi-squared is conservative.
+
+    Parameters
+    ----------
+    restricted : Fit
+        A fit with `fixed=`, or of a simpler model, or from `fix`. Nesting is checked by the names
+        of the parameters only.
+    full : Fit
+        The larger fit.
+    level : float
+        The significance level.
+
+    Returns
+    -------
+    TestResult
+        The statistic, p-value and verdict.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> y = jc.datasets.load("us_strikes")
+    >>> restricted, full = jc.INGARCH().fit(y, fixed={"a": 0}), jc.INGARCH().fit(y)
+    >>> round(jc.likelihood_ratio_test(restricted, full).statistic, 1)
+    14.8
     """
     level = options.level(level)
     _require_comparable(restricted, full)

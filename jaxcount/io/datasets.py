@@ -7,17 +7,58 @@ from jaxcount.io.files.reading import read_counts
 
 
 def names() -> list[str]:
-    """The names that `load` accepts."""
+    """List the example data.
+
+    Returns
+    -------
+    list of str
+        The names that `load` accepts.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> "us_strikes" in jc.datasets.names()
+    True
+    """
     return list(EXAMPLES)
 
 
 def load(name: str) -> pd.DataFrame:
-    """The counts of one example, indexed by time."""
+    """Load the counts of one example.
+
+    Parameters
+    ----------
+    name : str
+        One of `names()`.
+
+    Returns
+    -------
+    DataFrame
+        A column per series, indexed by time.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> jc.datasets.load("nyc_cancellations").shape
+    (365, 2)
+    """
     return read_counts(f"example:{name}")
 
 
 def describe() -> pd.DataFrame:
-    """A row per example, with its name, columns, periods, content and source."""
+    """Say what each example holds, and where it comes from.
+
+    Returns
+    -------
+    DataFrame
+        A row per example, with its `name`, `columns`, `periods`, `content` and `source`.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> int(jc.datasets.describe().set_index("name").loc["us_strikes", "periods"])
+    108
+    """
     rows = []
     for name, example in EXAMPLES.items():
         frame = load(name)

@@ -41,12 +41,51 @@ def monte_carlo(
     client: Any = None,
     progress: bool | None = None,
 ) -> Study:
-    """Simulate from `model` and fit every replication at each `alpha`, by default 0.
+    """Run a simulation study: draw series from a model, then fit and test each.
 
-    Lists span a grid. `estimators` and `tests` take the keys of a config's [[estimator]] and
-    [[test]] tables; `alpha` and `interval` then apply to each estimator that names none. `level`
-    is that of the intervals, which are "wald" or "profile". The last four options are those of
-    `run_study`.
+    A list in place of one value spans a grid of scenarios or estimators.
+
+    Parameters
+    ----------
+    model : model, str or mapping
+        The true model, its name, or a mapping of `name` and its options.
+    params : mapping or sequence
+        The true parameters.
+    n : int or sequence of int
+        The periods in each series.
+    replications : int
+        The series in each scenario.
+    alpha : float or sequence of float, optional
+        The alphas of each estimator that names none; by default 0.
+    outliers : Outliers, optional
+        Outliers to add to the counts.
+    seed : int
+        Replication r depends on the seed, the true process and r alone.
+    missing, start, exog, offset
+        As in a model's `simulate`.
+    estimators : sequence of mappings
+        Each has the keys of a config's `[[estimator]]` table: `alpha`, the options of a model's
+        `fit`, `model`, `interval` and `label`.
+    tests : sequence of mappings
+        Each has the keys of a config's `[[test]]` table, such as `name` and `level`.
+    level : float
+        The coverage of the confidence intervals.
+    interval : {"wald", "profile"}
+        The intervals of each estimator that names none.
+    out, chunk, client, progress
+        As in `run_study`.
+
+    Returns
+    -------
+    Study
+        The results.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> study = jc.monte_carlo(jc.INGARCH(), [2.0, 0.2, 0.4], 100, 4, alpha=[0, 0.3])
+    >>> study.summary()["alpha"].tolist()
+    [0.0, 0.0, 0.0, 0.3, 0.3, 0.3]
     """
     covariates = _named_columns(exog)
     if not hasattr(params, "keys") and not any(hasattr(each, "keys") for each in np.ravel(params)):
@@ -77,11 +116,34 @@ def run_study(
     client: Any = None,
     progress: bool | None = None,
 ) -> Study:
-    """Run the study that a TOML file or a mapping describes.
+    """Run the simulation study that a config describes.
 
-    With a folder `out`, finished chunks of `chunk` replications are kept there, a rerun resumes or
-    extends, and tables and a plot are written. `client` is a Dask client or a scheduler's address.
-    `progress` is shown by default in a terminal or a notebook only.
+    Parameters
+    ----------
+    config : str, path or mapping
+        A TOML file, or a mapping with its keys.
+    out : str or path, optional
+        A folder for checkpoints, tables and a plot. A rerun with it resumes or extends the study.
+    replications : int, optional
+        Replaces the config's number.
+    chunk : int, optional
+        The replications in a checkpoint.
+    client : dask.distributed.Client or str, optional
+        A Dask client or a scheduler's address. By default the study runs on this machine.
+    progress : bool, optional
+        Whether to show progress. By default it is shown in a terminal or a notebook only.
+
+    Returns
+    -------
+    Study
+        The results.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> config = {"model": "ingarch", "params": {"omega": 2.0, "a": 0.2, "b": 0.4}, "n": 100}
+    >>> jc.run_study(config, replications=4).summary()["parameter"].tolist()
+    ['omega', 'a', 'b']
     """
     changes = {} if replications is None else {"replications": replications}
     design = parse(read(config) | read(changes))
@@ -98,7 +160,25 @@ def run_study(
 
 
 def load_study(folder: str | os.PathLike) -> Study:
-    """Open the results in a study's folder, finished or not, without running anything."""
+    """Open the results in a study's folder, finished or not, without running anything.
+
+    Parameters
+    ----------
+    folder : str or path
+        The `out` of `run_study` or `monte_carlo`.
+
+    Returns
+    -------
+    Study
+        The replications that are stored.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> _ = jc.monte_carlo(jc.INGARCH(), [2.0, 0.2, 0.4], 100, 4, out="study")
+    >>> len(jc.load_study("study").estimates())
+    4
+    """
     design = Folder.design_in(Path(folder).expanduser())
     store = Folder(Path(folder).expanduser(), design)
     scenarios = range(len(design.scenarios))

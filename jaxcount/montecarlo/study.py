@@ -21,9 +21,16 @@ _CHUNKS_PER_FRAME = 32
 
 
 class Study(Shown):
-    """What `monte_carlo`, `run_study` and `load_study` return.
+    """The results of a simulation study, from `monte_carlo`, `run_study` or `load_study`.
 
     Tables begin with the columns that tell scenarios and estimators apart.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> study = jc.monte_carlo(jc.INGARCH(), [2.0, 0.2, 0.4], n=100, replications=4)
+    >>> study.summary()["parameter"].tolist()
+    ['omega', 'a', 'b']
     """
 
     def __init__(self, design: Design, store: Store) -> None:
@@ -35,10 +42,21 @@ class Study(Shown):
         return "\n\n".join(map(frame_as_text, brief))
 
     def summary(self) -> pd.DataFrame:
-        """A row per scenario, estimator, alpha and parameter, over the fits that converged.
+        """Tabulate each estimator's mean, bias, variance, mean squared error and coverage.
 
-        `failed` counts the other fits. `no_interval` counts estimates without an interval,
-        which count against `coverage`. Columns ending in `_se` are Monte Carlo standard errors.
+        Returns
+        -------
+        DataFrame
+            A row per scenario, estimator, alpha and parameter, over the fits that converged.
+            `failed` counts the other fits. `no_interval` counts estimates without an interval,
+            which count against `coverage`. Columns ending in `_se` are Monte Carlo standard errors.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> study = jc.monte_carlo(jc.INGARCH(), [2.0, 0.2, 0.4], n=100, replications=4)
+        >>> study.summary()[["parameter", "bias", "mse", "coverage"]].shape
+        (3, 4)
         """
         return self._summary.copy()
 
@@ -53,7 +71,21 @@ class Study(Shown):
         return pd.DataFrame(rows)
 
     def test_summary(self) -> pd.DataFrame:
-        """A row per scenario, test and level: the rejection rate, and the statistic's moments."""
+        """Tabulate each test's rejection rate, and its statistic's mean and standard deviation.
+
+        Returns
+        -------
+        DataFrame
+            A row per scenario, test and level.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> tests = [{"name": "dispersion", "level": [0.01, 0.05]}]
+        >>> study = jc.monte_carlo(jc.INGARCH(), [2.0, 0.2, 0.4], 100, 4, tests=tests)
+        >>> study.test_summary()["level"].tolist()
+        [0.01, 0.05]
+        """
         return pd.DataFrame(
             head | row
             for head, testing, _, rows in self._test_records()
@@ -61,25 +93,80 @@ class Study(Shown):
         )
 
     def estimates(self) -> pd.DataFrame:
-        """A row per replication and estimator: status, objective, estimates, standard errors.
+        """Give every fit's status, objective, estimates and standard errors.
 
-        If any estimator has profile intervals, their ends follow.
+        Returns
+        -------
+        DataFrame
+            A row per replication and estimator. If any estimator has profile intervals, their ends
+            follow.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> study = jc.monte_carlo(jc.INGARCH(), [2.0, 0.2, 0.4], n=100, replications=4)
+        >>> study.estimates()["replication"].tolist()
+        [0, 1, 2, 3]
         """
         return _joined(self._estimate_frames())
 
     def statistics(self) -> pd.DataFrame:
-        """A row per replication and test: the statistic, its p-value and any bootstrap draw."""
+        """Give every test's statistic, p-value and any bootstrap draw.
+
+        Returns
+        -------
+        DataFrame
+            A row per replication and test.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> tests = [{"name": "dispersion"}]
+        >>> study = jc.monte_carlo(jc.INGARCH(), [2.0, 0.2, 0.4], 100, 4, tests=tests)
+        >>> study.statistics()["pvalue"].shape
+        (4,)
+        """
         return _joined(self._statistic_frames())
 
     def series(self, replication: int, scenario: int = 0) -> np.ndarray:
-        """The counts of one replication, simulated again. Both positions count from 0."""
+        """Simulate the counts of one replication again.
+
+        Parameters
+        ----------
+        replication, scenario : int
+            Their positions, counted from 0.
+
+        Returns
+        -------
+        ndarray
+            Shape (n,) for one series and (n, 2) for two.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> study = jc.monte_carlo(jc.INGARCH(), [2.0, 0.2, 0.4], n=100, replications=4)
+        >>> study.series(3).shape
+        (100,)
+        """
         last = len(self._design.scenarios) - 1
         chosen = self._design.scenarios[options.whole("scenario", scenario, 0, last)]
         path = chosen.paths(np.array([options.whole("replication", replication, 0, 2**32 - 1)]))[0]
         return (path[:, 0] if path.shape[1] == 1 else path).copy()
 
     def plot(self) -> Any:
-        """A matplotlib figure of MSE against alpha, with a panel per parameter."""
+        """Plot the mean squared error against alpha, with a panel per parameter.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A figure to `show()` or `savefig(path)`.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> study = jc.monte_carlo(jc.INGARCH(), [2.0, 0.2, 0.4], 100, 4, alpha=[0, 0.3])
+        >>> figure = study.plot()
+        """
         from jaxcount.montecarlo.plot import mse_figure
 
         table = self.summary()

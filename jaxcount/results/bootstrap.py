@@ -16,7 +16,23 @@ from jaxcount.io import options
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap(Shown):
-    """`params` has a row for each refit that converged; `failed` counts the others."""
+    """The estimates of a parametric bootstrap. `Fit.bootstrap` returns one.
+
+    Attributes
+    ----------
+    params : DataFrame
+        A row for each refit that converged.
+    failed : int
+        How many did not.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> fit = jc.INGARCH().fit(jc.datasets.load("us_strikes"))
+    >>> result = fit.bootstrap(19)
+    >>> len(result.params) + result.failed
+    19
+    """
 
     params: pd.DataFrame
     failed: int
@@ -27,7 +43,25 @@ class Bootstrap(Shown):
         return self.params.std().rename("se")
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """Percentile intervals, which stay within the valid range."""
+        """Compute percentile intervals, which stay within the valid range.
+
+        Parameters
+        ----------
+        level : float
+            The chance that an interval covers the true value.
+
+        Returns
+        -------
+        DataFrame
+            The columns `lower` and `upper`, with a row per parameter.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fit = jc.INGARCH().fit(jc.datasets.load("us_strikes"))
+        >>> fit.bootstrap(19).conf_int(0.8).shape
+        (3, 2)
+        """
         tail = (1 - options.level(level)) / 2
         if len(self.params) < (needed := math.ceil(1 / tail - 1 - 1e-6)):
             warn(

@@ -34,17 +34,36 @@ class Checks:
 
     @property
     def weights(self) -> pd.Series:
-        """(f(Y_t) / max f) ** alpha: near 1 for an ordinary period, near 0 for one that the fit
-        all but ignored, NaN for one that adds no term."""
+        r"""Each period's weight in the estimating equation, $(f(Y_t) / \max f)^\alpha$.
+
+        It is near 1 for an ordinary period, near 0 for one that the fit all but ignored, and NaN
+        for one that adds no term.
+        """
         return pd.Series(
             self._periods.weights(self._estimator.alpha), self._problem.counts.index, name="weight"
         )
 
     def outliers(self, level: float = OUTLYING) -> pd.DataFrame:
-        """The periods with a count whose tail probability is below `level`, least likely first.
+        """List the periods whose counts are improbable given the past, least likely first.
 
-        The columns hold the counts, their expected values, the least tail probability and the
-        weight. A likelihood fit gives them full weight, and its means bend towards them.
+        A likelihood fit gives such counts full weight, and its means bend towards them.
+
+        Parameters
+        ----------
+        level : float
+            The tail probability below which a count is an outlier.
+
+        Returns
+        -------
+        DataFrame
+            The counts, their expected values, the least tail probability and the weight.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fit = jc.INGARCH().fit(jc.datasets.load("us_strikes"))
+        >>> fit.outliers().index.astype(str).tolist()
+        ['1968-04']
         """
         periods, counts = self._periods, self._problem.counts
         tail = periods.tail_probabilities().min(axis=0)
@@ -58,9 +77,30 @@ class Checks:
         return pd.DataFrame(table[rows], counts.index[rows], columns)
 
     def residuals(self, kind: str = "pearson", seed: int = 0) -> pd.Series | pd.DataFrame:
-        """Residuals of `kind` response, pearson or quantile; NaN where a period has none.
+        """Compute the residuals of the one-step predictions.
 
-        Quantile residuals are randomised by `seed`, and standard normal under the true model.
+        Parameters
+        ----------
+        kind : {"pearson", "response", "quantile"}
+            "response" is the count less its conditional mean, and "pearson" that over its standard
+            deviation. "quantile" residuals are randomised, and standard normal under the true
+            model.
+        seed : int
+            The seed of the quantile residuals.
+
+        Returns
+        -------
+        Series or DataFrame
+            By period, with NaN where a period has none.
+
+        Examples
+        --------
+        A variance well above 1 shows overdispersion:
+
+        >>> import jaxcount as jc
+        >>> fit = jc.INGARCH().fit(jc.datasets.load("us_strikes"))
+        >>> print(f"{fit.residuals().var():.1f}")
+        1.9
         """
         if options.choice("kind", kind, residuals.KINDS) != "quantile":
             return self._by_period(residuals.residuals(self._periods, kind))
@@ -70,27 +110,95 @@ class Checks:
         )
 
     def pit(self, bins: int = 10) -> pd.Series | pd.DataFrame:
-        """The non-randomised PIT histogram as a density: flat at 1 if the model is calibrated.
+        """Compute the histogram of the probability integral transform (PIT), without randomising.
 
-        A U shape means that the predictions are too narrow, and a hump that they are too wide.
+        The PIT is each count's place within its own predictive distribution. The histogram is flat
+        at 1 if the model is calibrated. A U shape means that the predictions are too narrow, and a
+        hump that they are too wide.
+
+        Parameters
+        ----------
+        bins : int
+            The number of equal bins from 0 to 1.
+
+        Returns
+        -------
+        Series or DataFrame
+            The density in each bin.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fit = jc.INGARCH().fit(jc.datasets.load("us_strikes"))
+        >>> fit.pit(bins=5).round(1).tolist()
+        [1.3, 1.2, 0.7, 0.8, 1.1]
         """
         heights = residuals.pit_heights(self._periods, options.whole("bins", bins, 1, 1000))
         edges = np.linspace(0, 1, bins + 1).round(12)
         return self._by_series(heights, pd.IntervalIndex.from_breaks(edges, name="pit"))
 
     def marginal_calibration(self) -> pd.Series | pd.DataFrame:
-        """By count x, the mean predicted P(Y <= x) less the observed share; ideally near 0."""
+        r"""Compare the mean predictive distribution with the distribution of the counts.
+
+        Returns
+        -------
+        Series or DataFrame
+            By count $x$, the mean predicted $P(Y \le x)$ less the observed share; ideally near 0.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fit = jc.INGARCH().fit(jc.datasets.load("us_strikes"))
+        >>> fit.marginal_calibration().head(3).round(2).to_dict()
+        {0: -0.03, 1: -0.08, 2: -0.1}
+        """
         counts, gaps = residuals.marginal_calibration(self._periods)
         return self._by_series(gaps, pd.Index(counts, name="count"))
 
     def scores(self) -> pd.Series | pd.DataFrame:
-        """The mean of seven scoring rules over the one-step predictions. Lower is better."""
+        """Compute the mean of seven scoring rules over the one-step predictions.
+
+        Returns
+        -------
+        Series or DataFrame
+            The logarithmic, quadratic, spherical, ranked probability, Dawid-Sebastiani, normalised
+            squared error and squared error scores. Lower is better.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fit = jc.INGARCH().fit(jc.datasets.load("us_strikes"))
+        >>> fit.scores()[["logarithmic", "ranked_probability"]].round(2).tolist()
+        [2.58, 1.73]
+        """
         return self._by_series(
             np.nanmean(self._scores, axis=2).T, pd.Index(scores.RULES, name="rule")
         )
 
     def portmanteau(self, lags: int = 10, level: float = 0.05) -> TestResult:
-        """Test that the Pearson residuals have no auto- or cross-correlation up to `lags`."""
+        """Test that the Pearson residuals have no auto- or cross-correlation.
+
+        This is the Ljung-Box test, in Hosking's form for two series.
+
+        Parameters
+        ----------
+        lags : int
+            The longest lag.
+        level : float
+            The significance level.
+
+        Returns
+        -------
+        TestResult
+            The statistic, its chi-squared p-value and the verdict.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fit = jc.INGARCH().fit(jc.datasets.load("us_strikes"))
+        >>> round(fit.portmanteau().pvalue, 2)
+        0.88
+        """
         test = Portmanteau(lags)
         freedom = test.degrees_of_freedom(self._estimator)
         statistic = test.of_residuals(residuals.residuals(self._periods, "pearson")[None])[0]
@@ -105,7 +213,29 @@ class Checks:
         )
 
     def bootstrap(self, replications: int = 999, seed: int = 0) -> Bootstrap:
-        """Refit series simulated from this fit, for standard errors and percentile intervals."""
+        """Refit series simulated from this fit, for standard errors and percentile intervals.
+
+        The series have the original's gaps and covariates, and are fitted in the same way.
+
+        Parameters
+        ----------
+        replications : int
+            The number of series.
+        seed : int
+            Their seed.
+
+        Returns
+        -------
+        Bootstrap
+            The estimates of every refit that converged.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fit = jc.INGARCH().fit(jc.datasets.load("us_strikes"))
+        >>> fit.bootstrap(19).se.index.tolist()
+        ['omega', 'a', 'b']
+        """
         if self._estimator.given:
             raise InputError(
                 "These parameters were given, not estimated: there is nothing to refit."

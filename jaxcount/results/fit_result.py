@@ -48,12 +48,12 @@ class FitResult(Checks):
 
     @property
     def alpha(self) -> float:
-        """The DPD tuning constant; 0 is maximum likelihood."""
+        """The constant of the density power divergence; 0 is maximum likelihood."""
         return self._estimator.alpha
 
     @property
     def method(self) -> str:
-        """dpd, which includes maximum likelihood, cls or gmm."""
+        """The estimator: "dpd", which includes maximum likelihood, "cls" or "gmm"."""
         return self._estimator.method
 
     @property
@@ -63,8 +63,11 @@ class FitResult(Checks):
 
     @property
     def cov(self) -> pd.DataFrame:
-        """The covariance of the estimates. A parameter that is fixed, on a bound or not
-        identified has NaN, and the others' covariance takes it as known."""
+        """The covariance of the estimates.
+
+        A parameter that is fixed, on a bound or not identified has NaN, and the others' covariance
+        takes it as known.
+        """
         return pd.DataFrame(self._estimate.covariance, self._names, self._names, copy=True)
 
     @property
@@ -99,8 +102,8 @@ class FitResult(Checks):
         --------
         >>> import jaxcount as jc
         >>> fit = jc.INGARCH().fit(jc.datasets.load("us_strikes"))
-        >>> fit.conf_int(method="profile").loc["a"].round(2).tolist()
-        [0.17, 0.63]
+        >>> fit.conf_int(method="profile").loc["a"].round(1).tolist()
+        [0.2, 0.6]
         """
         level = options.level(level)
         intervals.check(options.choice("method", method, intervals.INTERVALS), self._estimator)
@@ -124,14 +127,20 @@ class FitResult(Checks):
 
     @property
     def init(self) -> str | None:
-        """Where an INGARCH recursion started: mean, early or marginal. None if no start plays a
-        part, as when the model has no lags or takes its first counts as given."""
+        """Where an INGARCH recursion started: "mean", "early" or "marginal".
+
+        None if no start plays a part, as when the model has no lags or takes its first counts as
+        given.
+        """
         return self._problem.dynamics.start_used(self._problem.data)
 
     @property
     def objective(self) -> float:
-        """The mean of the terms h_t; -loglik / nobs at alpha = 0. For cls, the mean of the squared
-        errors, summed over the series; for gmm, the weighted square of the moment conditions."""
+        """The value that was minimised: the mean of the terms $h_t$, or -loglik / nobs at alpha 0.
+
+        For "cls" it is the mean of the squared errors, summed over the series. For "gmm" it is the
+        weighted square of the moment conditions.
+        """
         return float(self._estimate.objective)
 
     @property
@@ -147,19 +156,19 @@ class FitResult(Checks):
 
     @property
     def loglik(self) -> float:
-        """The log-likelihood at `params`, factorial constants included."""
+        """The log-likelihood at `params`, whatever the method, factorial constants included."""
         if self._estimator.by_likelihood:
             return -self.objective * self.nobs
         return float(self._periods.log_pmf[self._periods.counted].sum())
 
     @property
     def aic(self) -> float:
-        """-2 loglik + 2 k, for k parameters that are not fixed."""
+        """Akaike's criterion, -2 loglik + 2 k, for k parameters that are not fixed."""
         return 2 * self._free - 2 * self.loglik
 
     @property
     def bic(self) -> float:
-        """-2 loglik + k log(nobs)."""
+        """The Bayesian information criterion, -2 loglik + k log(nobs)."""
         return self._free * math.log(self.nobs) - 2 * self.loglik
 
     @property
@@ -169,7 +178,7 @@ class FitResult(Checks):
 
     @property
     def status(self) -> str:
-        """converged, given, iteration limit, stalled or not finite."""
+        """How the fit ended: converged, given, iteration limit, stalled or not finite."""
         return Status(self._estimate.status).label
 
     @property
@@ -210,10 +219,34 @@ class FitResult(Checks):
         paths: int = PATHS,
         seed: int = 0,
     ) -> Forecast:
-        """The law of each of the next `horizon` periods, 1,000 at most, at these parameters.
+        """Compute the law of each of the next periods, taking the parameters as known.
 
-        A fit with `exog` or `offset` needs their values for those periods. A period whose law
-        cannot be computed is simulated from `paths` paths; `Forecast.exact` says which.
+        Parameters
+        ----------
+        horizon : int
+            The number of periods, up to 1,000.
+        exog : array_like or DataFrame, optional
+            A fit with covariates needs a row for each of those periods. Columns are matched by
+            label, or by position for an array.
+        offset : float or array_like, optional
+            Likewise for a fit with an offset. One number serves for all periods.
+        paths : int
+            A period whose law cannot be computed is simulated from this many paths.
+            `Forecast.exact` says which are computed.
+        seed : int
+            The seed of those paths.
+
+        Returns
+        -------
+        Forecast
+            The laws, with their means, quantiles and intervals.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fit = jc.INGARCH().fit(jc.datasets.load("us_strikes"))
+        >>> fit.forecast(3).mean.round(1).tolist()
+        [3.8, 4.1, 4.3]
         """
         problem = self._problem
         future = future_data(problem, horizon, exog, offset, paths, seed)

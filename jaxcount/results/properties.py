@@ -10,10 +10,29 @@ from jaxcount.models.base import StationaryMoments
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """Stationary moments. For one series the axes over series are dropped.
+    """The stationary moments that a model's `moments` gives.
 
-    `autocovariance[h, i, j]` is Cov(Y_t,i, Y_(t-h),j), and `autocorrelation` likewise. `exact` is
-    False if a part with no closed form was averaged over simulated paths.
+    For one series the axes over series are dropped.
+
+    Attributes
+    ----------
+    mean : float or ndarray
+        The mean of each series.
+    covariance : float or ndarray
+        The variance, or for two series the covariance matrix.
+    autocovariance : ndarray
+        `[h, i, j]` is the covariance of series i with series j, h periods earlier.
+    autocorrelation : ndarray
+        The correlations, likewise.
+    exact : bool
+        False if a part with no closed form was averaged over simulated paths.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> moments = jc.INGARCH().moments({"omega": 2.0, "a": 0.2, "b": 0.4})
+    >>> print(f"{moments.covariance:.2f}", moments.exact)
+    6.25 True
     """
 
     mean: Any
@@ -37,9 +56,22 @@ def public_moments(moments: StationaryMoments) -> Moments:
 class Stationarity:
     """Whether parameters give a stationary process; true in an `if` when they do.
 
-    The mean is stationary if `spectral_radius` is below 1. For INGARCH models, `contraction` below
-    1 is the stronger condition (A3) of Kim, Lee and Kim (2021, Entropy), under which the process is
-    proved ergodic.
+    A model's `stationarity` returns one.
+
+    Attributes
+    ----------
+    spectral_radius : float
+        The mean is stationary if this is below 1.
+    contraction : float or None
+        For INGARCH models, a value below 1 is the stronger condition (A3) of Kim, Lee and Kim
+        (2021, Entropy), under which the process is proved ergodic.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> found = jc.INGARCH().stationarity({"omega": 2.0, "a": 0.2, "b": 0.4})
+    >>> print(f"{found.spectral_radius:.1f}", bool(found))
+    0.6 True
     """
 
     spectral_radius: float
@@ -47,6 +79,7 @@ class Stationarity:
 
     @property
     def stationary(self) -> bool:
+        """Whether the spectral radius is below 1."""
         return self.spectral_radius < 1
 
     def __bool__(self) -> bool:

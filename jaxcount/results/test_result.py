@@ -11,10 +11,31 @@ from jaxcount.display.text import Shown, cell_text, printable, wrapped
 
 @dataclass(frozen=True, repr=False)
 class TestResult(Shown):
-    """What every test returns. `null` is the hypothesis in words.
+    """What every test returns. Printed, it gives the null hypothesis and the verdict in words.
 
-    `critical_values` are the (lower, upper) limits of the statistic at `level`, infinite on a side
-    that is not tested. `details` holds further figures, and `notes` any caveats.
+    Attributes
+    ----------
+    name, null : str
+        The test's name, and its null hypothesis in words.
+    statistic : float
+        The observed statistic.
+    pvalue : float
+        From B bootstrap series it is (1 + count) / (B + 1), for the count of those as extreme.
+    critical_values : tuple of float
+        The lower and upper limits of the statistic, infinite on a side that is not tested.
+    level : float
+        The significance level.
+    details : mapping
+        Further figures, which depend on the test.
+    notes : tuple of str
+        Any caveats.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> result = jc.dispersion_test(jc.datasets.load("us_strikes"))
+    >>> result.null, result.reject
+    ('the counts are Poisson, with AR(1) dependence', True)
     """
 
     __test__: ClassVar[bool] = False
@@ -34,7 +55,19 @@ class TestResult(Shown):
         return bool(self.pvalue <= self.level)
 
     def to_dict(self) -> dict[str, Any]:
-        """Values that `json.dumps` takes, with None for an infinite critical value."""
+        """Give the result as plain values.
+
+        Returns
+        -------
+        dict
+            Values that `json.dumps` takes, with None for an infinite critical value.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> jc.dispersion_test(jc.datasets.load("us_strikes")).to_dict()["reject"]
+        True
+        """
         return plain(
             {f.name: getattr(self, f.name) for f in fields(self)} | {"reject": self.reject}
         )

@@ -11,9 +11,26 @@ from jaxcount.estimation.tuning import Candidate
 
 
 class AlphaChoice(Shown):
-    """What `select_alpha` returns: the chosen `alpha`, its `amse` and `fit`, and a `table`.
+    """The outcome of a model's `select_alpha`.
 
-    The table has a row for each alpha tried: the AMSE and its two parts, and the estimates.
+    Attributes
+    ----------
+    alpha : float
+        The alpha with the least estimated asymptotic mean squared error (AMSE).
+    amse : float
+        That error.
+    fit : Fit
+        The fit at that alpha.
+    table : DataFrame
+        A row for each alpha tried: the AMSE and its two parts, and the estimates.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> y = jc.datasets.load("us_strikes")
+    >>> choice = jc.INGARCH().select_alpha(y, method="grid", alphas=[0, 0.25, 0.5])
+    >>> choice.table["alpha"].tolist(), choice.fit.alpha
+    ([0.0, 0.25, 0.5], 0.5)
     """
 
     def __init__(self, fit: Fit, best: Candidate, tried: Iterable[Candidate]) -> None:
@@ -33,7 +50,19 @@ class AlphaChoice(Shown):
         self.table = pd.DataFrame(rows, columns=columns)
 
     def plot(self) -> Any:
-        """A matplotlib figure of the AMSE and each estimate against alpha."""
+        """Plot the AMSE and each estimate against alpha.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A figure to `show()` or `savefig(path)`.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> y = jc.datasets.load("us_strikes")
+        >>> figure = jc.INGARCH().select_alpha(y, method="grid", alphas=[0, 0.25, 0.5]).plot()
+        """
         from jaxcount.reporting.plots.alpha_choice import plot_choice
 
         return plot_choice(self.table, self.fit.params.index, self.alpha, self.amse)

@@ -16,10 +16,26 @@ from jaxcount.io import options
 
 
 def compare(fits: Iterable[Fit] | Mapping[Any, Fit]) -> pd.DataFrame:
-    """Criteria and mean scores, a row per fit, over the periods that all the fits cover.
+    """Set fits of the same counts side by side, over the periods that they all cover.
 
-    Lower is better in every column after `loglik`. For two series the scores are their
-    average. A mapping gives the rows their labels.
+    Parameters
+    ----------
+    fits : iterable or mapping of Fit
+        The fits. A mapping's keys label the rows.
+
+    Returns
+    -------
+    DataFrame
+        A row per fit: `nobs`, `parameters`, `loglik`, `aic`, `bic`, and the mean of each rule of
+        `Fit.scores`, averaged over two series. Lower is better in every column after `loglik`.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> y = jc.datasets.load("us_strikes")
+    >>> fits = {"full": jc.INGARCH().fit(y), "a = 0": jc.INGARCH().fit(y, fixed={"a": 0})}
+    >>> jc.compare(fits)["aic"].round(1).to_dict()
+    {'full': 563.0, 'a = 0': 575.9}
     """
     members = list(
         fits.values() if isinstance(fits, Mapping) else fits if isinstance(fits, Iterable) else []

@@ -35,7 +35,7 @@ class _Indexer:
 
 
 class Fits(Shown):
-    """What `fit_many` returns: tables with a row per series.
+    """The fits of many series, as tables with a row per series. A model's `fit_many` returns one.
 
     `fits.loc[label]` is the `Fit` with that label, and `fits.iloc[i]` the one at position i.
     `fits[key]` takes a position if `key` can be one, and otherwise a label or its text. It warns
@@ -100,17 +100,17 @@ class Fits(Shown):
 
     @property
     def alpha(self) -> float:
-        """The DPD tuning constant."""
+        """The constant of the density power divergence; 0 is maximum likelihood."""
         return self._estimator.alpha
 
     @property
     def method(self) -> str:
-        """As `Fit.method`."""
+        """The estimator: "dpd", which includes maximum likelihood, "cls" or "gmm"."""
         return self._estimator.method
 
     @property
     def params(self) -> pd.DataFrame:
-        """The estimates."""
+        """The estimates, with a row per series and a column per parameter."""
         return self._table(self._estimates.theta)
 
     @property
@@ -151,7 +151,7 @@ class Fits(Shown):
 
     @property
     def objective(self) -> pd.Series:
-        """The mean of the terms h_t."""
+        """The value of each fit's objective, as in `Fit.objective`."""
         return self._column("objective", self._estimates.objective)
 
     @property
@@ -161,7 +161,7 @@ class Fits(Shown):
 
     @property
     def status(self) -> pd.Series:
-        """As `Fit.status`."""
+        """How each fit ended, in the words of `Fit.status`."""
         return self._column("status", [Status(code).label for code in self._estimates.status])
 
     @property

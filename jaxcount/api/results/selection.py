@@ -11,9 +11,24 @@ from jaxcount.display.text import Shown, wrapped
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Selection(Shown):
-    """`table` has a row per candidate, best first, and `fit` is the best one's.
+    """The outcome of `select_model`.
 
-    A candidate that was refused or failed comes last, with NaN and its `reason`.
+    Attributes
+    ----------
+    table : DataFrame
+        A row per candidate, best first, with the columns of `compare`. A candidate that was
+        refused or did not converge comes last, with NaN and its `reason`.
+    fit : Fit
+        The best candidate's fit.
+    criterion : str
+        What ranked them: "aic" or "bic".
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> selection = jc.select_model(jc.datasets.load("us_strikes"), family=["poisson", "negbin"])
+    >>> selection.table["bic"].round(1).tolist()
+    [549.7, 571.1]
     """
 
     table: pd.DataFrame

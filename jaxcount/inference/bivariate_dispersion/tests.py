@@ -39,15 +39,41 @@ def bivariate_dispersion_test(
     bootstrap: int | None = None,
     seed: int = 0,
 ) -> TestResult:
-    """Test that two series are a Poisson BINAR(1), by the Loukas-Kemp index, which is then 2.
+    """Test that two series are a Poisson BINAR(1), by the Loukas-Kemp index of dispersion.
 
-    The test is two-sided. Its limits come from the sample's moments, or from `params` of `BINAR()`.
-    With `iid`, the null hypothesis is that the periods are independent as well.
+    The null hypothesis is a diagonal BINAR(1) with a bivariate Poisson law. The index is then
+    asymptotically normal about 2, and the test is two-sided.
 
-    If `y` is a `Fit`, its model is the null hypothesis, and the limits come from `bootstrap`
-    simulated series, by default 999. Missing counts need this form, or `iid`.
+    Parameters
+    ----------
+    y : array_like, DataFrame or Fit
+        Two columns of counts. Or a fit, whose model is then the null hypothesis, with limits from
+        simulated series. Nothing is refitted, so that is conservative for a model that estimates
+        its dispersion. Missing counts inside the series need a fit, or `iid`.
+    level : float
+        The significance level.
+    iid : bool
+        Whether the null hypothesis is that the periods are independent as well.
+    params : mapping or sequence, optional
+        Parameters of `BINAR()`, from which to take the limits in place of the sample's moments.
+    bootstrap : int, optional
+        With a fit, the number of simulated series, by default 999.
+    seed : int
+        The seed of those series.
 
-    >>> bivariate_dispersion_test([[0, 1], [9, 0], [0, 7], [1, 0], [8, 9]] * 12).reject
+    Returns
+    -------
+    TestResult
+        Its `details` hold each series' ratio of variance to mean, as `indices`.
+
+    References
+    ----------
+    Wang, Weiss and Zhang (2024, AStA).
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> jc.bivariate_dispersion_test([[0, 1], [9, 0], [0, 7], [1, 0], [8, 9]] * 12).reject
     True
     """
     name, level = "Bivariate dispersion test", options.level(level)
@@ -71,11 +97,33 @@ def joint_dispersion_test(
     bootstrap: int | None = None,
     seed: int = 0,
 ) -> TestResult:
-    """As `bivariate_dispersion_test`, by both series' ratios of variance to mean at once.
+    """Test that two series are a Poisson BINAR(1), by both ratios of variance to mean at once.
 
-    The statistic is their squared distance from 1, and chi-squared with 2 degrees of freedom.
+    The statistic is their squared distance from 1. Under the null hypothesis it is asymptotically
+    chi-squared with 2 degrees of freedom.
 
-    >>> joint_dispersion_test([[0, 1], [9, 0], [0, 7], [1, 0], [8, 9]] * 12).reject
+    Parameters
+    ----------
+    y : array_like, DataFrame or Fit
+        Two columns of counts, or a fit whose model is the null hypothesis.
+    level : float
+        The significance level.
+    iid, params, bootstrap, seed
+        As in `bivariate_dispersion_test`.
+
+    Returns
+    -------
+    TestResult
+        Its `details` hold the two ratios, as `indices`.
+
+    References
+    ----------
+    Wang, Weiss and Zhang (2024, AStA).
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> jc.joint_dispersion_test([[0, 1], [9, 0], [0, 7], [1, 0], [8, 9]] * 12).reject
     True
     """
     name, level = "Joint dispersion test", options.level(level)

@@ -10,9 +10,25 @@ from jaxcount.display.text import Shown
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Cleaning(Shown):
-    """`interventions` has a row for each, in the order found; `fit` is of the cleaned counts.
+    """A series with its interventions taken out. `clean_interventions` returns one.
 
-    `complete` is False if the search stopped while one was still significant.
+    Attributes
+    ----------
+    interventions : DataFrame
+        A row for each, in the order found: its time, kind, size, statistic and p-value.
+    fit : Fit
+        The fit of the cleaned counts. Its standard errors ignore the cleaning.
+    complete : bool
+        False if the search stopped while an intervention was still significant.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> y = jc.datasets.load("us_strikes")
+    >>> y.iloc[59] = 30
+    >>> cleaning = jc.clean_interventions(jc.INGARCH().fit(y), [0], times=[60], bootstrap=19)
+    >>> cleaning.complete, bool(cleaning.cleaned.iloc[59] < 20)
+    (True, True)
     """
 
     interventions: pd.DataFrame

@@ -43,13 +43,53 @@ def intervention_test(
     seed: int = 0,
     level: float = 0.05,
 ) -> TestResult:
-    """The score test for an effect size * `decay` ** (t - `time`) on an INGARCH predictor.
+    r"""Test for a spike, a transient or a level shift in an INGARCH series, by the score.
 
-    `decay` is 0 for a spike and 1 for a level shift; an `external` effect stays out of past means.
-    A time is a period counted from 1, or an index label. At a known `time` the p-value is
-    chi-squared unless `bootstrap` is given. Otherwise the statistic is the largest over `times`,
-    by default all, with 499 bootstrap series by default. A robust fit is tested by its own score,
-    which discounts extreme counts, or with `robust=False` by the likelihood's.
+    An intervention at time $\tau$ adds $\nu \delta^{t - \tau}$ to the model's predictor from then
+    on. The null hypothesis is that its size $\nu$ is 0. Under the identity link a size is at least
+    0; only the log link estimates a fall.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit of `INGARCH` or `BINGARCH` without the intervention.
+    time : int or label, optional
+        A known time: a period counted from 1, or a label of the index. By default the statistic is
+        the largest over `times`.
+    decay : float
+        $\delta$: 0 for a spike, 1 for a level shift, and between them for a transient.
+    times : iterable, optional
+        The times to search if `time` is not known, by default all.
+    external : bool
+        Whether the intervention stays out of past means.
+    robust : bool
+        Whether a fit with alpha > 0 is tested by its own score, or by the likelihood's. Its own
+        suits a shift among outliers, but misses a gross spike.
+    bootstrap : int, optional
+        The number of bootstrap series, by default 499 for a search. At a known time the p-value is
+        by default chi-squared, which is rough for a spike at small means.
+    seed : int
+        The seed of the bootstrap.
+    level : float
+        The significance level.
+
+    Returns
+    -------
+    TestResult
+        Its `details` hold the time and the estimated size.
+
+    References
+    ----------
+    Fokianos and Fried (2010, Journal of Time Series Analysis).
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> y = jc.datasets.load("us_strikes")
+    >>> y.iloc[59] = 30
+    >>> result = jc.intervention_test(jc.INGARCH().fit(y), bootstrap=19)
+    >>> result.reject, result.details["time"]
+    (True, 60)
     """
     index, level = _index(fit), options.level(level)
     known = None if time is None else _period(index, time)
@@ -96,11 +136,42 @@ def clean_interventions(
     level: float = 0.05,
     most: int = 20,
 ) -> Cleaning:
-    """Detect an intervention, estimate it, remove it and refit, until none is left at `level`.
+    """Find an intervention, estimate it, remove it and refit, until none is significant.
 
-    Each round searches `times` for each of `decays` by the likelihood's score, and takes the least
-    bootstrap p-value, or of equal ones the largest statistic. Under the identity link it looks for
-    rises only. At `most` so many are removed. See `intervention_test` for the other options.
+    Each round searches for each kind by the likelihood's score. It takes the least bootstrap
+    p-value, or of equal ones the largest statistic. Under the identity link it looks for rises
+    only.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit of `INGARCH` or `BINGARCH`.
+    decays : sequence of float
+        The kinds to look for: 0 is a spike, 1 a level shift, and anything between a transient.
+    times, external
+        As in `intervention_test`.
+    bootstrap : int
+        The number of bootstrap series in each round.
+    seed : int
+        The seed of the bootstrap.
+    level : float
+        The significance level at which each of `decays` is tested.
+    most : int
+        The most interventions to remove.
+
+    Returns
+    -------
+    Cleaning
+        The interventions, the cleaned counts and their fit.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> y = jc.datasets.load("us_strikes")
+    >>> y.iloc[59] = 30
+    >>> cleaning = jc.clean_interventions(jc.INGARCH().fit(y), [0], times=[60], bootstrap=19)
+    >>> cleaning.interventions[["time", "kind"]].to_dict("records")
+    [{'time': 60, 'kind': 'spike'}]
     """
     index, level, most = _index(fit), options.level(level), options.whole("most", most, 1)
     if np.ndim(decays) != 1 or len(decays) == 0:

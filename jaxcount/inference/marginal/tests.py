@@ -35,16 +35,40 @@ def dispersion_test(
 ) -> TestResult:
     """Test that the variance is that of Poisson counts, or of binomial ones up to `bound`.
 
-    The statistic is the ratio of the two, and the test is two-sided. It allows for AR(1)
-    dependence, and for counts that are missing for reasons unrelated to their size.
+    The statistic is the sample's variance over the null law's, and the test is two-sided. The null
+    hypothesis is a Poisson INAR(1) or a binomial AR(1). Counts may be missing for reasons
+    unrelated to their size.
 
-    `rho` is the counts' lag-1 autocorrelation, or the `method` of `acf` that estimates it. The
-    default is the paper's; with many counts missing, "pairs" keeps the level better. `r` is the
-    lag-1 autocorrelation of being observed: estimated by default, 0 if counts go missing
-    independently.
+    Parameters
+    ----------
+    y : array_like, Series or DataFrame
+        One column of counts.
+    bound : int, optional
+        The largest possible count, for a binomial null hypothesis.
+    level : float
+        The significance level.
+    rho : float, "mean-filled" or "pairs"
+        The counts' lag-1 autocorrelation, or the `method` of `acf` that estimates it. The default
+        is the paper's; with many counts missing, "pairs" keeps the level better.
+    r : float, optional
+        The lag-1 autocorrelation of being observed: estimated by default, and 0 if counts go
+        missing independently.
 
-    >>> dispersion_test([0, 0, 9, 1, 0, None, 12, 0, 1, 7] * 6).reject
-    True
+    Returns
+    -------
+    TestResult
+        Its `details` hold the statistic's bias and standard deviation under the null.
+
+    References
+    ----------
+    Nik (2024, arXiv).
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> result = jc.dispersion_test(jc.datasets.load("us_strikes"))
+    >>> round(result.statistic, 2), result.reject
+    (2.66, True)
     """
     return _index_test("Dispersion test", Dispersion(bound, rho, r), y, level)
 
@@ -57,9 +81,32 @@ def skewness_test(
     rho: float | str = Index.rho,
     r: float | None = None,
 ) -> TestResult:
-    """As `dispersion_test`, for the third factorial moment over the product of the first two.
+    """Test that the skewness is that of Poisson counts, or of binomial ones up to `bound`.
 
-    That index is 1 for Poisson counts, and 1 - 2 / `bound` for binomial ones.
+    The statistic is $m_3 / (m_1 m_2)$ in the factorial moments. It is 1 for Poisson counts, and
+    1 - 2 / `bound` for binomial ones. The test is two-sided.
+
+    Parameters
+    ----------
+    y : array_like, Series or DataFrame
+        One column of counts.
+    bound, level, rho, r
+        As in `dispersion_test`.
+
+    Returns
+    -------
+    TestResult
+        Its `details` hold the statistic's bias and standard deviation under the null.
+
+    References
+    ----------
+    Nik (2024, arXiv).
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> round(jc.skewness_test(jc.datasets.load("us_strikes")).statistic, 2)
+    1.56
     """
     return _index_test("Skewness test", Skewness(bound, rho, r), y, level)
 
@@ -75,16 +122,39 @@ def factorial_moment_test(
     value: float | None = None,
     lags: int | None = None,
 ) -> TestResult:
-    """Test any smooth `function(m1, m2, ...)` of the factorial moments E y, E y (y - 1), ...
+    """Test any smooth function of the factorial moments $m_1 = E Y$, $m_2 = E Y (Y - 1)$, ...
 
-    Write it with arithmetic and `jax.numpy`: its variance and bias come from its derivatives. The
-    null hypothesis and the options are those of `dispersion_test`.
+    The null hypothesis is that of `dispersion_test`, unless `value` is given.
 
-    With `value`, the null hypothesis is only that the function has that value. No model is
-    assumed, and the dependence is estimated up to `lags`, by default chosen from the data.
+    Parameters
+    ----------
+    y : array_like, Series or DataFrame
+        One column of counts.
+    function : callable
+        `function(m1, m2, ...)` of up to 8 moments. Write it with arithmetic and `jax.numpy`, as
+        the statistic's variance and bias come from its derivatives.
+    bound, level, rho, r
+        As in `dispersion_test`.
+    value : float, optional
+        Test only that the function has this value, with no model at all. That needs long series.
+    lags : int, optional
+        With `value`, the longest lag up to which the dependence is estimated. By default it is
+        chosen from the data.
 
-    >>> y = [0, 0, 9, 1, 0, None, 12, 0, 1, 7] * 6
-    >>> factorial_moment_test(y, lambda m1, m2: m2 / m1**2).reject
+    Returns
+    -------
+    TestResult
+        Its `details` hold the statistic's bias and standard deviation under the null.
+
+    References
+    ----------
+    Nik (2024, arXiv).
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> y = jc.datasets.load("us_strikes")
+    >>> jc.factorial_moment_test(y, lambda m1, m2: m2 / m1**2).reject
     True
     """
     name, index, order = "Factorial moment test", Index(bound, rho, r), _order(function)

@@ -24,12 +24,43 @@ def pgf_test(
     region: str = "[0,1]",
     level: float = 0.05,
 ) -> TestResult:
-    """Test a fitted model as a whole, after Hudecova, Huskova and Meintanis (2021, Econometrics).
+    r"""Test a fitted model as a whole, by its probability generating function (pgf).
 
     The statistic is the squared distance between the empirical pgf and the one that the model
-    implies. Each argument u runs over `region`, "[0,1]" or "[-1,1]", with the weight |u|^gamma.
-    Each of the `bootstrap` series is simulated from the fit and refitted by the fit's own method.
-    After `fix`, the null hypothesis includes the parameters, and nothing is refitted.
+    implies. After `fix`, the null hypothesis includes the parameters, and nothing is refitted.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit of any model.
+    bootstrap : int
+        The number of series that are simulated from the fit, and refitted by its own method.
+    seed : int
+        The seed of the bootstrap.
+    gamma : float
+        Each argument $u$ of the pgf has the weight $|u|^\gamma$. The smallest counts weigh most,
+        and a larger `gamma` shifts weight to the others.
+    region : {"[0,1]", "[-1,1]"}
+        The range of each argument. With large counts, "[-1,1]" mostly measures the balance of odd
+        and even counts, and is not accurate for the Frank families.
+    level : float
+        The significance level.
+
+    Returns
+    -------
+    TestResult
+        The statistic, its bootstrap p-value and the verdict.
+
+    References
+    ----------
+    Hudecova, Huskova and Meintanis (2021, Econometrics).
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> fit = jc.INGARCH().fit(jc.datasets.load("us_strikes"))
+    >>> jc.pgf_test(fit, bootstrap=19).reject
+    True
     """
     if not isinstance(fit, Fit):
         raise InputError(f"fit must be the result of a model's fit; got {type(fit).__name__}.")

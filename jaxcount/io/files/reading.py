@@ -60,16 +60,49 @@ def read_counts(
     header: bool | None = None,
     skip_rows: int | None = None,
 ) -> pd.DataFrame:
-    """Read counts from delimited text, xlsx or Parquet; from `example:NAME`; or from "-" (stdin).
+    r"""Read counts from delimited text, an xlsx workbook or a Parquet file.
 
-    Time columns become the index, oldest first, and absent periods become missing counts.
-    `columns` selects and orders the counts; without it, columns of text or measurements are left
-    out with a warning. A column is int64, or float64 if a count is missing. Errors count rows
-    from 1, after the header.
+    Time columns become the index, oldest first, and absent periods become missing counts. The
+    options after `path` are found from the file unless given. Errors count rows from 1, after the
+    header.
 
-    The other options are found from the file unless given: `time` (its column or columns, or
-    "none"), `sheet` (a name, or a number from 1), `encoding`, `delimiter`, `decimal` ("." or
-    ","), `day_first` (for 01/02/2024), `header`, and `skip_rows` (lines above the table).
+    Parameters
+    ----------
+    path : str or path
+        A file; `example:NAME` for example data; or "-" for standard input.
+    columns : str or sequence of str, optional
+        The counts, in the order wanted. Without it, columns of text or measurements are left out
+        with a warning.
+    time : str or sequence of str, optional
+        The column or columns that tell the time, or "none".
+    sheet : str or int, optional
+        A workbook's sheet, by name or by number from 1.
+    encoding : str, optional
+        Any Python codec, such as "cp1250".
+    delimiter : str, optional
+        One character, "tab" or "space".
+    decimal : {".", ","}, optional
+        The decimal mark.
+    day_first : bool, optional
+        Whether 01/02/2024 is 1 February.
+    header : bool, optional
+        Whether the first row names the columns.
+    skip_rows : int, optional
+        The lines above the table.
+
+    Returns
+    -------
+    DataFrame
+        A column per series: int64, or float64 if a count is missing.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> from pathlib import Path
+    >>> _ = Path("cases.csv").write_text("month,cases\n2024-01,3\n2024-02,5\n2024-03,\n")
+    >>> y = jc.read_counts("cases.csv")
+    >>> y["cases"].tolist(), str(y.index[0])
+    ([3.0, 5.0, nan], '2024-01')
     """
     return read_table(
         path,

@@ -9,10 +9,26 @@ from jaxcount.models.thinning.structure import Structure
 
 @dataclass(frozen=True, eq=False)
 class NeglectedTail:
-    """`share` of the sum of i^-d lies beyond lag `order`.
+    """What cutting a hyperbolic decay leaves out. `BINAR.neglected_tail` returns one.
 
-    `mean` holds the stationary means of the model as it is cut, and `uncut_mean` those with every
-    lag. They are infinite for a model that is not stationary.
+    Attributes
+    ----------
+    order : int
+        The last lag that the model keeps.
+    share : float
+        The share of the sum of $i^{-d}$ that lies beyond it.
+    mean : ndarray
+        The stationary means of the model as it is cut; infinite if it is not stationary.
+    uncut_mean : ndarray
+        The same with every lag.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> model = jc.BINAR(order=50, innovation="independent", decay="hyperbolic")
+    >>> tail = model.neglected_tail({"a11": 0.2, "a22": 0.1, "lambda1": 1, "lambda2": 1, "d": 1.5})
+    >>> print(tail.mean.round(2), tail.uncut_mean.round(2))
+    [1.87 1.3 ] [2.09 1.35]
     """
 
     order: int

@@ -23,9 +23,27 @@ _MOST_SERIES, _MOST_LAGS = 4, 10_000
 def plot_correlations(
     y: Any, lags: int | None = None, level: float = 0.05, *, ax: Any = None
 ) -> Figure:
-    """A figure of what `acf` gives for each series, and `ccf` for each pair, of up to four.
+    """Plot what `acf` gives for each series, and `ccf` for each pair.
 
-    `ax` is a matplotlib Axes to draw in, or one for each panel.
+    Parameters
+    ----------
+    y : array_like, Series or DataFrame
+        Up to four columns of counts.
+    lags, level
+        As in `acf`.
+    ax : Axes or sequence of Axes, optional
+        Where to draw, with one for each panel. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A figure to `show()` or `savefig(path)`.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> len(jc.plot_correlations(jc.datasets.load("nyc_cancellations"), lags=14).axes)
+    3
     """
     counts = as_counts(y)
     if len(counts.columns) > _MOST_SERIES:
