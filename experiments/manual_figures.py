@@ -1,0 +1,39 @@
+"""The pictures of the README and the tutorial.
+
+python -m experiments.manual_figures
+"""
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+import jaxcount as jc
+
+FOLDER = Path(__file__).parent.parent / "docs" / "images"
+
+
+def readme() -> dict[str, Figure]:
+    y = jc.datasets.load("nyc_cancellations")
+    fit = jc.BINGARCH(mean_lags=0, family="negbin").fit(y, alpha=0.3, filter_outliers=True)
+    return {"nyc_cancellations": fit.plot()}
+
+
+def tutorial() -> dict[str, Figure]:
+    y = jc.datasets.load("us_strikes")
+    poisson, negbin = jc.INGARCH().fit(y), jc.INGARCH(family="negbin").fit(y)
+    both = Figure(figsize=(9, 3.2), layout="constrained")
+    for fit, ax in zip((poisson, negbin), both.subplots(1, 2, sharey=True), strict=True):
+        fit.plot("pit", ax=ax)
+        ax.set_title(fit.model.family, loc="left")
+        ax.set_ylim(0, 1.15 * poisson.pit().max())
+    return {
+        "strikes_acf": jc.plot_correlations(y),
+        "strikes_fit": negbin.plot(),
+        "strikes_pit": both,
+        "strikes_forecast": negbin.forecast(12).plot(),
+    }
+
+
+if __name__ == "__main__":
+    for name, figure in (readme() | tutorial()).items():
+        figure.savefig(FOLDER / f"{name}.png", dpi=100)
