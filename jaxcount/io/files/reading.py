@@ -81,8 +81,8 @@ def read_counts(
         Any Python codec, such as "cp1250".
     delimiter : str, optional
         One character, "tab" or "space".
-    decimal : {".", ","}, optional
-        The decimal mark.
+    decimal : str, optional
+        The decimal mark: "." or ",".
     day_first : bool, optional
         Whether 01/02/2024 is 1 February.
     header : bool, optional
