@@ -44,6 +44,29 @@ def steady_runtime():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def strict_ranks():
+    """Refuse implicit rank promotion, in kernels too. Gives the settings that this replaces."""
+    import jax
+
+    from jaxcount.runtime import settings
+
+    name = "jax_numpy_rank_promotion"
+    jax.config.update(name, "raise")
+    replaced = {table: getattr(settings, table) for table in ("_KERNELS", "_PERMISSIVE")}
+    with pytest.MonkeyPatch.context() as patch:
+        for table, values in replaced.items():
+            patch.setattr(settings, table, values | {name: "raise"})
+        yield replaced
+
+
+@pytest.fixture
+def lenient_ranks(strict_ranks, monkeypatch):
+    """Kernels promote ranks, as they do for users, whose own laws may rely on it."""
+    for table, values in strict_ranks.items():
+        monkeypatch.setattr(f"jaxcount.runtime.settings.{table}", values)
+
+
 @pytest.fixture(scope="session")
 def reference():
     """Look up, by name, a CSV file of reference data that the project may not ship."""

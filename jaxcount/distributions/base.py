@@ -12,6 +12,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxcount.distributions import lattice, power_sums
@@ -141,6 +142,13 @@ class Family(Law):
         """If the log pgf is linear in u - 1, v - 1 and their product, its coefficients."""
         return None
 
+    def aligned_with(self, points: Sequence[Any]) -> Self:
+        """The same laws, with as many batch axes as the `points` of a pgf have."""
+        extra = max(map(np.ndim, points)) + 1 - self.coordinates.ndim
+        if extra <= 0 or self.coordinates.ndim == 1:
+            return self
+        return type(self)(self.coordinates[:, *(None,) * extra])
+
     def barrier(self, points: Sequence[Array]) -> Any:
         """Added to the log pgf in the search for a saddle, to keep it off a weak singularity."""
         return 0.0
@@ -198,7 +206,8 @@ class Family(Law):
             possible = log_pmf > -300
             score = jnp.where(possible, score, 0)
             weights = [jnp.where(possible, jnp.exp(power * log_pmf), 0) for power in powers]
-            return [Jet(w, w * score, w * score[:, None] * score[None]) for w in weights]
+            moments = [(w, w[None] * score) for w in weights]
+            return [Jet(w, first, first[:, None] * score[None]) for w, first in moments]
 
         sums = lattice.total(self, term)
         whole = jnp.abs(sums[0].value - 1) < 0.01

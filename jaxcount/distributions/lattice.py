@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcount.numerics.ranks import with_rank_of
+
 # For one series and for two: the nodes of an even rule, and the panels of a widening one.
 _NODES, _PANELS = (64, 32), (40, 20)
 # The trapezoid rules on a panel of four strides that take every node, every second and the ends.
@@ -49,7 +51,8 @@ def total(law: Any, term: Callable[[Array], Any]) -> Any:
 
 def _weighted_sum(term: Any, nodes: Array, weights: Array) -> Any:
     def add(sums: Any, at: tuple[Array, Array]) -> tuple[Any, None]:
-        return jax.tree.map(lambda old, new: old + at[1] * new, sums, term(at[0])), None
+        weighted = jax.tree.map(lambda new: with_rank_of(new, at[1]) * new, term(at[0]))
+        return jax.tree.map(jnp.add, sums, weighted), None
 
     zero = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), term.eval_shape(nodes[0]))
     return lax.scan(add, zero, (nodes, weights))[0]
@@ -60,7 +63,7 @@ def _even(mean: Array, variance: Array, count: int) -> tuple[Array, Array]:
     reach = 6 * jnp.sqrt(variance)
     first = jnp.floor(jnp.maximum(mean - reach, 0))
     stride = jnp.ceil((mean + reach + 4 - first) / (count - 1))
-    nodes = first + stride * np.arange(count)[:, None]
+    nodes = first[None] + stride[None] * np.arange(count)[:, None]
     return nodes, jnp.broadcast_to(stride, nodes.shape)
 
 
@@ -73,7 +76,7 @@ def _widening(mean: Array, variance: Array, panels: int) -> tuple[Array, Array]:
     first = jnp.floor(jnp.maximum(mean - reach, 0))
     span = mean + reach + 18 * variance / mean + 4 - first
     scale = 4 + mean * jnp.minimum(mean**2 / variance / 10, 1) ** 3
-    edges = scale * (1 + span / scale) ** np.linspace(0, 1, panels + 1)[:, None]
+    edges = scale[None] * (1 + span / scale)[None] ** np.linspace(0, 1, panels + 1)[:, None]
     strides = jnp.ceil(jnp.diff(edges, axis=0) / 4)
     x = strides**-2
     shares = jnp.stack([(x - 4) * (x - 16) / 45, (x - 1) * (x - 16) / -36, (x - 1) * (x - 4) / 180])
@@ -81,6 +84,6 @@ def _widening(mean: Array, variance: Array, panels: int) -> tuple[Array, Array]:
     # A panel's end is the next one's start, and the very first count has its full weight.
     ends = jnp.concatenate([jnp.full_like(x[:1], 0.5), local[:-1, 4]])
     weights = local[:, :4].at[:, 0].add(ends)
-    starts = first + 4 * (jnp.cumsum(strides, axis=0) - strides)
-    nodes = starts[:, None] + strides[:, None] * np.arange(4)[:, None]
+    starts = first[None] + 4 * (jnp.cumsum(strides, axis=0) - strides)
+    nodes = starts[:, None] + strides[:, None] * np.arange(4)[None, :, None]
     return nodes.reshape(4 * panels, -1), weights.reshape(4 * panels, -1)

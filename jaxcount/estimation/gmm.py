@@ -106,7 +106,7 @@ def _conditions(model: Dynamics, sample: Sample, law: Law) -> Conditions:
     powers = jnp.exp(jnp.sum(jnp.log(at) * sample.counts[:, None], axis=0))
     expected = law.pgf(at)
     variance = law.pgf(at**2) - expected**2
-    instruments = jnp.where(complete & (variance > 0), lax.rsqrt(variance), 0)
+    instruments = jnp.where(complete[None] & (variance > 0), lax.rsqrt(variance), 0)
 
     def covariance_with(k: Array) -> Array:
         products = law.pgf(at * at[:, k, None]) - expected * expected[k][None]

@@ -58,7 +58,7 @@ def estimate(model: Dynamics, sample: Sample, request: Request) -> Estimate:
 def evaluate(model: Dynamics, sample: Sample, theta: Array) -> Evaluation:
     """The mean over the periods of the squared errors, with its derivatives."""
     counted = model.counted(sample)
-    used, count = sample.observed & counted, jnp.maximum(jnp.sum(counted), 1)
+    used, count = sample.observed & counted[None], jnp.maximum(jnp.sum(counted), 1)
 
     def squares(at: Array) -> tuple[Array, Array]:
         mean = model.conditional(at, sample).mean

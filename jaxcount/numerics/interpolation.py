@@ -56,7 +56,7 @@ def interpolated(
     """
     basis, widest = _basis(nodes), nodes / _DENSITY
     table, finite = jax.jit(table), jnp.isfinite(points).all(0)
-    blank = jax.eval_shape(lambda at: extend(table(at[:, None] * basis.nodes), at), points[:, 0])
+    blank = jax.eval_shape(lambda x: extend(table(x[:, None] * basis.nodes[None]), x), points[:, 0])
     leaves, layout = jax.tree.flatten(blank)
 
     def cover(state: tuple) -> tuple:
@@ -69,7 +69,7 @@ def interpolated(
         centre = low + extent / 2
         # A box of no width would give no derivatives.
         half = _MARGIN * jnp.maximum(extent, widths / 32) / 2
-        values = table(centre[:, None] + half[:, None] * basis.nodes)
+        values = table(centre[:, None] + half[:, None] * basis.nodes[None])
         excess = _excess_error(jnp.stack(jax.tree.leaves(judged(values))), basis)
         rough = (excess > 1) & (half > _NARROWEST)
         grid = jnp.stack(jax.tree.leaves(extend(values, half)))

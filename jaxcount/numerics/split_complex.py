@@ -60,6 +60,10 @@ class SplitComplex:
     def __getitem__(self, index: Any) -> "SplitComplex":
         return SplitComplex(self.real[index], self.imag[index])
 
+    @property
+    def ndim(self) -> int:
+        return np.ndim(self.real)
+
     def reciprocal(self) -> "SplitComplex":
         return SplitComplex(self.real, -self.imag) * (1 / (self.real**2 + self.imag**2))
 

@@ -11,7 +11,7 @@ import jax
 
 from jaxcount.runtime.forks import require_own_threads
 
-# Settings that refuse code which is valid by default.
+# Settings that refuse code which is valid by default, and which a user's own law may contain.
 _PERMISSIVE = {
     "jax_numpy_rank_promotion": "allow",
     "jax_numpy_dtype_promotion": "standard",

@@ -66,7 +66,8 @@ def test_log_poisson_at_mean():
 
 def test_log_poisson_does_not_cancel_near_the_mean():
     mean = COUNTS + 1.1 + np.outer([-1, 0, 0.37, 3], np.sqrt(COUNTS))
-    error = jax.jit(special.log_poisson)(COUNTS, mean) - exactly(exact_log_poisson, COUNTS, mean)
+    found = jax.jit(special.log_poisson)(COUNTS[None], mean)
+    error = found - exactly(exact_log_poisson, COUNTS, mean)
     # One rounding of mean - count is the least that the deviance form can lose.
     assert np.all(np.abs(error) < 1e-14 + 1e-15 * np.abs(mean - COUNTS))
 

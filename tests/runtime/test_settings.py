@@ -69,8 +69,18 @@ def test_jax_knows_every_setting_that_is_overridden():
     assert all(callable(jax.config._value_holders[name]) for name in settings._KERNELS)
 
 
+def test_the_tests_refuse_rank_promotion_in_kernels_too():
+    def promoting(x):
+        return x + x[0]
+
+    traced = settings.for_traced_code()(jax.jit(promoting))
+    for call in (jax.jit(promoting), traced, lambda x: compiling.run(promoting, (), x)):
+        with pytest.raises(ValueError, match="rank_promotion"):
+            call(np.ones((2, 2)))
+
+
 @pytest.mark.parametrize("chosen", [in_this_thread, everywhere])
-def test_kernels_run_in_every_thread_and_leave_the_settings_alone(chosen):
+def test_kernels_run_in_every_thread_and_leave_the_settings_alone(chosen, lenient_ranks):
     def kernel(x):
         noise = jax.random.uniform(jax.random.PRNGKey(0), (2, 3))
         return noise + x * np.arange(3), x / 0, x * np.nan

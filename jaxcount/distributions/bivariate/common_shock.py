@@ -17,6 +17,7 @@ from jaxcount.distributions.bivariate import common_shock_sums, common_shock_tab
 from jaxcount.distributions.bivariate.poisson_pair import PoissonPair
 from jaxcount.distributions.univariate.poisson import draw_poisson
 from jaxcount.numerics.expansion import Expansion, Jet
+from jaxcount.numerics.ranks import with_rank_of
 from jaxcount.numerics.special import log, log_poisson, log_poisson_at_mean
 
 # Keeps each series' own rate positive, so that every pair of counts stays possible.
@@ -70,7 +71,7 @@ class CommonShockPoisson(PoissonPair):
     @property
     def mode(self) -> Array:
         # The floors of the means can differ by one where unequal counts are all but impossible.
-        return jnp.floor(self.mean - self.phi) + jnp.floor(self.phi)
+        return jnp.floor(self.mean - self.phi[None]) + jnp.floor(self.phi[None])
 
     def log_pmf(self, counts: Array) -> Array:
         peak = _find_peak(counts, self.component_rates)
@@ -98,8 +99,8 @@ class CommonShockPoisson(PoissonPair):
         return Expansion(value, dict(enumerate(slopes)), {(2, 2): curvature})
 
     def log_pgf(self, points: Sequence[Any]) -> Any:
-        u, v = points[0] - 1, points[1] - 1
-        return u * self.mean[0] + v * self.mean[1] + u * v * self.coordinates[2]
+        u, v, law = points[0] - 1, points[1] - 1, self.aligned_with(points)
+        return u * law.mean[0] + v * law.mean[1] + u * v * law.phi
 
     @property
     def rates(self) -> Array:
@@ -194,7 +195,8 @@ def _strided_sums(peak: _Peak, wide: Array, order: int) -> list[Array]:
     parts = jnp.where(wide, jnp.stack(peak.parts), 1)
     r = jnp.where(wide, peak.arguments[0], 1)
     stride = jnp.floor(peak.spread / 1.5)
-    offsets = stride[..., None] * jnp.arange(-_STRIDES, _STRIDES + 1, dtype=r.dtype)
+    steps = jnp.arange(-_STRIDES, _STRIDES + 1, dtype=r.dtype)
+    offsets = stride[..., None] * with_rank_of(stride[..., None], steps)
     centre = parts[..., None]
     moved = centre + jnp.stack([sign * offsets for sign in _DIRECTIONS])
     # Written about the peak, so that nothing large cancels however unlikely the counts are.
@@ -212,7 +214,7 @@ def _log_jet(peak: _Peak, sums: Array, slopes: Array, curvatures: Array) -> Jet:
     over_a, over_b, over_c = inverses
     r, s = peak.arguments
     total = sums[0] + sums[1]
-    (by_r, by_s), (by_rr, by_ss) = slopes / total, curvatures / total
+    (by_r, by_s), (by_rr, by_ss) = slopes / total[None], curvatures / total[None]
     r_c = over_a * over_b
     r_1, s_1 = [-r * over_a, -r * over_b, r_c], [b * over_c, a * over_c, -s * over_c]
     mixed = {

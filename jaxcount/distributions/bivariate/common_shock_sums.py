@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcount.numerics.ranks import with_rank_of
 from jaxcount.numerics.special import log, log_poisson
 
 # Nodes along each axis, which serve any means.
@@ -41,8 +42,8 @@ class _Window(NamedTuple):
     def counts(self) -> tuple[Array, Array, Array]:
         """For one law, the values of A (u, s), B (v, s) and S (s,) at the nodes."""
         steps = jnp.arange(_SIZE, dtype=self.rates.dtype)
-        u, v, s = self.lowest[:, None] + self.strides[:, None] * steps
-        return u[:, None] - s, v[:, None] - self.sign * s, s
+        u, v, s = self.lowest[:, None] + self.strides[:, None] * steps[None]
+        return u[:, None] - s[None], v[:, None] - self.sign * s[None], s
 
 
 def power_sum(rates: Array, power: Array) -> Array:
@@ -52,7 +53,7 @@ def power_sum(rates: Array, power: Array) -> Array:
     @jax.checkpoint
     def of_law(window: _Window) -> Array:
         a, b, s = map(poisson_pmf, window.counts, window.rates)
-        pmf = jnp.matmul(a * s, b.T, precision="highest") * window.strides[2]
+        pmf = jnp.matmul(a * s[None], b.T, precision="highest") * window.strides[2]
         return jnp.prod(window.strides[:2]) * jnp.sum(pmf * _powered(pmf, power - 1)[0])
 
     return lax.map(of_law, _windows(rates, power)).reshape(rates.shape[1:])
@@ -88,10 +89,12 @@ def _windows(rates: Array, power: Array) -> _Window:
 def upper_limit(plus: Array, minus: Array, level: Array) -> Array:
     """What a difference of Poisson counts exceeds with probability exp(-level) at most."""
     # Any tilt gives a bound. The cap leaves room for the few counts that only derivatives see.
+    level = with_rank_of(plus, level)
     normal = jnp.minimum(jnp.sqrt(2 * level / jnp.maximum(plus + minus, 1e-3)), 4)
-    tilts = normal[..., None] * jnp.array([0.55, 0.75, 1.0, 1.4], plus.dtype)
+    factors = jnp.array([0.55, 0.75, 1.0, 1.4], plus.dtype)
+    tilts = normal[..., None] * with_rank_of(normal[..., None], factors)
     cumulants = plus[..., None] * jnp.expm1(tilts) + minus[..., None] * jnp.expm1(-tilts)
-    return jnp.min((level[:, None] + cumulants) / tilts, axis=-1)
+    return jnp.min((level[..., None] + cumulants) / tilts, axis=-1)
 
 
 def poisson_pmf(count: Array, mean: Array) -> Array:
@@ -119,17 +122,18 @@ def _sums(power: Array, window: _Window) -> Array:
     counts, rates = jnp.stack([a, b]), window.rates[:2, None, None]
     tables = jnp.where(counts < 0, 0, jnp.exp(log_poisson(jnp.maximum(counts, 0), rates)))
     # The rate of S may be zero, so its derivatives are taken as differences in the count.
-    at, one_less, two_less = poisson_pmf(s - np.arange(3)[:, None], window.rates[2])
+    at, one_less, two_less = poisson_pmf(s[None] - np.arange(3)[:, None], window.rates[2])
     of_s = jnp.stack([at, one_less - at, two_less - 2 * one_less + at])
     tables, at, of_s = lax.optimization_barrier((tables, at, of_s))
 
+    at, of_s = at[None], of_s[:, None]
     by_a, by_b = counts / rates - 1
     twice_by_a = by_a**2 - a / rates[0] ** 2
     # The shock is S or else A.
     is_s = window.sign > 0
     factors = [at, by_a * at, at, of_s[1], jnp.where(is_s, of_s[2], twice_by_a * at)]
     rows = jnp.stack([tables[0] * factor for factor in factors]) * window.strides[2]
-    columns = tables[1] * jnp.where(np.arange(5)[:, None, None] == 2, by_b, 1)
+    columns = tables[1:] * jnp.where(np.arange(5)[:, None, None] == 2, by_b, 1)
     planes = (rows @ columns.mT).reshape(5, -1)
     weight, inverse = _powered(planes[0], power - 1)
     outer = (power - 1) * (jnp.where(is_s, planes[3], planes[1]) ** 2 * inverse) @ weight

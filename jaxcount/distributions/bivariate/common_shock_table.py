@@ -76,7 +76,8 @@ def table(rates: Array, phi: Array, power: Array) -> Array:
             left = counts - s[None, :, None]
             tables = jnp.exp(log_poisson(jnp.maximum(left, 0), jnp.where(own > 0, own, 1)))
             # phi may be zero, so its derivatives are taken as differences in the count.
-            at, one_less, two_less = poisson_pmf(s - np.arange(3)[:, None], phi) * shocks.stride
+            lower = s[None] - np.arange(3)[:, None]
+            at, one_less, two_less = poisson_pmf(lower, phi) * shocks.stride[None]
             weights = [at, one_less - at, two_less - 2 * one_less + at]
             tables, weights = lax.optimization_barrier((jnp.where(left < 0, 0, tables), weights))
             first, second = tables

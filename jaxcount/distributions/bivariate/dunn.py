@@ -15,6 +15,7 @@ from jaxcount.distributions.univariate.negative_binomial import (
 )
 from jaxcount.numerics.expansion import Expansion, Jet, in_any_mode
 from jaxcount.numerics.quadrature import Panel
+from jaxcount.numerics.ranks import with_rank_of
 from jaxcount.numerics.special import log_poisson, log_poisson_at_mean
 
 # The terms of a sum over the splits of a total, and the log of the mass that they may leave out.
@@ -90,7 +91,7 @@ class DunnNegativeBinomial(GammaMixedPoisson):
         return power_sums.summed(totals, power, True, of_panel, together=True)
 
     def barrier(self, points: Sequence[Array]) -> Array:
-        return self.log_pgf(points) * jnp.maximum(1 / self.size - 1, 0)
+        return self.log_pgf(points) * jnp.maximum(1 / self.aligned_with(points).size - 1, 0)
 
     def _log_split(self, counts: Array) -> Array:
         total = self.mean.sum(0)
@@ -115,7 +116,7 @@ def _split_sums(total: Array, share: Array, power: Array) -> tuple[Array, Array]
     low = jnp.floor(jnp.maximum(mean - reach, 0))
     stride = jnp.ceil((mean + reach + 2 * depth / 3 - low) / (_SPLITS - 1))
     steps = jnp.arange(_SPLITS, dtype=low.dtype)
-    first = low[..., None] + stride[..., None] * steps
+    first = low[..., None] + stride[..., None] * with_rank_of(low[..., None], steps)
     total, share, power = (jnp.asarray(each)[..., None] for each in (total, share, power))
     logs = _log_binomial(first, total, share, 1 - share)
     terms = jnp.where(first <= total, jnp.exp(power * logs), 0)

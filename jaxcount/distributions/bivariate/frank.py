@@ -158,7 +158,7 @@ class Frank(Family):
     def _pgf(self, points: Array) -> Array:
         def add(total: Array, row: Nodes, other: Nodes, column: Column) -> Array:
             first, second = (
-                nodes.weights * jnp.where(nodes.counts > 0, point**nodes.counts, 1)
+                nodes.weights * jnp.where(nodes.counts > 0, point[None, None] ** nodes.counts, 1)
                 for nodes, point in zip((row, other), points, strict=True)
             )
             return total + jnp.sum(first * second * column.log_mass(row.side).exp().value, (0, 1))
@@ -196,7 +196,8 @@ class Frank(Family):
             counts, weights, running = panel.rule()
             logs = self._log_margins(counts, derivatives)
             pmf = logs.exp()
-            start = before + pmf.linear(lambda part: _total(running * part[:, None]))
+            within = pmf.linear(lambda part: _total(running * part[:, None]))
+            start = before.linear(lambda part: part[None]) + within
             after = before + pmf.linear(lambda part: _total(weights * part))
             return after, Nodes(counts, weights, Interval(start, logs))
 

@@ -16,6 +16,7 @@ import numpy as np
 from jax import Array
 
 from jaxcount.numerics.expansion import Expansion
+from jaxcount.numerics.ranks import with_rank_of
 from jaxcount.numerics.special import log, polynomial
 
 
@@ -47,6 +48,7 @@ class Column(NamedTuple):
 
     @classmethod
     def of(cls, side: Interval, theta: Expansion) -> "Column":
+        theta = theta.linear(lambda part: with_rank_of(side.start.value, part))
         sign = jnp.where(theta.value < 0, -1, 1).astype(theta.value.dtype)
         t, width = theta * sign, side.log_width.exp()
         start = side.start * sign + (-width + 1) * ((1 - sign) / 2)

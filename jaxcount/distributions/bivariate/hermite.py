@@ -26,8 +26,8 @@ class HermiteMarginal(Family):
         return (self.mean + 2 * self.coordinates[1:])[None]
 
     def log_pgf(self, points: Sequence[Any]) -> Any:
-        step = points[0] - 1
-        return step * (step * self.coordinates[1] + self.mean[0])
+        step, law = points[0] - 1, self.aligned_with(points)
+        return step * (step * law.coordinates[1] + law.mean[0])
 
 
 class Hermite(Family):
@@ -71,9 +71,9 @@ class Hermite(Family):
         return jnp.array([[first, self.phi], [self.phi, second]])
 
     def log_pgf(self, points: Sequence[Any]) -> Any:
-        u, v = points[0] - 1, points[1] - 1
-        first = u * (u * self.doubles[0] + v * self.phi + self.mean[0])
-        return first + v * (v * self.doubles[1] + self.mean[1])
+        u, v, law = points[0] - 1, points[1] - 1, self.aligned_with(points)
+        first = u * (u * law.doubles[0] + v * law.phi + law.mean[0])
+        return first + v * (v * law.doubles[1] + law.mean[1])
 
     def draw(self, uniforms: Array) -> Array:
         singles = jnp.maximum(self.mean - self.phi - 2 * self.doubles, 0)

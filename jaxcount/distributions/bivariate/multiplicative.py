@@ -77,13 +77,14 @@ class MultiplicativePoisson(PoissonPair):
         return multiplicative_sums.power_sum_jet(self.mean, self.delta, power)
 
     def pgf(self, points: Array) -> Array:
-        plain = [jnp.exp(self.mean[i] * (points[i] - 1)) for i in range(2)]
+        law = self.aligned_with(list(points))
+        plain = [jnp.exp(law.mean[i] * (points[i] - 1)) for i in range(2)]
         tilted = [
-            jnp.exp(self.mean[i] * (points[i] * (1 - DECAY) - 1))
-            - plain[i] * jnp.exp(-DECAY * self.mean[i])
+            jnp.exp(law.mean[i] * (points[i] * (1 - DECAY) - 1))
+            - plain[i] * jnp.exp(-DECAY * law.mean[i])
             for i in range(2)
         ]
-        return plain[0] * plain[1] + self.delta * tilted[0] * tilted[1]
+        return plain[0] * plain[1] + law.delta * tilted[0] * tilted[1]
 
     def draw(self, uniforms: Array) -> Array:
         centre = jnp.exp(-DECAY * self.mean)

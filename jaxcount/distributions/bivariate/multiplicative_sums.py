@@ -73,9 +73,9 @@ def power_sum(mean: Array, delta: Array, power: Array) -> Array:
     nodes = np.concatenate([*_NODES[0, :-1], _NODES[1, -1]])
     weights = weighted_sums(mean, power, np.concatenate([*_BASES[0, :-1], _BASES[1, -1]]))
     x = jnp.asarray(nodes, mean.dtype).reshape((-1,) + (1,) * mean.ndim)
-    u = x - jnp.exp(-DECAY * mean)
+    u = x - jnp.exp(-DECAY * mean)[None]
     delta = jnp.where(_is_dependent(mean), delta, 0)
-    factor = jnp.maximum(1 + delta * u[:, None, 0] * u[None, :, 1], SMALLEST_FACTOR)
+    factor = jnp.maximum(1 + delta[None, None] * u[:, None, 0] * u[None, :, 1], SMALLEST_FACTOR)
     terms = weights[:, None, 0] * weights[None, :, 1] * jnp.exp(power * log(factor))
     return terms.sum((0, 1))
 

@@ -62,7 +62,8 @@ class IndependentPoisson(PoissonPair):
         return Jet(value[0] * value[1], slope * value[::-1], hessian)
 
     def log_pgf(self, points: Sequence[Any]) -> Any:
-        return (points[0] - 1) * self.mean[0] + (points[1] - 1) * self.mean[1]
+        mean = self.aligned_with(points).mean
+        return (points[0] - 1) * mean[0] + (points[1] - 1) * mean[1]
 
     @property
     def rates(self) -> Array:

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcount.numerics.quadrature import gauss_rule, running_rule
+from jaxcount.numerics.ranks import with_rank_of
 
 NODES = 16
 _LENGTHS = np.unique(np.round(NODES * 1.05 ** np.arange(275)))
@@ -49,7 +50,7 @@ class Panels(NamedTuple):
         low, high = count_range(mean, size, depth)
         # Wilson and Hilferty's quantiles of the gamma law with this mean and variance.
         spread = jnp.sqrt(1 / mean + 1 / size) / 3
-        stops = [mean * (1 - spread**2 + z * spread) ** 3 for z in scores]
+        stops = [mean * (1 - spread**2 + with_rank_of(spread, z) * spread) ** 3 for z in scores]
         # A pmf is singular near count 0, so panels grow no faster than they must to reach `high`.
         growth = jnp.maximum((high / jnp.maximum(low, NODES)) ** (1 / spare), 3)
 
@@ -69,10 +70,9 @@ class Panels(NamedTuple):
         The last give the sum over the panel's counts below each node, which is on the second axis.
         """
         row = _row(self.length)
-        nodes, weights, running = (
-            jnp.asarray(table, self.length.dtype)[..., row] * self.length for table in _tables()
-        )
-        counts = self.start + jnp.where(row == 0, jnp.round(nodes), nodes)
+        rules = (jnp.asarray(table, self.length.dtype)[..., row] for table in _tables())
+        nodes, weights, running = (rule * with_rank_of(rule, self.length) for rule in rules)
+        counts = self.start[None] + jnp.where(row == 0, jnp.round(nodes), nodes)
         return counts, jnp.where(self.used, weights, 0), running
 
 

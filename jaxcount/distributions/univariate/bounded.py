@@ -73,7 +73,8 @@ class BoundedLaw(Law):
         return self.of_periods(jnp.exp(power * self.table).sum(0))
 
     def pgf(self, points: Array) -> Array:
-        return jnp.polyval(self.of_periods(jnp.exp(self.table))[::-1], points[0], unroll=1)
+        pmf = self.of_periods(jnp.exp(self.table))[::-1]
+        return jnp.polyval(pmf[:, *(None,) * (points.ndim - 2)], points[0], unroll=1)
 
     def log_pgf(self, points: Sequence[Any]) -> Any:
         return jnp.log(self.pgf(jnp.stack(list(points))))

@@ -85,8 +85,9 @@ class GammaMixedPoisson(Family):
         return jnp.floor(self.mean * jnp.maximum(1 - 1 / self.size, 0)[None])
 
     def log_pgf(self, points: Sequence[Any]) -> Any:
-        terms = [(point - 1) * self.mean[i] for i, point in enumerate(points)]
-        return log1p(sum(terms[1:], terms[0]) * (-1 / self.size)) * -self.size
+        law = self.aligned_with(points)
+        terms = [(point - 1) * law.mean[i] for i, point in enumerate(points)]
+        return log1p(sum(terms[1:], terms[0]) * (-1 / law.size)) * -law.size
 
     def draw(self, uniforms: Array) -> Array:
         rates = self.mean * draw_unit_gamma(uniforms[self.series :], self.size)

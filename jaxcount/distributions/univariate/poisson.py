@@ -64,7 +64,7 @@ class Poisson(Family):
         return Jet(value[0], slope, curvature[None])
 
     def log_pgf(self, points: Sequence[Any]) -> Any:
-        return (points[0] - 1) * self.mean[0]
+        return (points[0] - 1) * self.aligned_with(points).mean[0]
 
     @property
     def rates(self) -> Array:

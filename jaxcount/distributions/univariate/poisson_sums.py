@@ -40,7 +40,7 @@ def _asymptotic_sum(mean: Array, power: Array) -> Array:
 
 
 def _powered_pmf(mean: Array, power: Array, counts: Array, log_factorials: Array) -> Array:
-    column = (-1,) + (1,) * mean.ndim
+    column, mean = (-1,) + (1,) * mean.ndim, mean[None]
     exponent = counts.reshape(column) * log(mean) - mean - log_factorials.reshape(column)
     return jnp.exp(power * exponent)
 
@@ -91,7 +91,7 @@ def weighted_sums_with_derivatives(
     empty = jnp.zeros((len(moment_basis), *mean.shape), mean.dtype)
     moments = lax.fori_loop(0, last_block + 1, add_block, empty) * jnp.exp(-power * small)[None]
     total, linear, square = jnp.split(moments, 3)
-    inverse = 1 / small
+    inverse = 1 / small[None]
     slope = power * (linear * inverse - total)
     curvature = power * (
         (power * square - linear) * inverse**2 + power * (total - 2 * linear * inverse)

@@ -67,7 +67,7 @@ class ZeroInflated(Family):
         return self._chained(lambda law, *values: law._power_sum(power, *values), *jets)
 
     def log_pgf(self, points: Sequence[Any]) -> Any:
-        return _log_mixture(self.zero, self.parent.log_pgf(points))
+        return _log_mixture(self.aligned_with(points).zero, self.parent.log_pgf(points))
 
     def margin(self) -> ZeroInflatedMargin:
         return ZeroInflatedMargin(self.parent.margin(), self.zero)

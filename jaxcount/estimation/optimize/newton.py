@@ -82,7 +82,7 @@ def _scaled(
     theta, fixed, active = point.theta, lower == upper, multipliers > 0
     # The floor keeps a parameter that has no effect from wandering.
     scale = lax.rsqrt(jnp.maximum(jnp.abs(diagonal_of(hessian)) / unit, 1e-14 / (1 + theta**2)))
-    normals = jnp.where(fixed, 0, point.normals * scale)
+    normals = jnp.where(fixed, 0, point.normals * scale[None])
     lengths = jnp.sqrt(jnp.sum(normals**2, axis=1)) + 1e-150
     normals = normals / lengths[:, None]
     room = jnp.maximum(point.slack - 1e-13, 0) / lengths
@@ -105,7 +105,7 @@ def _convex(hessian: Array, _: Array) -> tuple[Array, Array]:
     """A positive definite stand-in, and its least eigenvalue."""
     values, vectors = jnp.linalg.eigh(hessian, symmetrize_input=False)
     values = jnp.maximum(jnp.abs(values), _LEAST_EIGENVALUE)
-    return (vectors * values) @ vectors.T, jnp.min(values)
+    return (vectors * values[None]) @ vectors.T, jnp.min(values)
 
 
 @as_one_loop

@@ -72,7 +72,8 @@ class Region(NamedTuple):
             # Constraints that are nearly parallel can make joint projections cycle: take turns.
             turn = (rounds < 10) | (shortfall == jnp.max(shortfall, initial=0))
             pressing = turn & (slack < BINDING)
-            rows = jnp.where(pressing[:, None] & ~(stuck | self.fixed), normals * scale, 0)
+            movable = pressing[:, None] & ~(stuck | self.fixed)[None]
+            rows = jnp.where(movable, normals * scale[None], 0)
             gram = rows @ rows.T
             gram += jnp.where(np.eye(count, dtype=bool), 1e-12 * gram + (gram == 0), 0)
             move = lax.cond(

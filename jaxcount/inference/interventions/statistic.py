@@ -145,7 +145,7 @@ def _equations(
 
     seen, plain, once, twice = of_observed(model, sample, law, jets)
     variance = twice.hessian - once.gradient[:, None] * once.gradient[None]
-    score = jnp.exp(alpha * seen.value) * seen.gradient - once.gradient
+    score = jnp.exp(alpha * seen.value)[None] * seen.gradient - once.gradient
     return (
         _Equation(seen.gradient, plain.hessian, plain.hessian, once.hessian),
         _Equation(score, once.hessian, variance, variance),

@@ -115,7 +115,7 @@ def _implied(points: tuple[Array, ...], law: Law, used: Array, signed: bool) -> 
     """The sum of the periods' pgfs on the grid of `points`, a row at a time to bound memory."""
     if len(points) == 2 and isinstance(law, Family) and law.rates is not None:
         # The common shock's rate is the same in every period, so its pgf comes out of the sum.
-        own, shock = law.rates[:2] - law.rates[2], law.rates[2, 0]
+        own, shock = law.rates[:2] - law.rates[2:], law.rates[2, 0]
         factors = [jnp.exp(jnp.outer(u - 1, rate)) for u, rate in zip(points, own, strict=True)]
         return _sum_of_products(factors, used) * jnp.exp(shock * (jnp.outer(*points) - 1))
 

@@ -15,7 +15,7 @@ def cross_products(matrix: Array, sample: Sample, counted: Array) -> Array:
     """
     whole = sample.observed.all(0)
     count, used = jnp.sum(whole), whole & counted
-    mean = jnp.sum(sample.counts * whole, axis=1, keepdims=True) / jnp.maximum(count, 1)
+    mean = jnp.sum(sample.counts * whole[None], axis=1, keepdims=True) / jnp.maximum(count, 1)
     centred = jnp.where(sample.observed, sample.counts - mean, 0)
     carried = matrix @ centred
     own, explained = centred[0] * centred[1], carried[0] * carried[1]

@@ -20,6 +20,7 @@ from jaxcount.distributions.univariate.bounded import log_sum_exp
 from jaxcount.models.thinning.laws.contour import Grid, PgfLaw
 from jaxcount.models.thinning.laws.thinned import combination, monomials, smoothness
 from jaxcount.numerics import split_complex
+from jaxcount.numerics.ranks import with_rank_of
 from jaxcount.numerics.split_complex import SplitComplex
 from jaxcount.numerics.sweeps import sweep
 
@@ -45,7 +46,7 @@ class Origin:
         logs = split_complex.log(points)
 
         def times(counts: Array) -> Any:
-            return jax.tree.map(lambda part: jnp.sum(part * counts, axis=-2), logs)
+            return jax.tree.map(lambda part: part.sum(-2), logs * with_rank_of(logs, counts))
 
         if self.log_weights is None:
             return times(self.counts)
@@ -99,7 +100,8 @@ class Bridged(PgfLaw):
 
     def log_pgf(self, points: Sequence[Any]) -> Any:
         if self.only is not None:
-            points = [(points[0] - 1) * (self.only == i) + 1 for i in range(2)]
+            only = with_rank_of(points[0], self.only)
+            points = [(points[0] - 1) * (only == i) + 1 for i in range(2)]
         steps = jnp.maximum(self.periods - self.origin.period, 1)
         mixed = len(self.innovations.components()) > 1
 
@@ -237,11 +239,15 @@ def _log_series(log_weights: Array, exponent: Any) -> Any:
     derivatives. Otherwise every derivative would need its own copy of all the terms.
     """
     counts = jnp.arange(len(log_weights), dtype=log_weights.dtype)
+
+    def log_terms(weights: Array, at: Any) -> Any:
+        at = at[..., None]
+        return at * with_rank_of(at, counts) + with_rank_of(at, weights.T)
+
     if not isinstance(exponent, SplitComplex):
-        logs = exponent[..., None] * counts + log_weights.T
-        return log_sum_exp(jnp.moveaxis(logs, -1, 0))
+        return log_sum_exp(jnp.moveaxis(log_terms(log_weights, exponent), -1, 0))
     held_weights, held = lax.stop_gradient((log_weights, exponent))
-    logs = jax.tree.map(lambda part: part[..., None] * counts, held) + held_weights.T
+    logs = log_terms(held_weights, held)
     top = logs.real.max(-1)
     terms = split_complex.exp(logs - top[..., None])
     factors = jnp.stack([counts**order for order in range(5)])[..., None]

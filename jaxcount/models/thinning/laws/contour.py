@@ -237,7 +237,7 @@ def saddle(
         better = found.value <= value
         newton = _newton_step(found.gradient, found.hessian)
         gain = -jnp.sum(newton * found.gradient, axis=0)
-        newton *= 3 / jnp.maximum(jnp.max(jnp.abs(newton), axis=0), 3)
+        newton *= 3 / jnp.maximum(jnp.max(jnp.abs(newton), axis=0), 3)[None]
         s = jnp.where(better, s + step, s)
         settled = better & ((gain < 0.02) | (jnp.max(jnp.abs(s), axis=0) > 30))
         step = jnp.where(settled, 0, jnp.where(better, newton, step / 3))

@@ -24,6 +24,7 @@ from jaxcount.models.thinning.laws.thinned import (
     offspring_covariance,
 )
 from jaxcount.numerics import split_complex
+from jaxcount.numerics.ranks import with_rank_of
 from jaxcount.numerics.split_complex import SplitComplex
 
 NEAR_LAGS = 1
@@ -82,8 +83,9 @@ class LongThinned(Thinned):
             return _total(_log_pgfs(changes, self.decay, self._all_parents[:, :, None]))
         total = super().offspring_log_pgf(terms)
         for chances, parents in zip(self.chances, self.far_parents, strict=True):
-            logs = split_complex.log(1 + combination(chances, terms)[..., None] * self.scales)
-            total = total + (logs * parents.T).sum(-1)
+            change = combination(chances, terms)[..., None]
+            logs = split_complex.log(1 + change * with_rank_of(change, self.scales))
+            total = total + (logs * with_rank_of(logs, parents.T)).sum(-1)
         return total
 
     @property

@@ -17,6 +17,7 @@ from jax import Array, lax
 from jaxcount.distributions.base import Family
 from jaxcount.models.thinning.laws.contour import Grid, PgfLaw
 from jaxcount.numerics import split_complex
+from jaxcount.numerics.ranks import with_rank_of
 from jaxcount.numerics.split_complex import SplitComplex
 
 # More sources are summed in a loop, as compile time grows with each.
@@ -54,7 +55,7 @@ def monomials(points: Sequence[Any]) -> list[Any]:
 
 def combination(coefficients: Any, terms: Sequence[Any]) -> Any:
     """sum_k coefficients[k] terms[k]."""
-    products = [term * coefficient for coefficient, term in zip(coefficients, terms, strict=True)]
+    products = [term * with_rank_of(term, c) for c, term in zip(coefficients, terms, strict=True)]
     return sum(products[1:], products[0])
 
 
@@ -102,9 +103,10 @@ class Thinned(PgfLaw):
         """The thinned counts' part of the log pgf, from the `monomials`."""
 
         def add(total: Any, source: tuple[Array, Array]) -> tuple[Any, None]:
-            return total + split_complex.log(1 + combination(source[0], terms)) * source[1], None
+            logs = split_complex.log(1 + combination(source[0], terms))
+            return total + logs * with_rank_of(logs, source[1]), None
 
-        total = terms[-1] * (0 * self.parents[0])
+        total = terms[-1] * with_rank_of(terms[-1], 0 * self.parents[0])
         if len(self.chances) > _UNROLLED and isinstance(total.real, Array):
             return lax.scan(add, total, (self.chances, self.parents))[0]
         return combination(

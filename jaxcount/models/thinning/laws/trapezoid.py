@@ -204,7 +204,7 @@ def _probed(law: PgfLaw, log_radii: Array, grid: Grid) -> tuple[Array, np.ndarra
 
 def _window(cumulants: Array, arguments: np.ndarray, digits: float) -> tuple[Array, Array]:
     """Counts (d, n) below and above which the mass is under exp(-digits), by Chernoff's bound."""
-    bounds = (cumulants + digits) / arguments[:, None]
+    bounds = (cumulants + digits) / arguments[None, None, :, None]
     # Beyond the radius of convergence there is no bound.
     bounds = jnp.where(jnp.isnan(bounds), jnp.inf, bounds).min(2)
     return jnp.maximum(-bounds[:, 0], 0), jnp.minimum(bounds[:, 1], 1e18)

@@ -1,0 +1,14 @@
+"""Explicit broadcasting, for code whose arrays may have any number of leading axes."""
+
+from typing import Any
+
+import numpy as np
+
+
+def with_rank_of(other: Any, array: Any) -> Any:
+    """`array` with leading axes of length 1, so that it has as many axes as `other`.
+
+    A scalar stays one. Either may be a NumPy array, a JAX array or a `SplitComplex`.
+    """
+    extra = np.ndim(other) - np.ndim(array)
+    return array[(None,) * extra] if extra > 0 and np.ndim(array) else array
