@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxcount.models.base import Linearization
-from jaxcount.numerics.expansion import Expansion
+from jaxcount.numerics.expansion import Expansion, forward_slopes
 from jaxcount.runtime.loops import in_one_pass
 
 
@@ -23,11 +23,8 @@ def by_autodiff(
         terms, extra = function(at)
         return jnp.sum(terms), (terms, extra)
 
-    def along(direction: Array) -> tuple[Any, Array, Array]:
-        (_, found), (row, change) = jax.jvp(jax.grad(total, has_aux=True), (theta,), (direction,))
-        return found[1], change[0], row
-
-    return jax.vmap(along, out_axes=(None, 0, 0))(jnp.eye(len(theta)))
+    (_, (_, extra)), (hessian, (scores, _)) = forward_slopes(jax.grad(total, has_aux=True), theta)
+    return extra, scores, hessian
 
 
 def by_chain_rule(path: Linearization, local: Expansion, size: int) -> tuple[Array, Array]:

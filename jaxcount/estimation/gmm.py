@@ -22,6 +22,7 @@ from jaxcount.estimation.optimize.solver import Evaluation, minimize
 from jaxcount.estimation.search import Estimate, Request, conclude
 from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Sample
+from jaxcount.numerics.expansion import forward_slopes
 
 # The conditions have unit variance and are all but collinear, so their covariance needs a ridge.
 RIDGE = 1e-6
@@ -86,14 +87,8 @@ def evaluate(model: Dynamics, sample: Sample, conditions: Conditions, theta: Arr
         white = whitening @ terms.sum(1) / count
         return white @ white, (white, terms)
 
-    def along(direction: Array) -> tuple:
-        (gradient, parts), (row, change) = jax.jvp(
-            jax.grad(objective, has_aux=True), (theta,), (direction,)
-        )
-        return gradient, parts, row, change[0]
-
-    every = jax.vmap(along, out_axes=(None, None, 0, 0))
-    gradient, (white, terms), hessian, slopes = every(jnp.eye(len(theta)))
+    with_gradient = jax.grad(objective, has_aux=True)
+    (gradient, (white, terms)), (hessian, (slopes, _)) = forward_slopes(with_gradient, theta)
     scores = slopes @ whitening @ terms
     extras = (slopes @ slopes.T, scores @ scores.T / count)
     return Evaluation(white @ white, gradient, hessian, 1 + white @ white, extras)

@@ -28,8 +28,7 @@ from jaxcount.models.base import (
 )
 from jaxcount.models.sample import Data, Sample, delayed
 from jaxcount.models.thinning.laws.contour import NOISE, raised
-from jaxcount.numerics.expansion import Jet
-from jaxcount.numerics.jets import forward_jet, parabola
+from jaxcount.numerics.expansion import Jet, forward_jet, parabola
 from jaxcount.numerics.special import log
 from jaxcount.numerics.sweeps import by_forward_mode, sweep
 from jaxcount.runtime.compiling import run

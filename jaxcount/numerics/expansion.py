@@ -1,13 +1,20 @@
-"""Arithmetic on values with two derivatives, which skips the derivatives that are zero."""
+"""Values that carry their first and second derivatives, in two layouts.
+
+A `Jet` holds them in dense arrays. It is what laws return, and suits the thinning kernels, where
+every derivative is needed and one matrix product serves them all. An `Expansion` holds them by
+coordinate and leaves out those that are zero, so that formulas written with it skip their work.
+"""
 
 import operator
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxcount.numerics.special import log
 from jaxcount.runtime.settings import for_traced_code
@@ -32,22 +39,6 @@ class Jet(NamedTuple):
         return Jet(self.value, gradient, hessian)
 
 
-def elementwise_jet(function: Callable[[Array], Array], coordinates: Array) -> Jet:
-    """Differentiate a map from (k, ...) to (...) that treats each batch element apart."""
-
-    def gradient_and_value(at: Array) -> tuple[Array, Array]:
-        value, pull = jax.vjp(function, at)
-        return pull(jnp.ones_like(value))[0], value
-
-    def along(direction: Array) -> tuple[Array, Array, Array]:
-        tangent = jnp.broadcast_to(direction, coordinates.shape[::-1]).T
-        return jax.jvp(gradient_and_value, (coordinates,), (tangent,), has_aux=True)
-
-    directions = jnp.eye(len(coordinates), dtype=coordinates.dtype)
-    gradient, hessian, value = jax.vmap(along, out_axes=(None, 0, None))(directions)
-    return Jet(value, gradient, hessian)
-
-
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Expansion:
@@ -70,6 +61,13 @@ class Expansion:
     def variable(cls, value: Array, row: int) -> "Expansion":
         """The coordinate `row` itself."""
         return cls(value, {row: jnp.ones_like(value)})
+
+    @classmethod
+    def zeros(cls, like: Array, size: int) -> "Expansion":
+        """Zero, with room for every derivative in `size` coordinates, as a loop's carry needs."""
+        zero, rows = jnp.zeros_like(like), range(size)
+        pairs = combinations_with_replacement(rows, 2)
+        return cls(zero, dict.fromkeys(rows, zero), dict.fromkeys(pairs, zero))
 
     def jet(self) -> Jet:
         """The same in full arrays; every slope must be present."""
@@ -127,7 +125,7 @@ class Expansion:
         theirs = replace(other, value=None).linear(lambda part: product(self.value, part))
         return own + replace(theirs, value=0.0) + Expansion(0.0, {}, crossed)
 
-    def composed(self, inner: Mapping[int, "Expansion"]) -> "Expansion":
+    def substituted(self, inner: Sequence["Expansion"]) -> "Expansion":
         """With each coordinate i standing for the function `inner[i]` of other coordinates."""
         total = Expansion(self.value)
         for i, slope in self.slopes.items():
@@ -165,7 +163,11 @@ class Expansion:
 
 
 def forward_slopes(function: Callable[[Array], Any], coordinates: Array) -> tuple[Any, Any]:
-    """An elementwise `function`, and its slopes (k, ...) in the coordinates, by forward mode."""
+    """An elementwise `function`, and its slopes (k, ...) in the coordinates, by forward mode.
+
+    Elementwise means that it maps (k, ...) to (...) and treats each element of the batch apart.
+    One pass for each coordinate then gives the derivatives of the whole batch.
+    """
 
     def along(direction: Array) -> tuple[Any, Any]:
         tangent = jnp.broadcast_to(direction, coordinates.shape[::-1]).T
@@ -173,6 +175,56 @@ def forward_slopes(function: Callable[[Array], Any], coordinates: Array) -> tupl
 
     directions = jnp.eye(len(coordinates), dtype=coordinates.dtype)
     return jax.vmap(along, out_axes=(None, 0))(directions)
+
+
+def forward_jet(function: Callable[[Array], Any], at: Array) -> Jet:
+    """The jet of an elementwise `function`, which may hold loops and return any pytree."""
+    (value, gradient), (_, hessian) = forward_slopes(partial(forward_slopes, function), at)
+    return Jet(value, gradient, hessian)
+
+
+def elementwise_jet(function: Callable[[Array], Array], coordinates: Array) -> Jet:
+    """As `forward_jet` with the gradient by reverse mode, which can be three times as fast."""
+
+    def with_gradient(at: Array) -> tuple[Array, Array]:
+        value, pull = jax.vjp(function, at)
+        return value, pull(jnp.ones_like(value))[0]
+
+    (value, gradient), (_, hessian) = forward_slopes(with_gradient, coordinates)
+    return Jet(value, gradient, hessian)
+
+
+def composed(function: Callable[..., Any], *jets: Jet) -> Jet:
+    """The jet of `function` of the values of `jets`, by the chain rule. All may be pytrees."""
+    values, gradients, hessians = zip(*jets, strict=True)
+
+    def slopes(values: tuple, gradients: tuple) -> Any:
+        return jax.vmap(partial(jax.jvp, function, values), out_axes=(None, 0))(gradients)
+
+    def along(gradient: tuple, row: tuple) -> Any:
+        return jax.jvp(slopes, (values, gradients), (gradient, row))
+
+    (value, gradient), (_, hessian) = jax.vmap(along, out_axes=(None, 0))(gradients, hessians)
+    return Jet(value, gradient, hessian)
+
+
+def packed(jet: Jet) -> Array:
+    """The value, gradient and Hessian of an array (...) as one array (1 + p + p^2, ...)."""
+    hessian = jet.hessian.reshape(-1, *jet.value.shape)
+    return jnp.concatenate([jet.value[None], jet.gradient, hessian])
+
+
+def unpacked(rows: Array) -> Jet:
+    """The inverse of `packed`."""
+    size = int((len(rows) - 1) ** 0.5)
+    return Jet(rows[0], rows[1 : 1 + size], rows[1 + size :].reshape(size, size, *rows.shape[1:]))
+
+
+def parabola(jet: Jet, at: Array) -> Array:
+    """The function (n,) that has this `jet` at the present value of the coordinates `at` (c, n)."""
+    step = at - lax.stop_gradient(at)
+    slope = jet.gradient + jnp.sum(jet.hessian * step[None], axis=1) / 2
+    return jet.value + jnp.sum(slope * step, axis=0)
 
 
 def in_any_mode(function: Callable[..., Any]) -> Callable[..., Any]:

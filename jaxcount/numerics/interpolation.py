@@ -116,8 +116,8 @@ def interpolated_expansion(
 
     points = jnp.stack([axis.value for axis in axes])
     found = interpolated(logs, points, nodes, completed, judged).exp()
-    unchanged = {row: Expansion(0.0, {row: 1.0}) for row in found.slopes}
-    return found.composed(unchanged | dict(enumerate(axes)))
+    unchanged = [Expansion(0.0, {row: 1.0}) for row in range(len(axes), len(found.slopes))]
+    return found.substituted([*axes, *unchanged])
 
 
 def _lowest(values: Array, among: Array, width: Array) -> Array:

@@ -120,12 +120,10 @@ class Frank(Family):
             return total + logs.through(terms, terms, terms).linear(lambda part: _total(part, 2))
 
         theta, size = self.coordinates[-1], len(self.coordinates) * derivatives
-        shapes = ((), (size,), (size, size))
-        zero = Jet(*(jnp.zeros(shape + theta.shape, theta.dtype) for shape in shapes))
         sharp = jnp.abs(theta) > _SHARP
         scores = [jnp.where(sharp, z, 2 * ((z > 0) - (z < 0))) for z in self.sharp_scores]
         panels = Panels.of(self.mean, self.sizes, scores, self.spare_panels, 23.0)
-        return self._fold(add, Expansion.of(zero), panels, derivatives)
+        return self._fold(add, Expansion.zeros(theta, size), panels, derivatives)
 
     def _cross_covariance(self) -> Array:
         """Hoeffding's sum of P(Y1 <= x, Y2 <= y) - P(Y1 <= x) P(Y2 <= y)."""
@@ -201,9 +199,7 @@ class Frank(Family):
             after = before + pmf.linear(lambda part: _total(weights * part))
             return after, Nodes(counts, weights, Interval(start, logs))
 
-        rows = len(self.marginal_rows(0)) * derivatives
-        shapes = ((), (rows,), (rows, rows))
-        zero = Expansion.of(Jet(*(jnp.zeros(s + self.mean.shape, self.mean.dtype) for s in shapes)))
+        zero = Expansion.zeros(self.mean, len(self.marginal_rows(0)) * derivatives)
         blank = jax.eval_shape(evaluate, zero, jax.tree.map(lambda part: part[0], panels))
 
         def advance(before: Expansion, panel: Panels) -> tuple[Expansion, Nodes]:
@@ -237,7 +233,7 @@ class Frank(Family):
 
     def _theta(self, derivatives: bool) -> Expansion:
         theta, row = self.coordinates[-1], len(self.coordinates) - 1
-        return Expansion(theta, {row: jnp.ones_like(theta)} if derivatives else {})
+        return Expansion.variable(theta, row) if derivatives else Expansion(theta)
 
     def _in_blocks(self, function: Callable[..., Any], *arguments: Array) -> Any:
         """`function(law, *arguments)` on flat blocks of the batch, which is the last axis."""

@@ -7,11 +7,11 @@ function: callers must make the choice of basis function immaterial there.
 
 import math
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcount.numerics.expansion import forward_jet
 from jaxcount.numerics.special import log, polynomial
 from jaxcount.runtime.loops import in_one_pass
 
@@ -97,12 +97,9 @@ def weighted_sums_with_derivatives(
         (power * square - linear) * inverse**2 + power * (total - 2 * linear * inverse)
     )
 
-    def with_slope(at: Array) -> tuple[Array, Array]:
-        return jax.jvp(lambda x: _asymptotic_sum(x, power), (at,), (jnp.ones_like(at),))
-
     def with_large_means(*near: Array) -> tuple[Array, ...]:
-        (far, rise), (_, bend) = jax.jvp(with_slope, (large,), (jnp.ones_like(large),))
-        pairs = zip(near, (far, rise, bend), strict=True)
+        far = forward_jet(lambda at: _asymptotic_sum(at[0], power), large[None])
+        pairs = zip(near, (far.value, far.gradient[0], far.hessian[0, 0]), strict=True)
         return tuple(_merge(mean, summed, series * (first == 0)) for summed, series in pairs)
 
     near = in_one_pass((total, slope, curvature))

@@ -25,8 +25,7 @@ from jaxcount.models.thinning.laws.contour import NOISE, Grid
 from jaxcount.models.thinning.laws.trapezoid import Rule, Spread
 from jaxcount.models.thinning.structure import Structure
 from jaxcount.numerics import split_complex
-from jaxcount.numerics.expansion import Jet
-from jaxcount.numerics.jets import composed, forward_jet, packed, unpacked
+from jaxcount.numerics.expansion import Jet, composed, forward_jet, packed, unpacked
 from jaxcount.numerics.special import log
 from jaxcount.numerics.split_complex import SplitComplex
 from jaxcount.numerics.sweeps import sweep

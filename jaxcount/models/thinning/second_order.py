@@ -16,8 +16,7 @@ from jaxcount.models.thinning.laws.thinned import Thinned
 from jaxcount.models.thinning.laws.thinned_factors import coordinates
 from jaxcount.models.thinning.laws.thinned_jet import power_sum_jet, probability_jet
 from jaxcount.models.thinning.structure import Structure
-from jaxcount.numerics.expansion import Jet
-from jaxcount.numerics.jets import parabola, unpacked
+from jaxcount.numerics.expansion import Jet, parabola, unpacked
 
 # Every period keeps a Hessian in the coordinates, which has to fit in memory.
 _MOST_COORDINATES = 60

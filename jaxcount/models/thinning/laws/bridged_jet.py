@@ -10,8 +10,7 @@ from jaxcount.distributions.base import Family
 from jaxcount.models.thinning.laws.bridged import Origin, Part
 from jaxcount.models.thinning.laws.thinned import combination, monomials
 from jaxcount.numerics import split_complex
-from jaxcount.numerics.expansion import Jet
-from jaxcount.numerics.jets import composed, packed, unpacked
+from jaxcount.numerics.expansion import Jet, composed, packed, unpacked
 from jaxcount.numerics.split_complex import SplitComplex
 from jaxcount.runtime.loops import in_one_pass
 

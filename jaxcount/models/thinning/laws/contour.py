@@ -18,7 +18,7 @@ from jax import Array, lax
 from jaxcount.distributions.base import Law
 from jaxcount.distributions.margins import TableMargin
 from jaxcount.numerics import split_complex
-from jaxcount.numerics.jets import forward_jet
+from jaxcount.numerics.expansion import forward_jet
 from jaxcount.numerics.split_complex import SplitComplex, log
 
 # Nodes times periods in one block, which then stays in the cache.

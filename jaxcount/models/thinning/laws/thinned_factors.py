@@ -14,8 +14,7 @@ import numpy as np
 from jax import Array
 
 from jaxcount.models.thinning.laws.thinned import Coordinates, Thinned, monomials
-from jaxcount.numerics.expansion import Jet
-from jaxcount.numerics.jets import forward_jet
+from jaxcount.numerics.expansion import Jet, forward_jet
 from jaxcount.numerics.split_complex import SplitComplex
 from jaxcount.runtime.loops import in_one_pass
 

@@ -18,9 +18,8 @@ from jaxcount.models.thinning.laws.thinned import Thinned
 from jaxcount.models.thinning.laws.thinned_factors import Factors, Layout
 from jaxcount.models.thinning.laws.trapezoid import Spread
 from jaxcount.numerics import split_complex
-from jaxcount.numerics.expansion import Jet
+from jaxcount.numerics.expansion import Jet, packed, unpacked
 from jaxcount.numerics.interpolation import interpolated
-from jaxcount.numerics.jets import packed, unpacked
 from jaxcount.numerics.special import log
 from jaxcount.numerics.sweeps import Distinct
 from jaxcount.runtime.loops import in_one_pass
