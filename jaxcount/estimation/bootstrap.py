@@ -11,9 +11,10 @@ from jaxcount.estimation.search import Estimate
 from jaxcount.io import options
 from jaxcount.models.sample import Data
 from jaxcount.models.simulation import Simulator
-from jaxcount.runtime.batching import as_worker, in_parallel, worker_count, worth_optimising
+from jaxcount.runtime.batching import as_worker, chunk_size, in_chunks, worth_optimising
 from jaxcount.runtime.progress import progress_bar
 
+# The most periods in the resamples that one thread holds at a time.
 _CHUNK_PERIODS = 2**15
 
 
@@ -51,19 +52,14 @@ def bootstrap(
     """`measure` of each of many resamples of one fit, on all cores; NaN where a refit failed."""
     total = options.whole("The number of bootstrap replications", replications, 2, 10**7)
     seeds, periods = (options.whole("seed", seed),), fitted.data.values.shape[1]
-    size = min(max(_CHUNK_PERIODS // periods, 1), -(-total // worker_count()))
 
-    def of_chunk(first: int) -> tuple[int, np.ndarray]:
+    def of_chunk(numbers: np.ndarray) -> np.ndarray:
         with as_worker(hot=worth_optimising(total * periods)):
-            again = resample(fitted, seeds, np.arange(first, min(first + size, total)))
-            return first, np.where(again.estimates.succeeded, measure(again).T, np.nan).T
+            again = resample(fitted, seeds, numbers)
+            return np.where(again.estimates.succeeded, measure(again).T, np.nan).T
 
-    parts = {}
     with progress_bar("Bootstrap", total, None) as advance:
-        for first, part in in_parallel(of_chunk, range(0, total, size)):
-            parts[first] = part
-            advance(len(part))
-    draws = np.concatenate([parts[first] for first in sorted(parts)])
+        draws = in_chunks(of_chunk, total, chunk_size(total, _CHUNK_PERIODS // periods), advance)
     failed = int(np.isnan(draws.reshape(total, -1)).any(1).sum())
     if failed > total - 2:
         raise InputError(f"{failed} of {total} bootstrap refits failed: the fit is too doubtful.")

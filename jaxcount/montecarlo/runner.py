@@ -10,7 +10,7 @@ from jaxcount.montecarlo.chunk import Chunk, compute
 from jaxcount.montecarlo.cluster import on_cluster
 from jaxcount.montecarlo.design import Design
 from jaxcount.montecarlo.store import Store
-from jaxcount.runtime.batching import chunk_rows, in_parallel, worker_count
+from jaxcount.runtime.batching import chunk_rows, chunk_size, in_parallel
 from jaxcount.runtime.progress import progress_bar
 
 # A checkpoint holds at most about this many periods, or else one kernel call's worth.
@@ -33,7 +33,9 @@ def complete(
 
     def chunks() -> Iterator[Chunk]:
         for position, gap in gaps:
-            size = chunk or _chunk_size(periods[position], design.replications)
+            length = bucket(periods[position])
+            largest = max(chunk_rows(length), _CHECKPOINT_PERIODS // length)
+            size = chunk or chunk_size(design.replications, largest)
             yield from (
                 Chunk(position, first, min(first + size, gap.stop)) for first in gap[::size]
             )
@@ -47,9 +49,3 @@ def complete(
         for done, records in results:
             store.add(done, records)
             advance(done.size * periods[done.scenario])
-
-
-def _chunk_size(periods: int, replications: int) -> int:
-    length = bucket(periods)
-    largest = max(chunk_rows(length), _CHECKPOINT_PERIODS // length)
-    return min(largest, -(-replications // worker_count()))

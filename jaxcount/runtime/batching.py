@@ -46,6 +46,12 @@ def worker_count() -> int:
     return max(core_count(), jax.local_device_count())
 
 
+def chunk_size(total: int, largest: int, workers: int | None = None) -> int:
+    """The size, at most `largest`, that cuts `total` rows into as many chunks for each worker."""
+    workers = workers or worker_count()
+    return math.ceil(total / (workers * math.ceil(total / (workers * max(largest, 1)))))
+
+
 @contextmanager
 def as_worker(hot: bool | Effort) -> Iterator[None]:
     """Within this block the thread does part of a larger job, and starts no threads itself.
@@ -85,6 +91,21 @@ def in_parallel(
         pool.shutdown(cancel_futures=True)
 
 
+def in_chunks(
+    task: Callable[[np.ndarray], Result], total: int, size: int, advance: Callable[[int], None]
+) -> Result:
+    """`task(row numbers)` for each chunk of `total` rows, in parallel, and joined in order."""
+
+    def of_chunk(first: int) -> tuple[int, Result]:
+        return first, task(np.arange(first, min(first + size, total)))
+
+    firsts, parts = range(0, total, size), {}
+    for first, part in in_parallel(of_chunk, firsts) if total > size else [of_chunk(0)]:
+        parts[first] = part
+        advance(min(size, total - first))
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves), *(parts[i] for i in firsts))
+
+
 def run_rows(
     function: Callable[..., Any],
     static: tuple,
@@ -106,26 +127,20 @@ def run_rows(
     # One series is the wait for a first answer, and a costly model also takes longer to optimise.
     work = total * periods * cost if total > 1 else periods
     hot = max(least, worth_optimising(work) if of_job is None else Effort.of(of_job))
-    # Every core gets as many chunks, of one size; the CPU skips the rows that pad a chunk.
-    workers = worker_count() if on_cpu and of_job is None else 1
-    step = math.ceil(total / (workers * math.ceil(total / (workers * size))))
+    # The CPU skips the rows that pad a chunk, so short chunks for every core cost it nothing.
+    step = chunk_size(total, size, None if on_cpu and of_job is None else 1)
 
-    def run_chunk(first: int) -> tuple[int, Any]:
-        live = min(step, total - first)
-        positions = first + np.minimum(np.arange(size), live - 1)
+    def run_chunk(numbers: np.ndarray) -> Any:
+        live, positions = len(numbers), numbers.take(np.arange(size), mode="clip")
         chunk = jax.tree.map(lambda leaf: leaf[positions], rows)
         device = getattr(_worker, "device", None) or jax.local_devices()[0]
         kernel = one_by_one if on_cpu else side_by_side
         results = run_on(device, kernel, (function, static), (live, chunk, shared), hot)
-        return first, jax.tree.map(lambda leaf: leaf[:live], results)
+        return jax.tree.map(lambda leaf: leaf[:live], results)
 
-    firsts, parts = range(0, total, step), {}
     # A worker's rows are only a part of its job, which has a bar of its own.
-    with progress_bar("", len(firsts) if total > step and of_job is None else None) as advance:
-        for first, part in in_parallel(run_chunk, firsts) if total > step else [run_chunk(0)]:
-            parts[first] = part
-            advance(1)
-    return jax.tree.map(lambda *leaves: np.concatenate(leaves), *(parts[i] for i in firsts))
+    with progress_bar("", total if total > step and of_job is None else None) as advance:
+        return in_chunks(run_chunk, total, step, advance)
 
 
 def one_by_one(function: Callable, static: tuple, live: Array, chunk: tuple, shared: tuple) -> Any:

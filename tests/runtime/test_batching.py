@@ -24,6 +24,14 @@ def test_each_row_gets_its_own_result(monkeypatch, rows, periods, workers):
     assert_array_equal(found["total"], x.sum(axis=1))
 
 
+@pytest.mark.parametrize(
+    ("total", "largest", "workers", "size"),
+    [(999, 273, 2, 250), (10, 128, 4, 3), (128, 128, 1, 128), (129, 128, 1, 65), (5, 0, 2, 1)],
+)
+def test_chunks_are_even_and_no_larger_than_allowed(total, largest, workers, size):
+    assert batching.chunk_size(total, largest, workers) == size
+
+
 def test_the_accelerator_kernel_agrees_with_the_cpu_kernel():
     arguments = (5, (np.arange(20.0).reshape(5, 4), np.arange(5)), (3.0,))
     kernels = (batching.one_by_one, batching.side_by_side)
