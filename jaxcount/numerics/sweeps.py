@@ -13,6 +13,11 @@ from jax.flatten_util import ravel_pytree
 from jaxcount.runtime.settings import for_traced_code
 
 
+def of_periods(tree: Any, positions: Any) -> Any:
+    """Every array of `tree` at these `positions` of its last axis, which holds the periods."""
+    return jax.tree.map(lambda leaf: leaf[..., positions], tree)
+
+
 def sweep(
     step: Callable[[Any, Array], tuple[Any, Any]],
     wanted: Array,

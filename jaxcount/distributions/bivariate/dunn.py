@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcount.distributions import power_sums
+from jaxcount.distributions.sampling.binomial import log_binomial
 from jaxcount.distributions.sampling.gamma import UNIFORMS_PER_GAMMA
 from jaxcount.distributions.univariate.negative_binomial import (
     GammaMixedPoisson,
@@ -16,7 +17,6 @@ from jaxcount.distributions.univariate.negative_binomial import (
 from jaxcount.numerics.expansion import Expansion, Jet, in_any_mode
 from jaxcount.numerics.quadrature import Panel
 from jaxcount.numerics.ranks import with_rank_of
-from jaxcount.numerics.special import log_poisson, log_poisson_at_mean
 
 # The terms of a sum over the splits of a total, and the log of the mass that they may leave out.
 _SPLITS, _DEPTH = 48, 24.0
@@ -95,14 +95,7 @@ class DunnNegativeBinomial(GammaMixedPoisson):
 
     def _log_split(self, counts: Array) -> Array:
         total = self.mean.sum(0)
-        return _log_binomial(counts[0], counts.sum(0), self.mean[0] / total, self.mean[1] / total)
-
-
-def _log_binomial(first: Array, total: Array, share: Array, rest: Array) -> Array:
-    """The chance of this split, as of Poisson counts given their total, so that nothing cancels."""
-    scale, second = jnp.maximum(total, 1), jnp.maximum(total - first, 0)
-    parts = log_poisson(first, scale * share) + log_poisson(second, scale * rest)
-    return jnp.where(total > 0, parts - log_poisson_at_mean(total), 0)
+        return log_binomial(counts[0], counts.sum(0), self.mean[0] / total, self.mean[1] / total)
 
 
 def _split_sums(total: Array, share: Array, power: Array) -> tuple[Array, Array]:
@@ -118,7 +111,7 @@ def _split_sums(total: Array, share: Array, power: Array) -> tuple[Array, Array]
     steps = jnp.arange(_SPLITS, dtype=low.dtype)
     first = low[..., None] + stride[..., None] * with_rank_of(low[..., None], steps)
     total, share, power = (jnp.asarray(each)[..., None] for each in (total, share, power))
-    logs = _log_binomial(first, total, share, 1 - share)
+    logs = log_binomial(first, total, share, 1 - share)
     terms = jnp.where(first <= total, jnp.exp(power * logs), 0)
     # Products, as XLA does not vectorise what it fuses in a sum.
     sums, moments = (terms @ column for column in (jnp.ones_like(steps), steps))

@@ -1,6 +1,6 @@
 """Poisson or negative binomial counts joined by Frank's copula."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -97,10 +97,6 @@ class Frank(Family):
     def pgf(self, points: Array) -> Array:
         """By summation; off the positive axis, accurate only if u ** y turns slowly in a panel."""
         return self._in_blocks(Frank._pgf, jnp.asarray(points))
-
-    def log_pgf(self, points: Sequence[Any]) -> Any:
-        """At arrays only, as the law is not one of innovations."""
-        return jnp.log(self.pgf(jnp.stack(jnp.broadcast_arrays(*points))))
 
     def draw(self, uniforms: Array) -> Array:
         second = second_uniform(uniforms[0], uniforms[1], self.coordinates[-1])

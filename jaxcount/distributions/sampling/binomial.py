@@ -1,5 +1,7 @@
 """Exact binomial draws."""
 
+from functools import partial
+
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -7,11 +9,14 @@ from jaxcount.distributions.sampling.inversion import invert
 from jaxcount.numerics.special import log_poisson, log_poisson_at_mean
 
 
-def log_binomial(count: Array, trials: Array, chance: Array) -> Array:
-    """The log pmf for 0 < chance < 1, as Poisson counts given their total: nothing cancels."""
-    mean = jnp.maximum(trials, 1e-30)
-    parts = log_poisson(count, mean * chance) + log_poisson(trials - count, mean * (1 - chance))
-    return parts - log_poisson_at_mean(trials)
+def log_binomial(count: Array, trials: Array, chance: Array, complement: Array) -> Array:
+    """The log pmf for 0 < chance < 1, written as Poisson counts given their total.
+
+    Unlike a difference of log factorials, this keeps its digits when the trials are many.
+    """
+    scale, failures = jnp.maximum(trials, 1), jnp.maximum(trials - count, 0)
+    parts = log_poisson(count, scale * chance) + log_poisson(failures, scale * complement)
+    return jnp.where(trials > 0, parts - log_poisson_at_mean(trials), 0)
 
 
 def draw_binomial(uniform: Array, trials: Array, chance: Array) -> Array:
@@ -26,8 +31,7 @@ def draw_binomial(uniform: Array, trials: Array, chance: Array) -> Array:
 def _draw_rarer(uniform: Array, trials: Array, chance: Array) -> Array:
     mean, odds = trials * chance, chance / (1 - chance)
     first = jnp.floor(jnp.maximum(mean - 9 * jnp.sqrt(mean), 0))
-    log_mass = lax.cond(
-        first > 0, lambda: log_binomial(first, trials, chance), lambda: trials * jnp.log1p(-chance)
-    )
+    at_first = partial(log_binomial, first, trials, chance, 1 - chance)
+    log_mass = lax.cond(first > 0, at_first, lambda: trials * jnp.log1p(-chance))
     count = invert(uniform, first, jnp.exp(log_mass), lambda k: (trials - k) / (k + 1) * odds)
     return jnp.minimum(count, trials)

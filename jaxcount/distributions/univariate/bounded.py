@@ -1,8 +1,7 @@
 """Laws on the counts 0 to N, held as logarithms so that no tail underflows."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import jax
 import jax.numpy as jnp
@@ -24,6 +23,13 @@ def log_sum_exp(terms: Array) -> Array:
     """Over the first axis."""
     top = lax.stop_gradient(terms.max(0))
     return top + log(jnp.exp(terms - top[None]).sum(0))
+
+
+def table_moments(log_pmf: Array) -> tuple[Array, Array]:
+    """The mean and variance of each column of a table (counts from 0, columns)."""
+    pmf, counts = jnp.exp(log_pmf), jnp.arange(len(log_pmf), dtype=log_pmf.dtype)
+    mean = counts @ pmf
+    return mean, jnp.sum(pmf * (counts[:, None] - mean[None]) ** 2, axis=0)
 
 
 def log_beta_binomial(bound: int, chance: Array, complement: Array, phi: Array) -> Array:
@@ -55,11 +61,11 @@ class BoundedLaw(Law):
 
     @property
     def mean(self) -> Array:
-        return self.of_periods(self._moments()[0])[None]
+        return self.of_periods(table_moments(self.table)[0])[None]
 
     @property
     def covariance(self) -> Array:
-        return self.of_periods(self._moments()[1])[None, None]
+        return self.of_periods(table_moments(self.table)[1])[None, None]
 
     @property
     def mode(self) -> Array:
@@ -76,21 +82,12 @@ class BoundedLaw(Law):
         pmf = self.of_periods(jnp.exp(self.table))[::-1]
         return jnp.polyval(pmf[:, *(None,) * (points.ndim - 2)], points[0], unroll=1)
 
-    def log_pgf(self, points: Sequence[Any]) -> Any:
-        return jnp.log(self.pgf(jnp.stack(list(points))))
-
     def marginal(self, series: int) -> Self:
         return self
 
     def margin(self) -> TableMargin:
         pmf = self.of_periods(jnp.exp(self.table))
         return TableMargin(jnp.zeros_like(pmf[0]), pmf)
-
-    def _moments(self) -> tuple[Array, Array]:
-        pmf = jnp.exp(self.table)
-        counts = jnp.arange(len(pmf), dtype=pmf.dtype)
-        mean = counts @ pmf
-        return mean, jnp.sum(pmf * (counts[:, None] - mean[None]) ** 2, axis=0)
 
 
 @jax.tree_util.register_dataclass

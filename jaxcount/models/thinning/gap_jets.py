@@ -19,7 +19,7 @@ from jaxcount.distributions.univariate.bounded import IMPOSSIBLE, log_sum_exp
 from jaxcount.models.sample import Sample
 from jaxcount.models.thinning import gaps
 from jaxcount.models.thinning.laws import contour, trapezoid
-from jaxcount.models.thinning.laws.bridged import Bridged, Part, laws_of
+from jaxcount.models.thinning.laws.bridged import Bridged, Part
 from jaxcount.models.thinning.laws.bridged_jet import BridgedJet, Latent
 from jaxcount.models.thinning.laws.contour import NOISE, Grid
 from jaxcount.models.thinning.laws.trapezoid import Rule, Spread
@@ -28,7 +28,7 @@ from jaxcount.numerics import split_complex
 from jaxcount.numerics.expansion import Jet, composed, forward_jet, packed, unpacked
 from jaxcount.numerics.special import log
 from jaxcount.numerics.split_complex import SplitComplex
-from jaxcount.numerics.sweeps import sweep
+from jaxcount.numerics.sweeps import of_periods, sweep
 from jaxcount.runtime.loops import in_one_pass
 
 # Nodes are taken this many at a time, by the number of series.
@@ -113,13 +113,13 @@ def gap_jets(
     def advance(carry: tuple[Latent | None, SplitComplex], at: Array) -> tuple[tuple, GapJets]:
         (latent, table), period, each = carry, at[0], jnp.tile(at, plan.integrals)
         counts, seen = sample.counts[:, at], sample.observed[:, at]
-        origin = jax.tree.map(lambda leaf: leaf[..., each], origins)
-        own = jax.tree.map(lambda leaf: leaf[..., period], origins)
+        origin = of_periods(origins, each)
+        own = of_periods(origins, period)
         if latent is not None:
             logs = latent.scales + log(jnp.maximum(latent.shares[0], NOISE))
             logs = jnp.where(own.latent.any(), logs[:, None], gaps.certain(plan.latent, logs.dtype))
             origin = replace(origin, log_weights=logs)
-        latest: Any = Part(laws_of(innovations, each), parts)
+        latest: Any = Part(of_periods(innovations, each), parts)
         centre = sample.counts[:, each]
         law = Bridged(chances.value, innovations, latest, each, origin, centre, plan.grid)
         rules, rung = _rules(plan, law, counts, seen, power)
@@ -143,7 +143,7 @@ def gap_jets(
             kept = slice(1 + len(plan.ladder)), ..., slice(plan.latent)
             latent = _filtered(scales[kept], found[kept])
         results = GapJets(scales[: plan.components, 0], shares, total)
-        return (latent, table), jax.tree.map(lambda leaf: leaf[..., None], results)
+        return (latent, table), of_periods(results, None)
 
     def zeros(*shape: int) -> Array:
         return jnp.zeros(shape, theta.dtype)

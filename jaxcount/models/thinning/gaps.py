@@ -14,16 +14,16 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcount.distributions.base import Family, Law
-from jaxcount.distributions.univariate.bounded import IMPOSSIBLE, log_sum_exp
+from jaxcount.distributions.univariate.bounded import IMPOSSIBLE, log_sum_exp, table_moments
 from jaxcount.models.sample import Data, Sample, delayed
-from jaxcount.models.thinning.laws.bridged import Bridged, Origin, Patched, laws_of
+from jaxcount.models.thinning.laws.bridged import Bridged, Origin, Patched
 from jaxcount.models.thinning.laws.contour import NOISE, Grid
 from jaxcount.models.thinning.laws.thinned import offspring_covariance
 from jaxcount.models.thinning.structure import Structure
 from jaxcount.numerics import split_complex
 from jaxcount.numerics.special import log
 from jaxcount.numerics.split_complex import SplitComplex
-from jaxcount.numerics.sweeps import sweep
+from jaxcount.numerics.sweeps import of_periods, sweep
 
 # The filter's work grows with the cube of the counts: their limit, by whether tails are heavy.
 FILTERED_BELOW = {False: 256, True: 64}
@@ -60,9 +60,9 @@ def patched(model: Structure, theta: Array, sample: Sample, ordinary: Law) -> Pa
     periods, known = jnp.arange(sample.periods), origins(sample)
 
     def laws(at: Array, log_weights: Array | None, centre: Array) -> Bridged:
-        origin = replace(jax.tree.map(lambda leaf: leaf[..., at], known), log_weights=log_weights)
+        origin = replace(of_periods(known, at), log_weights=log_weights)
         grid = grid_of(model, sample.extent)
-        return Bridged(chances, innovations, laws_of(innovations, at), at, origin, centre, grid)
+        return Bridged(chances, innovations, of_periods(innovations, at), at, origin, centre, grid)
 
     def update(last: Array, at: Array) -> tuple[Array, Array]:
         log_weights = jnp.where(known.latent[:, at].any(), last, certain(len(last), theta.dtype))
@@ -170,9 +170,7 @@ def _moments(
     matrix, spreads = chances[:, :series].T, offspring_covariance(chances)
     known, doubt = sample.counts, jnp.zeros_like(sample.counts)
     if log_weights is not None:
-        pmf, counts = jnp.exp(log_weights), jnp.arange(len(log_weights), dtype=known.dtype)
-        mean = counts @ pmf
-        variance = jnp.sum(pmf * (counts[:, None] - mean[None]) ** 2, axis=0)
+        mean, variance = table_moments(log_weights)
         known = jnp.where(sample.observed, known, mean[None])
         doubt = jnp.where(sample.observed, 0, variance[None])
 

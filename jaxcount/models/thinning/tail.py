@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxcount.models.moments import spectral_radius
 from jaxcount.models.thinning.structure import Structure
 
 
@@ -52,7 +53,7 @@ def neglected_tail(model: Structure, theta: np.ndarray) -> NeglectedTail:
     whole, lost = zeta(decay), zeta(decay, model.order + 1)
 
     def mean(persistence: np.ndarray) -> np.ndarray:
-        if np.abs(np.linalg.eigvals(persistence)).max() >= 1:
+        if spectral_radius(persistence[None]) >= 1:
             return np.full(model.series, np.inf)
         return np.linalg.solve(np.eye(model.series) - persistence, theta[model.places.means])
 

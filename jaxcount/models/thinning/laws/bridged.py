@@ -22,7 +22,7 @@ from jaxcount.models.thinning.laws.thinned import combination, monomials, smooth
 from jaxcount.numerics import split_complex
 from jaxcount.numerics.ranks import with_rank_of
 from jaxcount.numerics.split_complex import SplitComplex
-from jaxcount.numerics.sweeps import sweep
+from jaxcount.numerics.sweeps import of_periods, sweep
 
 # Periods of one series are taken this many at a time; those of two have nodes enough alone.
 _WIDTH = 16
@@ -108,7 +108,7 @@ class Bridged(PgfLaw):
         def go_back(back: Array, state: tuple, arrivals: Family | None = None) -> tuple:
             total, stacked = state
             points = [_series(stacked, i) for i in range(len(self.chances))]
-            arrivals = arrivals or laws_of(self.innovations, self.periods - back)
+            arrivals = arrivals or of_periods(self.innovations, self.periods - back)
             terms = jax.tree.map(lambda part: part[..., None, :], monomials(points))
             of_parents = 1 + combination(self.chances.T[..., None], terms)
             further = (total + arrivals.log_pgf(points), of_parents)
@@ -129,9 +129,8 @@ class Bridged(PgfLaw):
         return jnp.zeros_like(log_radii) if rates is None else smoothness(log_radii, rates)
 
     def take(self, positions: Array) -> Self:
-        names = ("latest", "periods", "origin", "centre", "only")
-        own = {name: getattr(self, name) for name in names}
-        return replace(self, **jax.tree.map(lambda leaf: leaf[..., positions], own))
+        own = {key: getattr(self, key) for key in ("latest", "periods", "origin", "centre", "only")}
+        return replace(self, **of_periods(own, positions))
 
     def components(self) -> list[tuple[Any, Self]]:
         return [(weight, replace(self, latest=law)) for weight, law in self.latest.components()]
@@ -225,11 +224,6 @@ def _in_periods(
 
 def _series(points: Any, series: int) -> Any:
     return jax.tree.map(lambda part: part[..., series, :], points)
-
-
-def laws_of(laws: Family, periods: Array) -> Family:
-    """The laws of some periods."""
-    return type(laws)(laws.coordinates[:, periods])
 
 
 def _log_series(log_weights: Array, exponent: Any) -> Any:

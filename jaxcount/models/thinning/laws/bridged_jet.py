@@ -12,6 +12,7 @@ from jaxcount.models.thinning.laws.thinned import combination, monomials
 from jaxcount.numerics import split_complex
 from jaxcount.numerics.expansion import Jet, composed, packed, unpacked
 from jaxcount.numerics.split_complex import SplitComplex
+from jaxcount.numerics.sweeps import of_periods
 from jaxcount.runtime.loops import in_one_pass
 
 
@@ -62,7 +63,7 @@ class BridgedJet(NamedTuple):
                 ]
 
             at = jnp.minimum(self.period - back, self.innovations.value.shape[-1] - 1)
-            arrivals = jax.tree.map(lambda leaf: leaf[..., at], self.innovations)
+            arrivals = of_periods(self.innovations, at)
             return in_one_pass(composed(step, state, self.chances, arrivals))
 
         size = len(self.chances.gradient)

@@ -20,6 +20,7 @@ from jaxcount.distributions.margins import TableMargin
 from jaxcount.numerics import split_complex
 from jaxcount.numerics.expansion import forward_jet
 from jaxcount.numerics.split_complex import SplitComplex, log
+from jaxcount.numerics.sweeps import of_periods
 
 # Nodes times periods in one block, which then stays in the cache.
 _BLOCK = 2**14
@@ -89,10 +90,6 @@ class Circle(NamedTuple):
     log_radii: Array
     height: Array
 
-    def log_scale(self, counts: Array) -> Array:
-        """log G(r) / r^y, an upper bound on the log-probability."""
-        return self.height - jnp.sum(self.log_radii * counts, axis=0)
-
 
 class PgfLaw(Law):
     """A batch of n laws. Subclasses are pytrees."""
@@ -135,7 +132,7 @@ class PgfLaw(Law):
             )
             return jnp.asarray(torus.weights, counts.dtype) @ values.real
 
-        return circle.log_scale(counts), self.by_block(share, len(torus.weights), counts, circle)
+        return log_scale(circle, counts), self.by_block(share, len(torus.weights), counts, circle)
 
     def circle(self, counts: Array) -> Circle:
         """The contour for `counts`. The integral does not depend on it, so it has no derivative."""
@@ -173,12 +170,17 @@ class PgfLaw(Law):
 
         @jax.checkpoint
         def of_block(at: Array) -> Any:
-            return function(self.take(at), *jax.tree.map(lambda array: array[..., at], arrays))
+            return function(self.take(at), *of_periods(arrays, at))
 
         def joined(blocks: Array) -> Array:
             return jnp.moveaxis(blocks, 0, -2).reshape(*blocks.shape[1:-1], -1)[..., :periods]
 
         return jax.tree.map(joined, lax.map(of_block, positions.reshape(-1, width)))
+
+
+def log_scale(circle: Any, counts: Array) -> Array:
+    """log G(r) / r^y on a `Circle` or a `Rule`, which is an upper bound on the log-probability."""
+    return circle.height - jnp.sum(circle.log_radii * counts, axis=0)
 
 
 def log_mixture(weights: Sequence[Any], scales: Sequence[Array], shares: Sequence[Array]) -> Array:

@@ -7,9 +7,7 @@ probability. Where the counts are too large to repeat, the power sum is interpol
 import math
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -21,7 +19,7 @@ from jaxcount.numerics import split_complex
 from jaxcount.numerics.expansion import Jet, packed, unpacked
 from jaxcount.numerics.interpolation import interpolated
 from jaxcount.numerics.special import log
-from jaxcount.numerics.sweeps import Distinct
+from jaxcount.numerics.sweeps import Distinct, of_periods
 from jaxcount.runtime.loops import in_one_pass
 
 # Probabilities are taken for this many periods and nodes at a time, by the number of series.
@@ -40,7 +38,7 @@ def probability_jet(law: Thinned, counts: Array, wanted: Array) -> tuple[Array, 
     rules = trapezoid.for_counts(coarse, counts, saddle, law.grid)
 
     def of_block(at: Array) -> Array:
-        own, rule = law.take(at), _of_periods(rules, at)
+        own, rule = law.take(at), of_periods(rules, at)
 
         def add(block: Array, total: Array) -> Array:
             nodes = block * tile + jnp.arange(tile)
@@ -55,7 +53,7 @@ def probability_jet(law: Thinned, counts: Array, wanted: Array) -> tuple[Array, 
     distinct = Distinct.of(jnp.concatenate([law.past, counts]), wanted, jnp.ceil(rules.size / tile))
     blank = layout.blank(len(wanted), counts.dtype)
     products = distinct.sweep(of_block, blank, width, 0, distinct.total)
-    return rules.log_scale(counts), layout.jet(products[distinct.places])
+    return contour.log_scale(rules, counts), layout.jet(products[distinct.places])
 
 
 def power_sum_jet(law: Thinned, power: Array, wanted: Array, steady: bool) -> Jet:
@@ -77,7 +75,7 @@ def power_sum_jet(law: Thinned, power: Array, wanted: Array, steady: bool) -> Je
     rungs = jnp.where(jnp.arange(len(wanted)) < distinct.total, rung[distinct.order], len(sizes))
 
     def of_block(size: int, at: Array) -> Array:
-        return _tabled(law.take(at), _of_periods(spreads, at), size, power)
+        return _tabled(law.take(at), of_periods(spreads, at), size, power)
 
     for place, size in enumerate(sizes):
         width = min(2 ** max(int(math.log2(2 * _BLOCK / size**series)), 0), 32)
@@ -114,7 +112,7 @@ def _interpolated(law: Thinned, power: Array, smooth: Array) -> Array:
         spreads = Spread.of(laws, law.grid)
 
         def of_block(at: Array) -> Array:
-            return _tabled(laws.take(at), _of_periods(spreads, at), _TABLE, power)
+            return _tabled(laws.take(at), of_periods(spreads, at), _TABLE, power)
 
         jets = lax.map(of_block, jnp.arange(_NODES**2).reshape(-1, 2)).reshape(_NODES**2, -1).T
         # One node that the table does not suit leaves its whole box to the direct sums.
@@ -123,7 +121,3 @@ def _interpolated(law: Thinned, power: Array, smooth: Array) -> Array:
 
     value, relative = interpolated(table, jnp.where(near[None], logs, jnp.nan), _NODES)
     return jnp.exp(value)[:, None] * jnp.stack([jnp.ones_like(value), *relative], axis=1)
-
-
-def _of_periods(tree: Any, positions: Array) -> Any:
-    return jax.tree.map(lambda leaf: leaf[..., positions], tree)

@@ -38,10 +38,6 @@ class Rule(NamedTuple):
         """The number of nodes (n,), without those that are conjugates of others."""
         return jnp.prod(2 * self.reach[:-1] + 1, axis=0) * (self.reach[-1] + 1)
 
-    def log_scale(self, counts: Array) -> Array:
-        """log G(r) / r^y, an upper bound on the log-probability."""
-        return self.height - jnp.sum(self.log_radii * counts, axis=0)
-
     def steps(self, nodes: Array) -> list[Array]:
         """For each series, the k (n, m) of the `nodes` (m,), which are in the order of an FFT."""
         nodes, reach = nodes[None].astype(self.reach.dtype), self.reach[..., None]
