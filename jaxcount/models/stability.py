@@ -23,17 +23,6 @@ def slack(persistence: Array) -> Array:
     return jnp.concatenate([leading_minors(gap), diagonal_of(gap)[1:]])
 
 
-def eliminate(matrix: Array, right: Array) -> tuple[Array, Array]:
-    """The pivots of a tiny matrix and its solution for `right`, with no call to LAPACK."""
-    rows = [jnp.append(row, entry) for row, entry in zip(matrix, right, strict=True)]
-    pivots = []
-    for i in range(len(rows)):
-        pivots.append(rows[i][i])
-        lead = rows[i] / jnp.where(pivots[i] == 0, 1e-300, pivots[i])
-        rows = [lead if j == i else row - row[i] * lead for j, row in enumerate(rows)]
-    return jnp.stack(pivots), jnp.stack([row[-1] for row in rows])
-
-
 def leading_minors(matrix: Array) -> Array:
     """The leading principal minors, by Laplace expansion so that they are smooth everywhere."""
 

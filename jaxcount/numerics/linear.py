@@ -51,6 +51,18 @@ def _eliminate(system: Array) -> Array:
     return lax.fori_loop(0, size, substitute, triangle[..., -1:])[..., 0]
 
 
+def solve_unrolled(matrix: Array, right: Array) -> Array:
+    """`solve` for a few rows that need no pivoting, such as I less a stable autoregression.
+
+    With no loop it is cheap to differentiate, and may stand inside another native loop.
+    """
+    rows = [jnp.append(row, entry) for row, entry in zip(matrix, right, strict=True)]
+    for i in range(len(rows)):
+        lead = rows[i] / jnp.where(rows[i][i] == 0, 1e-300, rows[i][i])
+        rows = [lead if j == i else row - row[i] * lead for j, row in enumerate(rows)]
+    return jnp.stack([row[-1] for row in rows])
+
+
 def partial_inverse(hessian: Array, wanted: Array) -> tuple[Array, Array]:
     """The inverse over those `wanted` variables that keep the matrix positive definite, zero
     elsewhere, and a mask of them. Earlier variables take precedence."""

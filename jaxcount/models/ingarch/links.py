@@ -10,6 +10,7 @@ from jax import Array
 from jaxcount.distributions.base import Constraint
 from jaxcount.models import stability
 from jaxcount.models.base import MARGIN
+from jaxcount.numerics.linear import solve_unrolled
 from jaxcount.numerics.special import log
 
 
@@ -68,7 +69,7 @@ class Identity(Link):
         return stability.slack(persistence)
 
     def floor(self, omega: Array, feedback: Array) -> Array:
-        return stability.eliminate(jnp.eye(len(omega), dtype=omega.dtype) - feedback, omega)[1]
+        return solve_unrolled(jnp.eye(len(omega), dtype=omega.dtype) - feedback, omega)
 
 
 class Log(Link):

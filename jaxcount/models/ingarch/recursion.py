@@ -12,7 +12,7 @@ from jaxcount.models.ingarch.filtering import believed
 from jaxcount.models.ingarch.presample import Presample
 from jaxcount.models.ingarch.structure import Coefficients, Structure
 from jaxcount.models.sample import Numbers, Sample
-from jaxcount.models.stability import eliminate
+from jaxcount.numerics.linear import solve_unrolled
 
 
 class Derived(NamedTuple):
@@ -70,9 +70,9 @@ class Past(NamedTuple):
 
 def stationary_predictor(c: Coefficients) -> Array:
     """(I - A - B)^-1 omega."""
-    return eliminate(jnp.eye(len(c.omega), dtype=c.omega.dtype) - c.a.sum(0) - c.b.sum(0), c.omega)[
-        1
-    ]
+    return solve_unrolled(
+        jnp.eye(len(c.omega), dtype=c.omega.dtype) - c.a.sum(0) - c.b.sum(0), c.omega
+    )
 
 
 def sample_level(model: Structure, sample: Sample) -> Start:

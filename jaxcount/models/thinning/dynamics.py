@@ -29,6 +29,7 @@ from jaxcount.models.thinning.laws.long_memory import NEAR_LAGS, LongThinned
 from jaxcount.models.thinning.laws.thinned import Thinned, offspring_covariance
 from jaxcount.models.thinning.structure import Structure
 from jaxcount.models.thinning.tail import neglected_tail
+from jaxcount.numerics.linear import solve_unrolled
 from jaxcount.runtime.compiling import run
 
 # The largest count, by number of series and by whether the innovations have heavy tails.
@@ -153,7 +154,7 @@ class Thinning(Structure):
     def initial_state(self, theta: Array, at_zero: Array) -> Array:
         """The past counts (order, d), the latest first."""
         gap = jnp.eye(self.series) - self.lag_matrices(theta).sum(0)
-        mean = stability.eliminate(gap, theta[self.places.means])[1]
+        mean = solve_unrolled(gap, theta[self.places.means])
         return jnp.tile(jnp.where(at_zero, 0, jnp.round(mean)), (self.order, 1))
 
     def step(
