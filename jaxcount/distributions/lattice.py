@@ -59,7 +59,7 @@ def _weighted_sum(term: Any, nodes: Array, weights: Array) -> Any:
 
 
 def _even(mean: Array, variance: Array, count: int) -> tuple[Array, Array]:
-    """One stride throughout, whose error falls exponentially for a bell."""
+    """Evenly spaced nodes and weights. For a bell-shaped pmf the error falls exponentially."""
     reach = 6 * jnp.sqrt(variance)
     first = jnp.floor(jnp.maximum(mean - reach, 0))
     stride = jnp.ceil((mean + reach + 4 - first) / (count - 1))

@@ -23,11 +23,11 @@ class Margin:
         """P(Y > counts) for counts >= 0, accurate however small it is."""
         raise NotImplementedError
 
-    def cdf(self, counts: Any) -> np.ndarray:
+    def cdf(self, counts: np.ndarray) -> np.ndarray:
         """P(Y <= counts)."""
         return np.where(counts < 0, 0.0, self.below(np.maximum(counts, 0)))
 
-    def sf(self, counts: Any) -> np.ndarray:
+    def sf(self, counts: np.ndarray) -> np.ndarray:
         """P(Y > counts)."""
         return np.where(counts < 0, 1.0, self.above(np.maximum(counts, 0)))
 

@@ -1,4 +1,4 @@
-"""The one parametric bootstrap: simulate from estimates, and refit in the same way."""
+"""The parametric bootstrap: simulate from estimates, and refit in the same way."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

@@ -95,8 +95,10 @@ def evaluate(model: Dynamics, sample: Sample, conditions: Conditions, theta: Arr
 
 
 def _conditions(model: Dynamics, sample: Sample, law: Law) -> Conditions:
-    """The weights invert the covariance that `law` implies. The sample's own would move with the
-    errors, and bias the estimate."""
+    """The moment conditions, weighted by the inverse of their covariance under `law`.
+
+    Their sample covariance would be correlated with the errors, and so bias the estimate.
+    """
     complete, at = _complete(model, sample), points(model, sample)[..., None]
     powers = jnp.exp(jnp.sum(jnp.log(at) * sample.counts[:, None], axis=0))
     expected = law.pgf(at)

@@ -71,7 +71,7 @@ def _inverse(
 
 
 def fisher_sums(law: Family, _: Any = None) -> Jet:
-    """`score_sums` at power 1, where only the information takes any work."""
+    """`Family.score_sums` at power 1: the mass is 1, the mean score 0, and then the information."""
     return Jet(jnp.ones_like(law.mean[0]), jnp.zeros_like(law.coordinates), law.information())
 
 

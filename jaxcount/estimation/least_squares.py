@@ -78,9 +78,10 @@ def evaluate(model: Dynamics, sample: Sample, theta: Array) -> Evaluation:
 
 
 def _relaxed(model: Dynamics, region: Region) -> Region:
-    """The first stage's region: wherever the second can go on to find valid values.
+    """The region for the mean's parameters: those for which some value of the others is valid.
 
-    A free shape asks least of the means at 0, and a free slope suits any means.
+    A free shape parameter constrains the means least when it is nearest to 0, so it is put there.
+    Constraints that a free joint thinning probability can always meet are dropped.
     """
     shapes, slopes = (np.array(places, np.int32) for places in model.spread[:2])
     waived = jnp.any(model.pinned_by[slopes] & ~region.fixed[slopes, None], axis=0)
@@ -101,7 +102,7 @@ def _mean_square(sample: Sample, mean: Array, used: Array) -> Array:
     return squares.sum(1) / jnp.maximum(used.sum(1), 1) + 1e-6
 
 
-def _misfit(model: Dynamics, sample: Sample, first: Solution) -> Callable[[Array], Array]:
+def _moment_residuals(model: Dynamics, sample: Sample, first: Solution) -> Callable[[Array], Array]:
     """A map from theta to the products of errors less their expectations, (pairs, n).
 
     They are in units of the first stage's errors, so that the larger series does not rule.
@@ -109,19 +110,19 @@ def _misfit(model: Dynamics, sample: Sample, first: Solution) -> Callable[[Array
     i, j = np.triu_indices(model.series)
     weight = jnp.sqrt(first.evaluation.extras.guide.curvature)
 
-    def misfit(theta: Array) -> Array:
+    def residuals(theta: Array) -> Array:
         law = model.conditional(theta, sample)
         excess = model.error_products(theta, sample, law.mean) - law.covariance
         return jnp.stack([excess[a, b] * weight[a] * weight[b] for a, b in zip(i, j, strict=True)])
 
-    return misfit
+    return residuals
 
 
 def _with_moments(
     model: Dynamics, sample: Sample, region: Region, first: Solution, limit: Array
 ) -> Solution:
     """`first`, with the second stage's parameters filled in."""
-    later, misfit = model.spread.places, _misfit(model, sample, first)
+    later, residuals = model.spread.places, _moment_residuals(model, sample, first)
     count = jnp.maximum(jnp.sum(model.counted(sample)), 1)
     binding = np.flatnonzero(model.pinned_by[later].any(0))
 
@@ -129,7 +130,7 @@ def _with_moments(
         return first.theta.at[later].set(part)
 
     def squares(part: Array) -> tuple[Array, Array]:
-        terms = jnp.sum(misfit(whole(part)) ** 2, axis=0) / count
+        terms = jnp.sum(residuals(whole(part)) ** 2, axis=0) / count
         return terms, jnp.sum(terms)
 
     @jax.jit
@@ -157,8 +158,9 @@ def _stacked(
     error explains of them leaves the sandwich as it is, and makes its bread symmetric.
     """
     theta, first, later = solution.theta, solution.evaluation, model.spread.places
-    count, misfit = jnp.maximum(jnp.sum(model.counted(sample)), 1), _misfit(model, sample, solution)
-    slopes, errors = jax.jacfwd(lambda at: (misfit(at),) * 2, has_aux=True)(theta)
+    count = jnp.maximum(jnp.sum(model.counted(sample)), 1)
+    residuals = _moment_residuals(model, sample, solution)
+    slopes, errors = jax.jacfwd(lambda at: (residuals(at),) * 2, has_aux=True)(theta)
     rows = jnp.einsum("mnk,mnp->kp", slopes[..., later], slopes) / count
     inverse = partial_inverse(first.hessian, estimable(model, region, theta))[0]
     scores = first.extras.scores

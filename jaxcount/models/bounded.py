@@ -27,7 +27,7 @@ from jaxcount.models.base import (
     StationaryMoments,
 )
 from jaxcount.models.sample import Data, Sample, delayed
-from jaxcount.models.thinning.laws.contour import NOISE, raised
+from jaxcount.models.thinning.laws.contour import NOISE, pmf_power
 from jaxcount.numerics.expansion import Jet, forward_jet, parabola
 from jaxcount.numerics.special import log
 from jaxcount.numerics.sweeps import by_forward_mode, sweep
@@ -36,7 +36,7 @@ from jaxcount.runtime.compiling import run
 # From this bound on, the FFT saves more in one fit than it takes to compile.
 _LARGE_BOUND = 200
 # Below this, a probability from the FFT has fewer than nine digits.
-_FAINT = 1e-7
+_TINY = 1e-7
 
 
 @dataclass(frozen=True)
@@ -105,9 +105,9 @@ class Bounded(Dynamics):
                 log_pmf = Tabulated(self._across_gaps(at, sample)).log_pmf(sample.counts)
                 return jnp.where(counted, log_pmf, 0)
 
-            faint = jnp.any(counted & sample.after_incomplete & (jet.value[0] < math.log(_FAINT)))
+            tiny = jnp.any(counted & sample.after_incomplete & (jet.value[0] < math.log(_TINY)))
             found = jax.tree.map(lambda part: part[..., 0, :], jet)
-            found = lax.cond(faint, lambda: forward_jet(in_logs, theta), lambda: found)
+            found = lax.cond(tiny, lambda: forward_jet(in_logs, theta), lambda: found)
             jet = jax.tree.map(lambda both, part: both.at[..., 0, :].set(part), jet, found)
 
         def near(at: Array) -> tuple[Array, Array]:
@@ -197,40 +197,41 @@ class Bounded(Dynamics):
 
     def _by_fft(self, theta: Array, sample: Sample, power: Array | None) -> Array:
         """The log-probabilities and the power sums (2, n). After a gap, the former are right only
-        if they are not `_FAINT`."""
+        if they are not `_TINY`."""
         law = self._after(theta, delayed(sample.counts[0], 1))
         log_pmf, matrix = law.log_pmf(sample.counts), law.transitions()
 
         def power_sums(pmfs: Array) -> Array:
             if power is None:
                 return jnp.ones_like(pmfs[:, 0])
-            return jnp.where(power > 1, raised(jnp.where(pmfs > NOISE, pmfs, 0), power).sum(1), 1)
+            sums = pmf_power(jnp.where(pmfs > NOISE, pmfs, 0), power).sum(1)
+            return jnp.where(power > 1, sums, 1)
 
         found = jnp.stack([log_pmf, law.of_periods(power_sums(matrix))])
         if sample.gaps:
-            bridged, counts = sample.after_incomplete, sample.counts[0].astype(int)
+            after_gap, counts = sample.after_incomplete, sample.counts[0].astype(int)
 
             def advance(last: Array, at: Array) -> tuple[Array, Array]:
-                pmf = jnp.where(bridged[at - 1, None], last, matrix[law.previous[at - 1]]) @ matrix
-                return pmf, jnp.stack(
-                    [log(jnp.maximum(pmf[0, counts[at]], NOISE)), power_sums(pmf)]
-                )
+                before = jnp.where(after_gap[at - 1, None], last, matrix[law.previous[at - 1]])
+                pmf = before @ matrix
+                log_pmf = log(jnp.maximum(pmf[0, counts[at]], NOISE))
+                return pmf, jnp.stack([log_pmf, power_sums(pmf)])
 
-            found = sweep(advance, bridged, matrix[:1], found)
+            found = sweep(advance, after_gap, matrix[:1], found)
         return jnp.where(self.counted(sample)[None], found, 0)
 
     def _across_gaps(self, theta: Array, sample: Sample) -> Array:
         """Each period's log pmf (N + 1, n): after a missing count, one more step of the chain."""
         matrix = self._log_transition(theta)
         table = jnp.take(matrix, delayed(sample.counts[0], 1).astype(int), axis=1)
-        bridged = sample.after_incomplete
+        after_gap = sample.after_incomplete
 
         def advance(last: Array, at: Array) -> tuple[Array, Array]:
-            before = jnp.where(bridged[at - 1], last, table[:, at - 1])
+            before = jnp.where(after_gap[at - 1], last, table[:, at - 1])
             law = log_sum_exp(before + matrix.T)[:, None]
             return law, law
 
-        return sweep(advance, bridged, table[:, :1], table)
+        return sweep(advance, after_gap, table[:, :1], table)
 
 
 def _chances(theta: Any) -> tuple[tuple[Any, Any], tuple[Any, Any]]:

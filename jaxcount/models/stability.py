@@ -15,9 +15,10 @@ def constraints(series: int, symbol: str) -> tuple[Constraint, ...]:
 
 
 def slack(persistence: Array) -> Array:
-    """A non-negative M has spectral radius below 1 iff the leading minors of I - M are positive.
+    """Numbers that are all positive if the non-negative matrix M has spectral radius below 1.
 
-    The diagonal is implied, but guards the corner at which a product of two would vanish.
+    They are the leading minors of I - M (the Hawkins-Simon condition), and its later diagonal
+    entries. Those are implied, but keep a solver from the corner where two factors vanish at once.
     """
     gap = (1 - MARGIN) * jnp.eye(len(persistence), dtype=persistence.dtype) - persistence
     return jnp.concatenate([leading_minors(gap), diagonal_of(gap)[1:]])

@@ -1,4 +1,4 @@
-"""The one Monte Carlo runner: do the chunks that a store lacks, here or on a cluster."""
+"""Run the replications of a study that are not yet stored, on this machine or on a cluster."""
 
 from collections.abc import Iterator
 from contextlib import closing

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from jaxcount.numerics.special import log
 from jaxcount.runtime.settings import for_traced_code
@@ -76,12 +77,12 @@ class Expansion:
         return Jet(self.value, jnp.stack([self.slopes[i] for i in rows]), jnp.array(hessian))
 
     def renamed(self, rows: Sequence[int]) -> "Expansion":
-        """With coordinate i called `rows[i]`, for increasing rows."""
+        """The same function with coordinate i renumbered `rows[i]`. The rows must increase."""
         curvatures = {(rows[i], rows[j]): part for (i, j), part in self.curvatures.items()}
         return Expansion(self.value, {rows[i]: part for i, part in self.slopes.items()}, curvatures)
 
     def without(self, row: int) -> "Expansion":
-        """With the coordinate `row` held still."""
+        """With no derivative in the coordinate `row`, as if that were a constant."""
         slopes = {i: slope for i, slope in self.slopes.items() if i != row}
         return replace(self.to_first_order_in(row), slopes=slopes)
 
@@ -91,10 +92,10 @@ class Expansion:
         return replace(self, curvatures=kept)
 
     def linear(self, function: Callable[[Array], Array]) -> "Expansion":
-        """Under a linear map."""
+        """A linear `function` of this, which acts alike on the value and on each derivative."""
         return jax.tree.map(function, self)
 
-    def __add__(self, other: Any) -> "Expansion":
+    def __add__(self, other: "Expansion | ArrayLike") -> "Expansion":
         if not isinstance(other, Expansion):
             return Expansion(self.value + other, self.slopes, self.curvatures)
         return Expansion(
@@ -109,13 +110,13 @@ class Expansion:
     def __sub__(self, other: "Expansion") -> "Expansion":
         return self + -other
 
-    def __mul__(self, other: Any) -> "Expansion":
+    def __mul__(self, other: "Expansion | ArrayLike") -> "Expansion":
         if not isinstance(other, Expansion):
             return self.linear(lambda part: part * other)
         return self.bilinear(other, operator.mul)
 
-    def bilinear(self, other: "Expansion", product: Callable[[Any, Any], Any]) -> "Expansion":
-        """Under a map that is linear in each of two arguments, such as a matrix product."""
+    def bilinear(self, other: "Expansion", product: Callable[[Array, Array], Array]) -> "Expansion":
+        """The product rule, for any `product` that is linear in each argument, such as `@`."""
         crossed = _collected(
             ((min(i, j), max(i, j)), 2 * product(a, b) if i == j else product(a, b))
             for i, a in self.slopes.items()
@@ -126,7 +127,7 @@ class Expansion:
         return own + replace(theirs, value=0.0) + Expansion(0.0, {}, crossed)
 
     def substituted(self, inner: Sequence["Expansion"]) -> "Expansion":
-        """With each coordinate i standing for the function `inner[i]` of other coordinates."""
+        """A change of variables: coordinate i becomes the function `inner[i]` of new ones."""
         total = Expansion(self.value)
         for i, slope in self.slopes.items():
             total += inner[i]._change(slope)
@@ -136,8 +137,8 @@ class Expansion:
             total += Expansion(0.0, {}, crossed)
         return total
 
-    def through(self, value: Array, slope: Any, curvature: Any) -> "Expansion":
-        """Under a function that has this value and these derivatives here."""
+    def through(self, value: Array, slope: ArrayLike, curvature: ArrayLike) -> "Expansion":
+        """The chain rule: f of this, given the value of f and its two derivatives here."""
         bent = {i: curvature * part for i, part in self.slopes.items()}
         squares = {(i, j): bent[i] * b for i in bent for j, b in self.slopes.items() if i <= j}
         return self._change(slope) + Expansion(value, {}, squares)
@@ -154,7 +155,7 @@ class Expansion:
         inverse = 1 / self.value
         return self.through(inverse, -(inverse**2), 2 * inverse**3)
 
-    def _change(self, factor: Array) -> "Expansion":
+    def _change(self, factor: ArrayLike) -> "Expansion":
         return Expansion(
             0.0,
             {key: factor * part for key, part in self.slopes.items()},
@@ -221,7 +222,10 @@ def unpacked(rows: Array) -> Jet:
 
 
 def parabola(jet: Jet, at: Array) -> Array:
-    """The function (n,) that has this `jet` at the present value of the coordinates `at` (c, n)."""
+    """The second-order Taylor polynomial (n,) of `jet`, centred on the value of `at` (c, n).
+
+    Its value is the jet's. Differentiating it in `at` hands the jet's derivatives on to JAX.
+    """
     step = at - lax.stop_gradient(at)
     slope = jet.gradient + jnp.sum(jet.hessian * step[None], axis=1) / 2
     return jet.value + jnp.sum(slope * step, axis=0)

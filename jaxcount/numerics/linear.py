@@ -1,4 +1,7 @@
-"""Small linear systems. LAPACK's calls and pivot bookkeeping cost ten times the arithmetic."""
+"""Solvers for linear systems of a few unknowns, written in JAX's own operations.
+
+At this size a call to LAPACK costs ten times as much as the arithmetic.
+"""
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -64,8 +67,11 @@ def solve_unrolled(matrix: Array, right: Array) -> Array:
 
 
 def partial_inverse(hessian: Array, wanted: Array) -> tuple[Array, Array]:
-    """The inverse over those `wanted` variables that keep the matrix positive definite, zero
-    elsewhere, and a mask of them. Earlier variables take precedence."""
+    """A generalised inverse of a symmetric matrix, and the mask of the variables that it covers.
+
+    The sweep operator takes the `wanted` variables in order, and skips any that would make the
+    matrix singular or indefinite. The rows and columns of the others are zero.
+    """
     diagonal = diagonal_of(hessian)
     wanted &= diagonal > 1e-280
     scale = jnp.where(wanted, lax.rsqrt(jnp.where(wanted, diagonal, 1)), 0)

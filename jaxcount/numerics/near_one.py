@@ -1,4 +1,7 @@
-"""Logarithms of numbers near 1, for laws that multiply them by a size of up to a million."""
+"""Accurate logarithms of numbers near 1.
+
+The negative binomial law multiplies them by a size of up to a million, and their errors with them.
+"""
 
 from typing import Any
 

@@ -6,7 +6,7 @@ XLA's own complex functions are scalar library calls on the CPU, about ten times
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,9 @@ from jax import Array
 
 from jaxcount.numerics import special
 from jaxcount.numerics.special import polynomial
+
+# A NumPy array, a JAX array or a `SplitComplex`, for code that answers in the kind it is given.
+Numeric = TypeVar("Numeric", bound=Any)
 
 _EIGHTH = math.tan(math.pi / 8)
 _ARCTAN = (

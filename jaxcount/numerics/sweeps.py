@@ -10,21 +10,22 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 from jax.flatten_util import ravel_pytree
 
+from jaxcount.runtime.loops import Tree
 from jaxcount.runtime.settings import for_traced_code
 
 
-def of_periods(tree: Any, positions: Any) -> Any:
+def of_periods(tree: Tree, positions: Array) -> Tree:
     """Every array of `tree` at these `positions` of its last axis, which holds the periods."""
     return jax.tree.map(lambda leaf: leaf[..., positions], tree)
 
 
 def sweep(
-    step: Callable[[Any, Array], tuple[Any, Any]],
+    step: Callable[[Any, Array], tuple[Any, Tree]],
     wanted: Array,
     carry: Any,
-    results: Any,
+    results: Tree,
     width: int = 1,
-) -> Any:
+) -> Tree:
     """`results` (..., n) with the `wanted` (n,) periods replaced, in order, `width` at a time.
 
     `step(carry, periods)` returns the next carry and the results (..., width) of these periods.
@@ -45,10 +46,11 @@ def sweep(
     return lax.fori_loop(0, -(-jnp.sum(wanted) // width), advance, (carry, results))[1]
 
 
-class Distinct(NamedTuple):
-    """The periods in `order` (n,) are `total` that all differ, and then padding.
+class UniquePeriods(NamedTuple):
+    """`np.unique` for periods, with fixed shapes, so that equal periods share their work.
 
-    Period t is like the one at `places[t]` in that order.
+    The first `total` entries of `order` (n,) are one period of each kind, and the rest is padding.
+    Period t equals the period `order[places[t]]`.
     """
 
     order: Array
@@ -56,7 +58,7 @@ class Distinct(NamedTuple):
     places: Array
 
     @classmethod
-    def of(cls, columns: Array, wanted: Array, rank: Array) -> "Distinct":
+    def of(cls, columns: Array, wanted: Array, rank: Array) -> "UniquePeriods":
         """Of the `wanted` (n,) among `columns` (rows, n), sorted by the whole numbers `rank`."""
         length = len(wanted)
         # Equal columns become neighbours. Should two others share a key, some work is repeated.
@@ -73,16 +75,22 @@ class Distinct(NamedTuple):
         return cls(firsts, jnp.sum(new), jnp.zeros_like(place).at[order].set(place))
 
     def sweep(
-        self, function: Callable[[Array], Any], results: Any, width: int, start: Any, stop: Any
-    ) -> Any:
+        self,
+        function: Callable[[Array], Tree],
+        results: Tree,
+        width: int,
+        start: Array | int,
+        stop: Array,
+    ) -> Tree:
         """`results` (n, ...) with those from `start` to `stop` in the order replaced.
 
-        `function` takes `width` periods at a time. Up to `width` - 1 later results are spoilt.
+        `function` takes `width` periods at a time. Up to `width` - 1 results after `stop` are
+        overwritten too, so ranges must be swept in increasing order.
         """
         length = len(self.order)
         width = min(width, length)
 
-        def advance(block: Array, results: Any) -> Any:
+        def advance(block: Array, results: Tree) -> Tree:
             places = start + block * width + jnp.arange(width)
             found = function(self.order[jnp.minimum(places, stop - 1)])
             return jax.tree.map(

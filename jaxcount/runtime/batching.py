@@ -124,7 +124,7 @@ def run_rows(
     total, size = len(jax.tree.leaves(rows)[0]), chunk_rows(periods)
     on_cpu = _on_cpu()
     of_job = getattr(_worker, "hot", None)
-    # One series is the wait for a first answer, and a costly model also takes longer to optimise.
+    # A single fit ignores `cost`: a costly model also compiles slowly, and the user is waiting.
     work = total * periods * cost if total > 1 else periods
     hot = max(least, worth_optimising(work) if of_job is None else Effort.of(of_job))
     # The CPU skips the rows that pad a chunk, so short chunks for every core cost it nothing.
@@ -144,7 +144,10 @@ def run_rows(
 
 
 def one_by_one(function: Callable, static: tuple, live: Array, chunk: tuple, shared: tuple) -> Any:
-    """The CPU's chunk kernel. Vectorised rows would all wait for the slowest."""
+    """Apply `function` to the first `live` rows of a chunk in a loop, as suits the CPU.
+
+    Under `vmap` every row would take every branch, and iterate as long as the slowest.
+    """
     apply = jax.jit(partial(function, *static))
     size = len(jax.tree.leaves(chunk)[0])
     take = partial(lax.dynamic_index_in_dim, allow_negative_indices=False)
@@ -163,5 +166,5 @@ def one_by_one(function: Callable, static: tuple, live: Array, chunk: tuple, sha
 
 
 def side_by_side(function: Callable, static: tuple, _: Array, chunk: tuple, shared: tuple) -> Any:
-    """An accelerator's chunk kernel."""
+    """Apply `function` to all rows of a chunk at once by `vmap`, as suits an accelerator."""
     return jax.vmap(lambda row: function(*static, *row, *shared))(chunk)

@@ -104,7 +104,7 @@ class KernelCache:
     def entry(self, *identity: Any) -> Path | None:
         """Where this kernel belongs; None if its code is not known to be the package's source."""
         try:
-            text = _spelt_out(identity) + _platform() + _jax_settings()
+            text = _fingerprint(identity) + _platform() + _jax_settings()
         except LookupError:
             return None
         if (source := source_digest()) is None:
@@ -165,7 +165,7 @@ def _default_folder() -> Path:
     return Path(base or Path.home() / own) / "jaxcount"
 
 
-def _spelt_out(value: Any) -> str:
+def _fingerprint(value: Any) -> str:
     """A description that is the same in every process."""
     from jax.tree_util import PyTreeDef
 
@@ -173,15 +173,15 @@ def _spelt_out(value: Any) -> str:
         return repr(value)
     if isinstance(value, PyTreeDef):
         # The classes of the arguments bring code of their own, as a law does.
-        return _spelt_out((value.node_data(), value.children()))
+        return _fingerprint((value.node_data(), value.children()))
     if isinstance(value, tuple | list):
-        return f"({','.join(map(_spelt_out, value))})"
+        return f"({','.join(map(_fingerprint, value))})"
     if isinstance(value, FunctionType | type):
         if not value.__module__.startswith("jaxcount.") or "<" in value.__qualname__:
             raise LookupError(value)
         return f"{value.__module__}.{value.__qualname__}"
     if is_dataclass(value):
-        return _spelt_out((type(value), *(getattr(value, f.name) for f in fields(value))))
+        return _fingerprint((type(value), *(getattr(value, f.name) for f in fields(value))))
     raise LookupError(value)
 
 

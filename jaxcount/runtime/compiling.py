@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jax import Device
+from jax.stages import Compiled
 
 from jaxcount.runtime.cache import active_cache
 from jaxcount.runtime.effort import Effort, cpu_options, earned_by_running
@@ -20,18 +22,18 @@ from jaxcount.runtime.progress import progress_of_compiling
 from jaxcount.runtime.settings import for_kernels
 from jaxcount.runtime.xla import tuning_enabled
 
-_executables: dict[Hashable, Any] = {}
+_executables: dict[Hashable, Compiled] = {}
 _locks: dict[Hashable, threading.Lock] = {}
 _seconds_run: defaultdict[Hashable, float] = defaultdict(float)
 _spare = threading.local()
 
 
 class _Kernel(NamedTuple):
-    """What one compilation serves."""
+    """The key of a compiled function: the function, its static arguments and the others' shapes."""
 
     function: Callable[..., Any]
     static: tuple
-    structure: Any
+    structure: jax.tree_util.PyTreeDef
     shapes: tuple
 
     @classmethod
@@ -53,7 +55,11 @@ def run(
 
 
 def run_on(
-    device: Any, function: Callable[..., Any], static: tuple, arguments: tuple, hot: bool | Effort
+    device: Device,
+    function: Callable[..., Any],
+    static: tuple,
+    arguments: tuple,
+    hot: bool | Effort,
 ) -> Any:
     """`run` on a given device."""
     arguments = jax.tree.map(np.asarray, arguments)
@@ -76,7 +82,7 @@ def prepare(function: Callable[..., Any], static: tuple, *arguments: Any) -> Any
 
 
 @contextmanager
-def while_waiting(steps: Iterator[Any]) -> Iterator[None]:
+def while_waiting(steps: Iterator[object]) -> Iterator[None]:
     """If the block has to wait for a kernel to compile or load, spend the wait advancing `steps`.
 
     XLA uses one core for the most part, so another can `prepare` the kernels that are
@@ -99,7 +105,7 @@ def _has_spare_core() -> bool:
     return core_count() > 1
 
 
-def _executable(kernel: _Kernel, arguments: tuple, device: Any, asked: Effort) -> Any:
+def _executable(kernel: _Kernel, arguments: tuple, device: Device, asked: Effort) -> Compiled:
     compiled = (effort for effort in Effort if (kernel, device, effort) in _executables)
     effort = max(asked, earned_by_running(_seconds_run[kernel]), *compiled)
     # The efforts differ only in the options of the CPU's compiler.
@@ -112,7 +118,7 @@ def _executable(kernel: _Kernel, arguments: tuple, device: Any, asked: Effort) -
     return _executables[key]
 
 
-def _load_or_compile(kernel: _Kernel, arguments: tuple, device: Any, effort: Effort) -> Any:
+def _load_or_compile(kernel: _Kernel, arguments: tuple, device: Device, effort: Effort) -> Compiled:
     stored, target = active_cache(), (repr(device), device.device_kind, effort, tuning_enabled())
     entry = stored.entry(kernel, *target) if stored else None
     if stored and entry and (found := stored.load(entry, device, partial(_wait_for, device))):
@@ -139,7 +145,7 @@ def _without_collecting() -> Iterator[None]:
             gc.enable()
 
 
-def _wait_for(device: Any, call_to_xla: Callable[[], Any]) -> Any:
+def _wait_for(device: Device, call_to_xla: Callable[[], Compiled]) -> Compiled:
     """The result of the call, during which the steps of `while_waiting` are taken."""
     if (steps := getattr(_spare, "steps", None)) is None:
         return call_to_xla()

@@ -10,7 +10,9 @@ from jaxcount.runtime.xla import tuning_enabled
 
 
 class Effort(IntEnum):
-    """On the CPU, a MODERATE kernel of a fit compiles twice as long as a QUICK one and runs 3 to 9
+    """An optimisation level of the compiler.
+
+    On the CPU, a MODERATE kernel of a fit compiles twice as long as a QUICK one and runs 3 to 9
     times as fast. A FULL one compiles five times as long, and is up to a third faster again.
     """
 
@@ -32,7 +34,7 @@ _SECONDS = (3.0, 60.0)
 
 
 def worth_optimising(periods: int) -> Effort:
-    """The effort that work on this many periods in all repays."""
+    """The effort that is worth its compile time for a job of this many periods in all."""
     return Effort(sum(periods >= least for least in _PERIODS))
 
 

@@ -48,7 +48,7 @@ _KERNELS = {
 
 
 @contextmanager
-def for_kernels(device: Any = None) -> Iterator[None]:
+def for_kernels(device: "jax.Device | None" = None) -> Iterator[None]:
     """Float64 on `device`, or the first one, and JAX's defaults in all that affects a result."""
     with _set(_KERNELS), jax.default_device(device or jax.local_devices()[0]):
         yield
@@ -65,7 +65,7 @@ def for_traced_code() -> Iterator[None]:
 
 
 @contextmanager
-def _set(values: Mapping[str, Any]) -> Iterator[None]:
+def _set(values: Mapping[str, object]) -> Iterator[None]:
     require_own_threads()
     # Not every setting has a public context manager, and JAX drops settings now and then.
     known = jax.config._value_holders

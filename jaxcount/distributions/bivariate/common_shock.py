@@ -6,7 +6,7 @@ polynomial in 1 / r, so derivatives stay exact at both ends of the range of phi.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -19,6 +19,7 @@ from jaxcount.distributions.univariate.poisson import draw_poisson
 from jaxcount.numerics.expansion import Expansion, Jet
 from jaxcount.numerics.ranks import with_rank_of
 from jaxcount.numerics.special import log, log_poisson, log_poisson_at_mean
+from jaxcount.numerics.split_complex import Numeric
 
 # Keeps each series' own rate positive, so that every pair of counts stays possible.
 _LARGEST_SHARE = 1 - 1e-6
@@ -98,7 +99,7 @@ class CommonShockPoisson(PoissonPair):
         value, *slopes, curvature = common_shock_table.table(jnp.exp(axes), shape[0], power)
         return Expansion(value, dict(enumerate(slopes)), {(2, 2): curvature})
 
-    def log_pgf(self, points: Sequence[Any]) -> Any:
+    def log_pgf(self, points: Sequence[Numeric]) -> Numeric:
         u, v, law = points[0] - 1, points[1] - 1, self.aligned_with(points)
         return u * law.mean[0] + v * law.mean[1] + u * v * law.phi
 

@@ -77,7 +77,7 @@ class DunnNegativeBinomial(GammaMixedPoisson):
 
     @classmethod
     def sum_table(cls, shape: Array, power: Array, axes: Array) -> Expansion:
-        """The split's sum depends on the total and the odds alone, so this is a matrix product."""
+        """A matrix product of the total's powered pmf and the sums over the total's splits."""
         shares = 1 / (1 + jnp.exp(jnp.abs(axes[0])))
 
         def of_panel(panel: Panel, terms: Expansion) -> Expansion:

@@ -9,8 +9,8 @@ from jax import Array, lax
 
 from jaxcount.distributions.base import Family, Parameter
 from jaxcount.distributions.bivariate import frank_sums
+from jaxcount.distributions.bivariate.fixed_quadrature import Panels, count_range
 from jaxcount.distributions.bivariate.frank_copula import Column, Interval, second_uniform
-from jaxcount.distributions.bivariate.quadrature import Panels, count_range
 from jaxcount.distributions.sampling.inversion import invert
 from jaxcount.distributions.univariate.negative_binomial import (
     SIZE,
@@ -37,7 +37,7 @@ _FINE = (-3.6, -2.4, -1.5, -0.7, 0.0, 0.7, 1.5, 2.4, 3.6)
 
 
 class Nodes(NamedTuple):
-    """One panel of one series."""
+    """The quadrature nodes of one panel of one series, and the cdf's interval at each."""
 
     counts: Array
     weights: Array
@@ -56,11 +56,11 @@ class Frank(Family):
 
     @property
     def sizes(self) -> Array:
-        """Of the margins (2, ...), as negative binomial laws."""
+        """The margins' negative binomial sizes (2, ...); a Poisson margin has a huge one."""
         raise NotImplementedError
 
     def quantiles(self, uniforms: Array) -> Array:
-        """Of each margin of an unbatched law."""
+        """Each margin's quantile at its own uniform, for an unbatched law."""
         raise NotImplementedError
 
     @property
@@ -91,7 +91,7 @@ class Frank(Family):
         return self._in_blocks(lambda law: law._power_sum(power, derivatives=False).value)
 
     def power_sum_jet(self, power: Array) -> Jet:
-        """Period by period: a strong copula's ridge makes the sum ripple as the means move."""
+        """Summed for each period. Under strong dependence it is too uneven to interpolate."""
         return self._in_blocks(lambda law: law._power_sum(power, derivatives=True)).jet()
 
     def pgf(self, points: Array) -> Array:

@@ -28,8 +28,8 @@ def _log_series(series: list[float]) -> list[float]:
     return logs
 
 
-_LOG_DAMPING = _log_series([(-1) ** k / math.factorial(k + 1) for k in range(11)])
-_LOG_SHRINKAGE = _log_series([(-1) ** k / (k + 1) for k in range(11)])
+_LOG_EXPREL = _log_series([(-1) ** k / math.factorial(k + 1) for k in range(11)])
+_LOG_LOG1P_RATIO = _log_series([(-1) ** k / (k + 1) for k in range(11)])
 
 
 class Interval(NamedTuple):
@@ -52,25 +52,25 @@ class Column(NamedTuple):
         sign = jnp.where(theta.value < 0, -1, 1).astype(theta.value.dtype)
         t, width = theta * sign, side.log_width.exp()
         start = side.start * sign + (-width + 1) * ((1 - sign) / 2)
-        log_factor = side.log_width + _log_damping(t * width) + _log_damping(t) - t * start
+        log_factor = side.log_width + _log_exprel(t * width) + _log_exprel(t) - t * start
         ends = []
         for end in (start, start + width):
             below, rest = t * end, -end + 1
             ends.append(
-                (end * _log_damping(below).exp(), rest * (_log_damping(t * rest) - below).exp())
+                (end * _log_exprel(below).exp(), rest * (_log_exprel(t * rest) - below).exp())
             )
         return cls(t, log_factor, ends)
 
     def log_mass(self, side: Interval) -> Expansion:
-        """Of the rectangle that has this first side."""
+        """The log of the copula's mass on the rectangle with this first side."""
         t = self.strength
         start, width = t * side.start, t * side.log_width.exp()
-        log_z = side.log_width + _log_damping(width) - start + self.log_factor
+        log_z = side.log_width + _log_exprel(width) - start + self.log_factor
         for end, (slope, level) in zip((start, start + width), self.ends, strict=True):
             corner = (-end).exp() * slope + level
             inverse = 1 / corner.value
             log_z += (corner * inverse).through(-log(corner.value), -1.0, 1.0)
-        return log_z + _log_shrinkage(t * log_z.exp())
+        return log_z + _log_log1p_ratio(t * log_z.exp())
 
 
 def second_uniform(first: Array, uniform: Array, theta: Array) -> Array:
@@ -80,24 +80,24 @@ def second_uniform(first: Array, uniform: Array, theta: Array) -> Array:
     return jnp.where(theta < 0, opposed, 1 - opposed)
 
 
-def _log_damping(x: Expansion) -> Expansion:
+def _log_exprel(x: Expansion) -> Expansion:
     """log((1 - exp(-x)) / x)."""
     near = x.value < 0.2
     far = jnp.where(near, 1, x.value)
     decay, inverse = jnp.exp(-far), 1 / far
     odds = decay / (1 - decay)
     closed = (log((1 - decay) * inverse), odds - inverse, inverse**2 - odds * (1 + odds))
-    return _by_series_if(near, x, _LOG_DAMPING, closed)
+    return _by_series_if(near, x, _LOG_EXPREL, closed)
 
 
-def _log_shrinkage(x: Expansion) -> Expansion:
+def _log_log1p_ratio(x: Expansion) -> Expansion:
     """log(log(1 + x) / x)."""
     near = x.value < 0.03
     far = jnp.where(near, 1, x.value)
     logarithm, inverse = log(1 + far), 1 / far
     rate = 1 / ((1 + far) * logarithm)
     closed = (log(logarithm * inverse), rate - inverse, inverse**2 - rate**2 * (1 + logarithm))
-    return _by_series_if(near, x, _LOG_SHRINKAGE, closed)
+    return _by_series_if(near, x, _LOG_LOG1P_RATIO, closed)
 
 
 def _by_series_if(near: Array, x: Expansion, series: list[float], closed: tuple) -> Expansion:

@@ -8,7 +8,6 @@ each of those sides, and the sum to weights1 @ (c ** power) @ weights2.
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +15,7 @@ import numpy as np
 from jax import Array, lax
 from numpy.polynomial import chebyshev
 
+from jaxcount.distributions.base import Family
 from jaxcount.distributions.bivariate.frank_copula import Column, Interval
 from jaxcount.distributions.power_sums import log_pmf_at
 from jaxcount.numerics.expansion import Expansion
@@ -27,7 +27,7 @@ _DEGREE = 24
 STRONG = 6.0
 
 
-def tabulator(family: Any, shape: Array, power: Array) -> Callable[[Array], Expansion]:
+def tabulator(family: type[Family], shape: Array, power: Array) -> Callable[[Array], Expansion]:
     """`Family.sum_table` as a function of the log means (2, N) alone."""
     theta = Expansion.variable(shape[-1], 1 + len(shape))
     kernel = _powered_density(theta, power)
@@ -62,14 +62,14 @@ def _powered_density(theta: Expansion, power: Array) -> Expansion:
     return in_one_pass(((log_mass + -np.add.outer(log_widths, log_widths)) * power).exp())
 
 
-def _side_weights(margins: Any, power: Array, heaviest: Array) -> Expansion:
+def _side_weights(margins: Family, power: Array, heaviest: Array) -> Expansion:
     """The weights (n, sides) that stand for each law's pmf ** power on its own sides."""
 
     def evaluate(counts: Array) -> tuple[Array, Expansion]:
         log_pmf = log_pmf_at(margins, counts, derivatives=True)
         return log_pmf.value, log_pmf
 
-    def of_panel(sums: Any, panel: Panel, log_pmf: Expansion) -> tuple[Expansion, Expansion]:
+    def of_panel(sums: tuple | None, panel: Panel, log_pmf: Expansion) -> tuple[Expansion, ...]:
         pmf = log_pmf.exp().to_first_order_in(0)
         start = pmf.linear(panel.running_sums)
         start = start if sums is None else start + sums[0].linear(lambda part: part[None])

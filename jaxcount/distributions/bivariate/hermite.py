@@ -1,13 +1,13 @@
 """Hermite laws, whose Poisson arrivals come singly or in pairs. They serve only as innovations."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcount.distributions.base import Constraint, Family, Parameter
 from jaxcount.distributions.univariate.poisson import draw_poisson
+from jaxcount.numerics.split_complex import Numeric
 
 # Keeps the rates of single arrivals positive, so that every pair of counts stays possible.
 _LARGEST_SHARE = 1 - 1e-6
@@ -25,7 +25,7 @@ class HermiteMarginal(Family):
     def covariance(self) -> Array:
         return (self.mean + 2 * self.coordinates[1:])[None]
 
-    def log_pgf(self, points: Sequence[Any]) -> Any:
+    def log_pgf(self, points: Sequence[Numeric]) -> Numeric:
         step, law = points[0] - 1, self.aligned_with(points)
         return step * (step * law.coordinates[1] + law.mean[0])
 
@@ -70,7 +70,7 @@ class Hermite(Family):
         first, second = self.mean + 2 * self.doubles
         return jnp.array([[first, self.phi], [self.phi, second]])
 
-    def log_pgf(self, points: Sequence[Any]) -> Any:
+    def log_pgf(self, points: Sequence[Numeric]) -> Numeric:
         u, v, law = points[0] - 1, points[1] - 1, self.aligned_with(points)
         first = u * (u * law.doubles[0] + v * law.phi + law.mean[0])
         return first + v * (v * law.doubles[1] + law.mean[1])

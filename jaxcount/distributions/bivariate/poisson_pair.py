@@ -1,7 +1,6 @@
 """Two independent Poisson counts, and what all laws with Poisson margins share."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -11,6 +10,7 @@ from jaxcount.distributions.univariate import poisson_sums
 from jaxcount.distributions.univariate.poisson import Poisson, draw_poisson, log_poisson_expansion
 from jaxcount.numerics.expansion import Expansion, Jet
 from jaxcount.numerics.special import log_poisson
+from jaxcount.numerics.split_complex import Numeric
 
 
 class PoissonPair(Family):
@@ -61,7 +61,7 @@ class IndependentPoisson(PoissonPair):
         hessian = jnp.array([[own[0], cross], [cross, own[1]]])
         return Jet(value[0] * value[1], slope * value[::-1], hessian)
 
-    def log_pgf(self, points: Sequence[Any]) -> Any:
+    def log_pgf(self, points: Sequence[Numeric]) -> Numeric:
         mean = self.aligned_with(points).mean
         return (points[0] - 1) * mean[0] + (points[1] - 1) * mean[1]
 

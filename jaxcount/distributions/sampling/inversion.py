@@ -27,6 +27,5 @@ def invert(
         mass = mass * ratio(count)
         return count + 1, mass, left - mass * tilt(count + 1)
 
-    return lax.while_loop(short, advance, (first, first_mass, uniform - first_mass * tilt(first)))[
-        0
-    ]
+    start = (first, first_mass, uniform - first_mass * tilt(first))
+    return lax.while_loop(short, advance, start)[0]

@@ -1,7 +1,6 @@
 """The negative binomial law, in a form where nothing cancels at a large size or count."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +18,7 @@ from jaxcount.distributions.univariate.poisson import draw_poisson
 from jaxcount.numerics.expansion import Jet
 from jaxcount.numerics.near_one import log1p, log1p_excess
 from jaxcount.numerics.special import log, log_poisson_at_mean
+from jaxcount.numerics.split_complex import Numeric
 
 SIZE = Parameter(
     "size",
@@ -84,7 +84,7 @@ class GammaMixedPoisson(Family):
     def mode(self) -> Array:
         return jnp.floor(self.mean * jnp.maximum(1 - 1 / self.size, 0)[None])
 
-    def log_pgf(self, points: Sequence[Any]) -> Any:
+    def log_pgf(self, points: Sequence[Numeric]) -> Numeric:
         law = self.aligned_with(points)
         terms = [(point - 1) * law.mean[i] for i, point in enumerate(points)]
         return log1p(sum(terms[1:], terms[0]) * (-1 / law.size)) * -law.size

@@ -1,7 +1,6 @@
 """The Poisson law."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -12,6 +11,7 @@ from jaxcount.distributions.sampling.inversion import invert
 from jaxcount.distributions.univariate import poisson_sums
 from jaxcount.numerics.expansion import Expansion, Jet
 from jaxcount.numerics.special import log_poisson
+from jaxcount.numerics.split_complex import Numeric
 
 # A draw takes about 9 sqrt(mean) steps; past this mean it is NaN, which callers report.
 LARGEST_SIMULATED_MEAN = 1e10
@@ -63,7 +63,7 @@ class Poisson(Family):
         )
         return Jet(value[0], slope, curvature[None])
 
-    def log_pgf(self, points: Sequence[Any]) -> Any:
+    def log_pgf(self, points: Sequence[Numeric]) -> Numeric:
         return (points[0] - 1) * self.aligned_with(points).mean[0]
 
     @property

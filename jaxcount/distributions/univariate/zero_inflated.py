@@ -14,6 +14,7 @@ from jaxcount.distributions.univariate.poisson import Poisson
 from jaxcount.numerics import split_complex
 from jaxcount.numerics.expansion import Jet, elementwise_jet
 from jaxcount.numerics.special import log
+from jaxcount.numerics.split_complex import Numeric
 
 ZERO = Parameter("zero", 0.0, 0.999)
 
@@ -37,7 +38,7 @@ class ZeroInflated(Family):
         mean = self.mean / (1 - self.zero)[None]
         return self.parent_family(xp.concat([mean, self.coordinates[1:-1]]))
 
-    def components(self) -> list[tuple[Any, Family]]:
+    def components(self) -> list[tuple[Array, Family]]:
         return [(self.zero, Poisson(0 * self.mean)), (1 - self.zero, self.parent)]
 
     @property
@@ -66,7 +67,7 @@ class ZeroInflated(Family):
         jets = self.parent.power_sum_jet(power), self.parent.log_pmf_jet(0 * self.mean)
         return self._chained(lambda law, *values: law._power_sum(power, *values), *jets)
 
-    def log_pgf(self, points: Sequence[Any]) -> Any:
+    def log_pgf(self, points: Sequence[Numeric]) -> Numeric:
         return _log_mixture(self.aligned_with(points).zero, self.parent.log_pgf(points))
 
     def margin(self) -> ZeroInflatedMargin:

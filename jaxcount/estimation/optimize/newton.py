@@ -50,7 +50,10 @@ def newton_move(
     multipliers: Array,
     damping: Array,
 ) -> Move:
-    """From the gradient and the Hessian of an objective in which a change of `unit` matters."""
+    """One step of sequential quadratic programming, with Levenberg-Marquardt `damping`.
+
+    `derivatives` are the objective's gradient and Hessian, and `unit` is its scale.
+    """
     gradient, hessian = derivatives
     multipliers = jnp.where(point.slack < BINDING, multipliers, 0)
     hessian = lax.cond(
@@ -74,10 +77,11 @@ def _scaled(
     unit: Array,
     multipliers: Array,
 ) -> tuple[_Scaled, Array, Array]:
-    """The problem, its Hessian, and a floor under that one's eigenvalues if all are positive.
+    """The scaled problem, its Hessian, and a lower bound on the eigenvalues (0 if one is not > 0).
 
     Curvature in directions that bounds and constraints block must not distort the others, or
-    convergence is only linear: held variables are cut loose, and the normals stiffened.
+    convergence is only linear. So variables on a bound are decoupled from the rest, and a penalty
+    is added along the normals of the active constraints, as in an augmented Lagrangian.
     """
     theta, fixed, active = point.theta, lower == upper, multipliers > 0
     # The floor keeps a parameter that has no effect from wandering.
@@ -102,7 +106,7 @@ def _scaled(
 
 
 def _convex(hessian: Array, _: Array) -> tuple[Array, Array]:
-    """A positive definite stand-in, and its least eigenvalue."""
+    """The Hessian with its eigenvalues made positive, and the least of them."""
     values, vectors = jnp.linalg.eigh(hessian, symmetrize_input=False)
     values = jnp.maximum(jnp.abs(values), _LEAST_EIGENVALUE)
     return (vectors * values[None]) @ vectors.T, jnp.min(values)

@@ -10,7 +10,7 @@ from jax import Array, lax
 from jaxcount.estimation.optimize.newton import Move, Point, newton_move
 from jaxcount.estimation.optimize.region import BINDING, Region
 from jaxcount.estimation.optimize.status import Status
-from jaxcount.runtime.loops import zeros_like_result
+from jaxcount.runtime.loops import Tree, zeros_like_result
 
 # The decrease still to be had at convergence, relative to the objective's scale.
 TOLERANCE = 1e-11
@@ -92,7 +92,7 @@ def minimize(
     state = lax.while_loop(
         lambda state: state.status == Status.RUNNING, iterate, _blank(evaluate, region, start)
     )
-    # The last step squares the error for free, unless it crosses a curved constraint.
+    # One more Newton step needs no evaluation, so it is taken unless it leaves the region.
     polished = (state.status == Status.CONVERGED) & jnp.all(region.slack(state.move.target) >= 0)
     polished &= jnp.max(jnp.abs(state.move.target - state.point.theta) / state.move.scale) < 1e-3
     theta = jnp.where(polished, state.move.target, state.point.theta)
@@ -101,13 +101,13 @@ def minimize(
     return Solution(theta, evaluation, state.move.multipliers, state.status, state.iterations)
 
 
-def select(condition: Array, chosen: Any, otherwise: Any) -> Any:
+def select(condition: Array, chosen: Tree, otherwise: Tree) -> Tree:
     """`jnp.where` over two like structures."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
 
 
 def _blank(evaluate: Callable[[Array], Evaluation], region: Region, start: Array) -> _State:
-    """The state before the first evaluation, which is left to the loop to halve compile time."""
+    """The state before any evaluation. The loop makes the first too, so it is compiled once."""
     slack, zero = zeros_like_result(region.slack, start), jnp.zeros(())
     point = Point(start, slack, jnp.zeros((len(slack), len(start))))
     move = Move(start, jnp.abs(start) + 0.01, slack, zero, zero, zero)

@@ -113,7 +113,7 @@ class Intervention(Statistic):
 
 
 class _Options(NamedTuple):
-    """As data, so that changing them compiles nothing."""
+    """The options of a scan. They are passed as arrays, so that changing them compiles nothing."""
 
     alpha: Any
     fixed: Any
@@ -137,7 +137,7 @@ class _Equation(NamedTuple):
 def _equations(
     model: Ingarch, likelihood: bool, sample: Sample, law: Family, alpha: Array
 ) -> tuple[_Equation, _Equation]:
-    """Those of the likelihood and of the fit."""
+    """The estimating functions of the likelihood and of the fit at `alpha`."""
 
     def jets(law: Family, counts: Array) -> list[Jet]:
         sums = [fisher_sums(law)] * 3 if likelihood else law.score_sums(1 + alpha * jnp.arange(3))

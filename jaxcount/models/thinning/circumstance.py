@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import permutations
-from typing import Any
+from typing import Any, NoReturn
 
 import jax.numpy as jnp
 import numpy as np
@@ -73,7 +73,7 @@ class Circumstance(Thinning):
             "state s, series i is Poisson with mean lambda<i>_state<s>."
         )
 
-    def stationary_pmf(self, theta: np.ndarray) -> Any:
+    def stationary_pmf(self, theta: np.ndarray) -> NoReturn:
         raise InputError("This model has no stationary pmf: its means follow the observed states.")
 
     @property

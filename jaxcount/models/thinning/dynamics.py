@@ -106,7 +106,7 @@ class Thinning(Structure):
 
     def conditional(self, theta: Array, sample: Sample) -> Law:
         law = self.given_parents(theta, self.lagged(sample.counts), sample.exog, sample.extent)
-        return gaps.patched(self, theta, sample, law) if self.loops(sample) else law
+        return gaps.with_gaps(self, theta, sample, law) if self.loops(sample) else law
 
     def to_second_order(
         self, theta: Array, sample: Sample, power: Array | None
@@ -117,7 +117,7 @@ class Thinning(Structure):
         return second_order.parabolas(self, laws, theta, sample, power)
 
     def loops(self, sample: Sample) -> bool:
-        return gaps.are_bridged(self, sample)
+        return gaps.have_exact_laws(self, sample)
 
     def lagged(self, values: Array) -> Array:
         """`values` (d, n) at lags 1 to `order`: (order, d, n), with zeros before the start."""
@@ -138,7 +138,7 @@ class Thinning(Structure):
         return LongThinned(*fields, *far, diagonal=diagonal)  # type: ignore[misc,call-arg]
 
     def predicted(self, sample: Sample) -> Array:
-        if gaps.are_bridged(self, sample):
+        if gaps.have_exact_laws(self, sample):
             return sample.after_complete
         whole_past = self.lagged(sample.observed).all((0, 1)) if sample.gaps else True
         return super().predicted(sample) & whole_past

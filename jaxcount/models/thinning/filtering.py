@@ -1,6 +1,6 @@
 """The law of the missing counts on which a forecast depends, given those observed. NumPy only.
 
-From the last stretch without gaps, each period's table is cut at the observed counts, and the
+From the last segment without gaps, each period's table is cut at the observed counts, and the
 alternatives branch over the missing ones. Alternatives that differ only in their oldest counts
 share a table, so a first-order model needs one for each period. A table is accurate to an absolute
 1e-16, so it is first tilted towards the observed counts, which may be outliers.
@@ -16,21 +16,21 @@ from jaxcount.models.pmf_tables import from_log_pgf, in_blocks
 from jaxcount.models.thinning.branching import Branching, Pasts
 
 # The periods from `start` to before `stop`, given the pasts at `start`.
-Stretch = Callable[[Pasts, int, int], Branching]
+Segment = Callable[[Pasts, int, int], Branching]
 
 _MOST_ALTERNATIVES = 50_000
 # In tables times (order + 10): some ten seconds.
 _MOST_WORK = 100_000
-_ROUNDING, _FAINT, _MOST_DOUBT = 1e-16, 1e-12, 1e-4
+_ROUNDING, _NEGLIGIBLE, _LARGEST_ERROR = 1e-16, 1e-12, 1e-4
 
 
-def last_pasts(values: np.ndarray, order: int, stretch: Stretch) -> tuple[Pasts, int, float]:
+def last_pasts(values: np.ndarray, order: int, segment: Segment) -> tuple[Pasts, int, float]:
     """The pasts after the last observed count of `values` (n, d), the period that follows that
     count, and an estimate of the probability that the pasts misplace."""
     if len(values) >= order and not np.isnan(values[-order:]).any():
         return Pasts(values[: -order - 1 : -1][None]), len(values), 0.0
-    start = _after_last_whole_stretch(values, order)
-    pasts, doubts, work = Pasts(values[start - order : start][None, ::-1]), np.zeros(1), 0
+    start = _after_last_complete_run(values, order)
+    pasts, errors, work = Pasts(values[start - order : start][None, ::-1]), np.zeros(1), 0
     seen = start + np.flatnonzero(~np.isnan(values[start:]).all(1))
     if not len(seen):
         return pasts, start, 0.0
@@ -40,17 +40,17 @@ def last_pasts(values: np.ndarray, order: int, stretch: Stretch) -> tuple[Pasts,
         work += len(groups) * (order + 10) * (order > 1)
         ahead = len(groups) * (order + 10) * min(seen[-1] - period, order - 1)
         _require(work + ahead <= _MOST_WORK, order)
-        pasts, doubts = _advance(stretch(pasts, start, period + 1), groups, doubts, values[period])
+        pasts, errors = _advance(segment(pasts, start, period + 1), groups, errors, values[period])
         start = period + 1
-    return pasts, start, float(np.exp(pasts.log_weights) @ doubts)  # type: ignore[arg-type]
+    return pasts, start, float(np.exp(pasts.log_weights) @ errors)  # type: ignore[arg-type]
 
 
-def _after_last_whole_stretch(values: np.ndarray, order: int) -> int:
+def _after_last_complete_run(values: np.ndarray, order: int) -> int:
     gaps = np.append(0, np.isnan(values).any(1).cumsum())
     starts = np.flatnonzero(gaps[order:] == gaps[:-order])
     if not len(starts):
-        stretch = "a period" if order == 1 else f"{order} periods in a row"
-        raise InputError(f"A forecast needs {stretch} with no missing count, and there is none.")
+        segment = "a period" if order == 1 else f"{order} periods in a row"
+        raise InputError(f"A forecast needs {segment} with no missing count, and there is none.")
     return int(starts[-1]) + order
 
 
@@ -71,60 +71,60 @@ def _sharing_later_counts(pasts: Pasts) -> list[list[int]]:
 
 
 def _advance(
-    stretch: Branching, groups: list[list[int]], doubts: np.ndarray, observed: np.ndarray
+    segment: Branching, groups: list[list[int]], errors: np.ndarray, observed: np.ndarray
 ) -> tuple[Pasts, np.ndarray]:
-    """The pasts after the last period of `stretch`, and the share of each weight in doubt."""
-    assert stretch.pasts is not None
-    (counts, log_weights), branches, total = stretch.pasts, [], 0
+    """The pasts at the end of `segment`, and an estimate of each weight's relative error."""
+    assert segment.pasts is not None
+    (counts, log_weights), branches, total = segment.pasts, [], 0
     for rows in groups:
         pasts = Pasts(counts[rows], None if log_weights is None else log_weights[rows])
-        latest, *rest = _branches(stretch._replace(pasts=pasts), doubts[rows], observed)
+        latest, *rest = _branches(segment._replace(pasts=pasts), errors[rows], observed)
         total += len(latest)
-        _require(total <= _MOST_ALTERNATIVES, len(stretch.chances))
+        _require(total <= _MOST_ALTERNATIVES, len(segment.chances))
         kept = np.repeat(pasts.counts[:1, :-1], len(latest), axis=0)
         branches.append((np.hstack([latest[:, None], kept]), *rest))
-    counts, log_weights, doubts = map(np.concatenate, zip(*branches, strict=True))
+    counts, log_weights, errors = map(np.concatenate, zip(*branches, strict=True))
     log_weights -= np.logaddexp.reduce(log_weights)
     weights = np.exp(log_weights)
-    # Faint alternatives border on those left out. If they come to matter, so may the others.
-    doubts = np.where(weights < _FAINT, 1, np.minimum(doubts, 1))
-    if not total or weights @ doubts > _MOST_DOUBT:
+    # Negligible alternatives border on those left out. If they come to matter, so may the others.
+    errors = np.where(weights < _NEGLIGIBLE, 1, np.minimum(errors, 1))
+    if not total or weights @ errors > _LARGEST_ERROR:
         raise InputError(
             f"The counts {observed.tolist()}, near the end of the series, are too improbable to "
             "infer the missing counts around them. Mark them as missing too, or fill in the gaps."
         )
     keep = weights > _ROUNDING
-    return Pasts(counts[keep], log_weights[keep]), doubts[keep]
+    return Pasts(counts[keep], log_weights[keep]), errors[keep]
 
 
 def _branches(
-    stretch: Branching, doubts: np.ndarray, observed: np.ndarray
+    segment: Branching, errors: np.ndarray, observed: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The counts (M, d) that agree with `observed`, their log weights and their doubts."""
-    assert stretch.pasts is not None
+    """The counts (M, d) that agree with `observed`, their log weights and their errors."""
+    assert segment.pasts is not None
     seen, known = ~np.isnan(observed), np.nan_to_num(observed)
-    tilt = _tilt(stretch, seen, known)
+    tilt = _tilt(segment, seen, known)
     radii = np.exp(tilt)[:, None]
-    scale = stretch.log_pgf(radii).item()
-    (table,) = from_log_pgf(lambda at: stretch.log_pgf(at * radii) - scale, len(seen), stretch.load)
+    scale = segment.log_pgf(radii).item()
+    (table,) = from_log_pgf(lambda at: segment.log_pgf(at * radii) - scale, len(seen), segment.load)
     axes = [first + np.arange(n) for first, n in zip(table.first, table.mass.shape, strict=True)]
     agree = [~is_seen | (axis == y) for axis, is_seen, y in zip(axes, seen, known, strict=True)]
     cut = table.mass[np.ix_(*agree)]
     places = np.nonzero(cut > _ROUNDING)
     counts = np.column_stack([a[ok][at] for a, ok, at in zip(axes, agree, places, strict=True)])
-    *_, (_, of_parents) = stretch.steps(radii)
-    shares = stretch.pasts.log_pgfs(of_parents)[:, 0]
-    inherited = np.exp(shares - np.logaddexp.reduce(shares)) @ doubts
+    *_, (_, of_parents) = segment.steps(radii)
+    shares = segment.pasts.log_pgfs(of_parents)[:, 0]
+    inherited = np.exp(shares - np.logaddexp.reduce(shares)) @ errors
     mass = cut[places]
     return counts.astype(float), np.log(mass) + scale - tilt @ known, inherited + _ROUNDING / mass
 
 
-def _tilt(stretch: Branching, seen: np.ndarray, known: np.ndarray) -> np.ndarray:
+def _tilt(segment: Branching, seen: np.ndarray, known: np.ndarray) -> np.ndarray:
     """Log radii (d,) under which the observed counts are not improbable."""
 
     def excess(tilts: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            values = in_blocks(stretch.log_pgf, np.exp(tilts), stretch.load)[0] - known @ tilts
+            values = in_blocks(segment.log_pgf, np.exp(tilts), segment.load)[0] - known @ tilts
         return np.where(np.isfinite(values), values, np.inf)
 
     ticks = np.linspace(-1, 1, 13)

@@ -1,6 +1,6 @@
-"""The fit's path through the periods at and after missing counts, with two derivatives.
+"""The probabilities and power sums at and after missing counts, with two derivatives.
 
-It gives what `gaps.patched` does, from a kernel that is far smaller. Each such period needs a few
+It gives what `gaps.with_gaps` does, from a kernel that is far smaller. Each such period needs a few
 contour integrals of the same pgf: for its probability, for the pmf of a count that is missing
 alone, and for its power sum. One loop takes them all, so the pgf's derivatives are compiled once.
 """
@@ -19,10 +19,10 @@ from jaxcount.distributions.univariate.bounded import IMPOSSIBLE, log_sum_exp
 from jaxcount.models.sample import Sample
 from jaxcount.models.thinning import gaps
 from jaxcount.models.thinning.laws import contour, trapezoid
-from jaxcount.models.thinning.laws.bridged import Bridged, Part
-from jaxcount.models.thinning.laws.bridged_jet import BridgedJet, Latent
 from jaxcount.models.thinning.laws.contour import NOISE, Grid
-from jaxcount.models.thinning.laws.trapezoid import Rule, Spread
+from jaxcount.models.thinning.laws.multistep import Component, Multistep
+from jaxcount.models.thinning.laws.multistep_jet import Latent, MultistepJet
+from jaxcount.models.thinning.laws.trapezoid import Rule, Support
 from jaxcount.models.thinning.structure import Structure
 from jaxcount.numerics import split_complex
 from jaxcount.numerics.expansion import Jet, composed, forward_jet, packed, unpacked
@@ -76,7 +76,7 @@ class _Plan(NamedTuple):
 
     @property
     def parts(self) -> np.ndarray:
-        """For each integral, the index of its `Part` of the latest innovation."""
+        """For each integral, the index of its `Component` of the latest innovation."""
         index = np.arange(self.integrals)
         return np.where(index < self.components, index, -1)
 
@@ -119,11 +119,11 @@ def gap_jets(
             logs = latent.scales + log(jnp.maximum(latent.shares[0], NOISE))
             logs = jnp.where(own.latent.any(), logs[:, None], gaps.certain(plan.latent, logs.dtype))
             origin = replace(origin, log_weights=logs)
-        latest: Any = Part(of_periods(innovations, each), parts)
+        latest: Any = Component(of_periods(innovations, each), parts)
         centre = sample.counts[:, each]
-        law = Bridged(chances.value, innovations, latest, each, origin, centre, plan.grid)
-        rules, rung = _rules(plan, law, counts, seen, power)
-        jet = BridgedJet(model.innovation, chances, coordinates, period, own, latent)
+        law = Multistep(chances.value, innovations, latest, each, origin, centre, plan.grid)
+        rules, size_index = _rules(plan, law, counts, seen, power)
+        jet = MultistepJet(model.innovation, chances, coordinates, period, own, latent)
 
         targets, tabled = plan.targets(counts, seen), plan.summing & seen.all()
 
@@ -136,14 +136,14 @@ def gap_jets(
         shares = found[: plan.components, :, 0]
         total = jnp.zeros(rows, theta.dtype)
         if power is not None:
-            total = _power_sum(plan, rules, rung, table, found[-1], power)
+            total = _power_sum(plan, rules, size_index, table, found[-1], power)
         if latent is not None:
             # On the unit circle of the missing count, its row adds up to the seen count's mass.
             shares = jnp.where(seen.all(), shares, found[:1].sum(-1))
             kept = slice(1 + len(plan.ladder)), ..., slice(plan.latent)
             latent = _filtered(scales[kept], found[kept])
         results = GapJets(scales[: plan.components, 0], shares, total)
-        return (latent, table), of_periods(results, None)
+        return (latent, table), jax.tree.map(lambda leaf: leaf[..., None], results)
 
     def zeros(*shape: int) -> Array:
         return jnp.zeros(shape, theta.dtype)
@@ -157,7 +157,7 @@ def gap_jets(
 
 
 def _rules(
-    plan: _Plan, law: Bridged, counts: Array, seen: Array, power: Array | None
+    plan: _Plan, law: Multistep, counts: Array, seen: Array, power: Array | None
 ) -> tuple[Rule, Array]:
     """A rule for each integral, and the branch of `_power_sum` that applies to this period."""
     complete, summing = seen.all(), jnp.asarray(plan.summing)[None]
@@ -168,21 +168,21 @@ def _rules(
     lengths = jnp.where(summing, jnp.where(seen, plan.row, 1), jnp.where(seen, 0, plan.row))
     saddle = contour.saddle(law.log_pgf, counts, tilted)
     rules = trapezoid.for_counts(law, counts, saddle, plan.grid, tilted, lengths)
-    needed, rung = ~(on_ladder & complete), jnp.zeros((), int)
+    needed, size_index = ~(on_ladder & complete), jnp.zeros((), int)
     if power is not None:
-        spread = Spread.of(law.take(jnp.array([-1])), plan.grid)
-        rung = spread.rung(plan.sizes)[0]
-        table = spread.rule(jnp.array(plan.sizes)[rung])
+        support = Support.of(law.take(jnp.array([-1])), plan.grid)
+        size_index = support.size_index(plan.sizes)[0]
+        table = support.rule(jnp.array(plan.sizes)[size_index])
         rules = jax.tree.map(lambda a, b: jnp.where(summing[0] & complete, a, b), table, rules)
         needed &= ~summing | (power > 1)
-        rung = jnp.where(complete & (power > 1), rung, len(plan.sizes))
+        size_index = jnp.where(complete & (power > 1), size_index, len(plan.sizes))
     # A reach of -1 in the last series leaves a rule without nodes.
     empty = jnp.array([0, -1][-plan.series :])[:, None]
-    return rules._replace(reach=jnp.where(needed, rules.reach, empty)), rung
+    return rules._replace(reach=jnp.where(needed, rules.reach, empty)), size_index
 
 
 def _integrate(
-    jet: BridgedJet, rule: Rule, part: Array, targets: Array, tabled: Array, table: SplitComplex
+    jet: MultistepJet, rule: Rule, part: Array, targets: Array, tabled: Array, table: SplitComplex
 ) -> tuple[SplitComplex, Array]:
     """`table` with the pgf's `packed` jets at the nodes, as far as they fit, and the integrals
     (jets, r) for the counts `targets` (d, r). Those are left at 0 if the rule is only `tabled`."""
@@ -206,7 +206,7 @@ def _integrate(
 
 
 def _power_sum(
-    plan: _Plan, rules: Rule, rung: Array, table: SplitComplex, row: Array, power: Array
+    plan: _Plan, rules: Rule, size_index: Array, table: SplitComplex, row: Array, power: Array
 ) -> Array:
     """The `packed` jet of the sum, from the pgf's `table`, or for a lone count from its `row`."""
     rule, size = jax.tree.map(lambda leaf: leaf[..., -1:], rules), len(unpacked(row).gradient)
@@ -218,12 +218,12 @@ def _power_sum(
 
     def of_row() -> tuple[Array, Array]:
         mass = jnp.where(row[0] > 100 * NOISE, row[0], 0)
-        root = contour.raised(mass, power / 2 - 1)
+        root = contour.pmf_power(mass, power / 2 - 1)
         slopes = row[1 : 1 + size] * root[None]
         return row @ (root * root * mass), slopes @ slopes.T
 
     branches = [lambda length=length: of_table(length) for length in plan.sizes]
-    sums, outer = lax.switch(rung, [*branches, of_row])
+    sums, outer = lax.switch(size_index, [*branches, of_row])
     value, first, second = unpacked(sums)
     return packed(Jet(value, power * first, power * (second + (power - 1) * outer)))
 

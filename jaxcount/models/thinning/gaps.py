@@ -16,8 +16,8 @@ from jax import Array, lax
 from jaxcount.distributions.base import Family, Law
 from jaxcount.distributions.univariate.bounded import IMPOSSIBLE, log_sum_exp, table_moments
 from jaxcount.models.sample import Data, Sample, delayed
-from jaxcount.models.thinning.laws.bridged import Bridged, Origin, Patched
 from jaxcount.models.thinning.laws.contour import NOISE, Grid
+from jaxcount.models.thinning.laws.multistep import Multistep, Origin, WithGaps
 from jaxcount.models.thinning.laws.thinned import offspring_covariance
 from jaxcount.models.thinning.structure import Structure
 from jaxcount.numerics import split_complex
@@ -46,7 +46,7 @@ class Extent(Grid):
         return cls(largest, heavy, bool(paired))
 
 
-def are_bridged(model: Structure, sample: Sample) -> bool:
+def have_exact_laws(model: Structure, sample: Sample) -> bool:
     """Whether the periods after missing counts get their exact law, or else add no term."""
     if not (sample.gaps and model.order == 1 and isinstance(sample.extent, Extent)):
         return False
@@ -54,15 +54,15 @@ def are_bridged(model: Structure, sample: Sample) -> bool:
     return not is_filtered(sample) or sample.extent.largest < FILTERED_BELOW[grid.heavy]
 
 
-def patched(model: Structure, theta: Array, sample: Sample, ordinary: Law) -> Patched:
+def with_gaps(model: Structure, theta: Array, sample: Sample, ordinary: Law) -> WithGaps:
     """The `ordinary` laws, with those that follow a missing count replaced."""
     chances, innovations = model.chances(theta)[0], model.innovation_law(theta, sample.exog)
     periods, known = jnp.arange(sample.periods), origins(sample)
 
-    def laws(at: Array, log_weights: Array | None, centre: Array) -> Bridged:
+    def laws(at: Array, log_weights: Array | None, centre: Array) -> Multistep:
         origin = replace(of_periods(known, at), log_weights=log_weights)
-        grid = grid_of(model, sample.extent)
-        return Bridged(chances, innovations, of_periods(innovations, at), at, origin, centre, grid)
+        latest, grid = of_periods(innovations, at), grid_of(model, sample.extent)
+        return Multistep(chances, innovations, latest, at, origin, centre, grid)
 
     def update(last: Array, at: Array) -> tuple[Array, Array]:
         log_weights = jnp.where(known.latent[:, at].any(), last, certain(len(last), theta.dtype))
@@ -76,8 +76,8 @@ def patched(model: Structure, theta: Array, sample: Sample, ordinary: Law) -> Pa
         alone = (sample.observed.sum(0) == 1) & sample.after_complete
         weights = sweep(update, alone, start, jnp.tile(start, (1, sample.periods)))
     mean, covariance = _moments(chances, innovations, sample, weights)
-    bridged = laws(periods, None if weights is None else weights[:, known.period], mean)
-    return Patched(ordinary, bridged, sample.after_incomplete, sample.observed, covariance)
+    multistep = laws(periods, None if weights is None else weights[:, known.period], mean)
+    return WithGaps(ordinary, multistep, sample.after_incomplete, sample.observed, covariance)
 
 
 def origins(sample: Sample) -> Origin:
@@ -112,7 +112,7 @@ def certain(size: int, dtype: np.dtype) -> Array:
     return jnp.full((size, 1), IMPOSSIBLE, dtype).at[0].set(0)
 
 
-def _filtered(law: Bridged, counts: Array, seen: Array) -> Array:
+def _filtered(law: Multistep, counts: Array, seen: Array) -> Array:
     """The log pmf (K, 1) of one period's missing count, given the count (2, 1) that is `seen`.
 
     A later outlier can make its far tail matter, and one circle is accurate only near its saddle.
@@ -131,7 +131,7 @@ def _filtered(law: Bridged, counts: Array, seen: Array) -> Array:
     return (logs - log_sum_exp(logs))[:, None]
 
 
-def _rough_mean(law: Bridged) -> Array:
+def _rough_mean(law: Multistep) -> Array:
     law = lax.stop_gradient(law)
     return jax.jacfwd(lambda at: law.log_pgf(list(at[:, None])))(jnp.ones_like(law.mean[:, 0])).T
 
@@ -143,7 +143,7 @@ def _ladder(mean: Array, largest: int) -> Array:
     return jnp.concatenate([root * shares[1:-1], root + (math.sqrt(largest) - root) * shares]) ** 2
 
 
-def _on_circle(law: Bridged, count: Array, seen: Array, log_radii: Array) -> tuple[Array, Array]:
+def _on_circle(law: Multistep, count: Array, seen: Array, log_radii: Array) -> tuple[Array, Array]:
     """P(seen count, missing count k) as exp(first[k]) * second[k]."""
     nodes, size = law.grid.tilted, latent_size(law.grid)
     steps = np.indices((nodes, size // 2 + 1)).reshape(2, -1, 1)
@@ -168,19 +168,19 @@ def _moments(
     """The means (d, n) and covariances (d, d, n) of each period, given those before it."""
     series = len(sample.counts)
     matrix, spreads = chances[:, :series].T, offspring_covariance(chances)
-    known, doubt = sample.counts, jnp.zeros_like(sample.counts)
+    known, uncertainty = sample.counts, jnp.zeros_like(sample.counts)
     if log_weights is not None:
         mean, variance = table_moments(log_weights)
         known = jnp.where(sample.observed, known, mean[None])
-        doubt = jnp.where(sample.observed, 0, variance[None])
+        uncertainty = jnp.where(sample.observed, 0, variance[None])
 
     def advance(state: tuple, period: tuple) -> tuple:
-        (mean, covariance), (arrivals, noise, seen, known, doubt) = state, period
+        (mean, covariance), (arrivals, noise, seen, known, uncertainty) = state, period
         noise += jnp.tensordot(mean, spreads, 1)
         ahead = (matrix @ mean + arrivals, matrix @ covariance @ matrix.T + noise)
-        return jax.tree.map(partial(jnp.where, seen), (known, jnp.diag(doubt)), ahead), ahead
+        return jax.tree.map(partial(jnp.where, seen), (known, jnp.diag(uncertainty)), ahead), ahead
 
-    inputs = (innovations.mean, innovations.covariance, sample.observed.any(0), known, doubt)
+    inputs = (innovations.mean, innovations.covariance, sample.observed.any(0), known, uncertainty)
     start = (jnp.zeros_like(matrix[0]), jnp.zeros_like(matrix))
     by_period = tuple(jnp.moveaxis(part, -1, 0) for part in inputs)
     found: tuple[Array, Array] = lax.scan(advance, start, by_period)[1]

@@ -21,12 +21,12 @@ def draw_decaying(uniforms: Array, past: Array, chances: Array, decay: Array) ->
     """
     uniforms, any_offspring = uniforms.reshape(2, 4), chances[:, 0] + chances[:, 1] - chances[:, 2]
     sources = (uniforms[:, 0], past.T, any_offspring)
-    fertile = lax.map(lambda source: _count_fertile(decay, *source), sources)
+    with_offspring = lax.map(lambda source: _count_with_offspring(decay, *source), sources)
     given = chances / jnp.maximum(any_offspring, 1e-300)[:, None]
-    return draw_offspring(uniforms[:, 1:], fertile, given)
+    return draw_offspring(uniforms[:, 1:], with_offspring, given)
 
 
-def _count_fertile(decay: Array, seed: Array, parents: Array, chance: Array) -> Array:
+def _count_with_offspring(decay: Array, seed: Array, parents: Array, chance: Array) -> Array:
     """The sum over lags i of Binomial(parents_i, chance i^-decay), visiting few of the lags.
 
     Almost all terms are 0, and the sum stops at a random lag: section 3.2.2 of Darolles, Le Fol,

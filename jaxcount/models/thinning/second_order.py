@@ -1,4 +1,7 @@
-"""A thinning model's probabilities and power sums near given parameters, as parabolas."""
+"""Second-order Taylor polynomials of a thinning model's probabilities and power sums.
+
+The solver differentiates these in place of the contour integrals, which would be far slower.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -35,7 +38,7 @@ def parabolas(
         return None
     counted, complete = model.counted(sample), sample.observed.all(0)
     ordinary, others = counted & complete, []
-    if gaps.are_bridged(model, sample):
+    if gaps.have_exact_laws(model, sample):
         ordinary &= ~sample.after_incomplete
         others.append((~ordinary, _across_gaps(model, theta, sample, counted & ~ordinary, power)))
     elif sample.gaps and model.series == 2:

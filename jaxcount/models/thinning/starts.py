@@ -40,6 +40,5 @@ def at_moments(model: Structure, own: Array, mean: Array) -> Array:
     # One more slot takes the coefficients that are not parameters.
     theta = jnp.zeros(len(model.parameters) + 1).at[at.a].set(a).at[at.q].set(a.prod(1))
     theta = theta.at[at.means].set(jnp.resize(mean - matrix @ mean, at.means.shape))
-    return (
-        theta.at[at.shape].set(jnp.array(model.innovation.shape_start)).at[at.decay].set(2.0)[:-1]
-    )
+    theta = theta.at[at.shape].set(jnp.array(model.innovation.shape_start))
+    return theta.at[at.decay].set(2.0)[:-1]

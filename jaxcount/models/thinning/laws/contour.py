@@ -29,14 +29,17 @@ NOISE = 1e-15
 
 @dataclass(frozen=True)
 class Grid:
-    """Nodes per axis, enough for counts up to `largest`. `heavy` tails are wider than Poisson's."""
+    """How many nodes the integrals need on each circle, for counts up to `largest`.
+
+    `heavy` says that the law's tails are wider than a Poisson law's.
+    """
 
     largest: int
     heavy: bool = False
 
     @property
     def tilted(self) -> int:
-        """For one probability. It is odd, as a thinning's pgf may vanish on the negative axis."""
+        """The nodes for one probability: an odd number, as G may be 0 on the negative axis."""
         light = min(max(self.largest + 2, 21), 8 * math.sqrt(self.largest) + 10)
         return int(3.5 * self.largest + 24 if self.heavy else light) | 1
 
@@ -55,7 +58,7 @@ class Grid:
 
     @property
     def whole(self) -> int:
-        """For the whole pmf: odd too, and quick to transform."""
+        """The nodes for the whole pmf: an odd number too, and one that suits the FFT."""
         from scipy.fft import next_fast_len
 
         size = int(max(11 * math.sqrt(self.largest) + 2, 5 * self.largest * self.heavy))
@@ -65,7 +68,10 @@ class Grid:
 
 
 class Torus(NamedTuple):
-    """Half the nodes, as the rest are their conjugates: angles (d, m) and weights (m,)."""
+    """The trapezoidal rule on a circle for each series: angles (d, m) and weights (m,).
+
+    It holds half of the nodes, as the pgf at the others is the complex conjugate.
+    """
 
     angles: np.ndarray
     weights: np.ndarray
@@ -105,7 +111,7 @@ class PgfLaw(Law):
         return self
 
     def guarded_log_pgf(self, points: Sequence[Array]) -> Array:
-        """What the search for the saddle runs on."""
+        """The log pgf plus any barrier that keeps the search for the saddle off a singularity."""
         return self.log_pgf(points)
 
     def smoothness(self, log_radii: Array) -> Array:
@@ -114,7 +120,10 @@ class PgfLaw(Law):
         return jnp.zeros_like(log_radii)
 
     def components(self) -> list[tuple[Any, Self]]:
-        """Weights and laws of a mixture. No one circle suits the valley between two modes."""
+        """The weights and laws that this one mixes.
+
+        Each gets its own circle, as no single one is accurate between two modes.
+        """
         return [(1.0, self)]
 
     def log_pmf(self, counts: Array) -> Array:
@@ -152,7 +161,7 @@ class PgfLaw(Law):
         # A law too wide for the grid overlaps itself. That raises the sum, and so repels a solver.
         def total(law: Self) -> Array:
             pmf = law.wrapped_pmf()
-            return raised(pmf, power).reshape(len(pmf), -1).sum(1)
+            return pmf_power(pmf, power).reshape(len(pmf), -1).sum(1)
 
         return self.by_block(total, self.grid.whole ** len(self.mean) // 2)
 
@@ -206,7 +215,7 @@ def coefficients_of(values: SplitComplex, series: int, size: int) -> Array:
     return jnp.fft.irfftn(spectrum, (size,) * series, range(-series, 0))
 
 
-def raised(pmf: Array, power: Array) -> Array:
+def pmf_power(pmf: Array, power: Array) -> Array:
     """pmf ** power, and 0 with no derivative where the pmf is 0."""
     return jnp.where(pmf > 0, jnp.exp(power * log(jnp.where(pmf > 0, pmf, 1))), 0)
 

@@ -18,7 +18,7 @@ from jax import Array, lax
 
 from jaxcount.models.thinning.laws.thinned import (
     Coordinates,
-    Expansion,
+    OffspringDerivatives,
     Thinned,
     combination,
     offspring_covariance,
@@ -98,16 +98,16 @@ class LongThinned(Thinned):
         )
 
     @property
-    def bent(self) -> list[tuple[int, int]]:
+    def curved_pairs(self) -> list[tuple[int, int]]:
         last = len(self.chances)
-        return [*super().bent, *((source, last) for source in range(last + 1))]
+        return [*super().curved_pairs, *((source, last) for source in range(last + 1))]
 
-    def expansion(self, terms: Sequence[SplitComplex]) -> Expansion:
+    def offspring_derivatives(self, terms: Sequence[SplitComplex]) -> OffspringDerivatives:
         changes = self._changes(terms)
         value, by_w, by_d, by_ww, by_wd, by_dd = _over_lags(
             changes, self.decay, self._all_parents[..., None], 6
         )
-        return Expansion(
+        return OffspringDerivatives(
             _total(value),
             split_complex.concatenate([by_w, _total(by_d)[None]]),
             split_complex.concatenate([by_ww, by_wd, _total(by_dd)[None]]),

@@ -18,28 +18,29 @@ from jaxcount.distributions.base import Family
 from jaxcount.models.thinning.laws.contour import Grid, PgfLaw
 from jaxcount.numerics import split_complex
 from jaxcount.numerics.ranks import with_rank_of
-from jaxcount.numerics.split_complex import SplitComplex
+from jaxcount.numerics.split_complex import Numeric, SplitComplex
 
 # More sources are summed in a loop, as compile time grows with each.
 _UNROLLED = 3
 
 
-class Expansion(NamedTuple):
+class OffspringDerivatives(NamedTuple):
     """The offspring's log pgf at nodes (n, m), with two derivatives in a few arguments.
 
-    `slopes` is (arguments, n, m). Row r of `bends` is the second derivative in the pair of
-    arguments `Thinned.bent[r]`.
+    `slopes` is (arguments, n, m). Row r of `curvatures` is the second derivative in the pair of
+    arguments `Thinned.curved_pairs[r]`.
     """
 
     value: SplitComplex
     slopes: SplitComplex
-    bends: SplitComplex
+    curvatures: SplitComplex
 
 
 class Coordinates(NamedTuple):
-    """Numbers (c,) that move the offspring's law.
+    """The variables (c,) that the offspring's law is differentiated in.
 
-    Each enters one of an expansion's `arguments` times one of the `monomials`, or for -1, alone.
+    Each enters one of the `arguments` of `OffspringDerivatives`: times one of the `monomials`, or
+    for -1, alone.
     """
 
     values: Array
@@ -47,13 +48,13 @@ class Coordinates(NamedTuple):
     monomials: np.ndarray
 
 
-def monomials(points: Sequence[Any]) -> list[Any]:
+def monomials(points: Sequence[Numeric]) -> list[Numeric]:
     """The monomials of a parent's pgf."""
     steps = [point - 1 for point in points]
     return steps if len(steps) == 1 else [*steps, steps[0] * steps[1]]
 
 
-def combination(coefficients: Any, terms: Sequence[Any]) -> Any:
+def combination(coefficients: Any, terms: Sequence[Numeric]) -> Numeric:
     """sum_k coefficients[k] terms[k]."""
     products = [term * with_rank_of(term, c) for c, term in zip(coefficients, terms, strict=True)]
     return sum(products[1:], products[0])
@@ -93,13 +94,13 @@ class Thinned(PgfLaw):
         thinned = jnp.einsum("sij,sn->ijn", offspring_covariance(self.chances), self.parents)
         return thinned + self.innovation.covariance
 
-    def log_pgf(self, points: Sequence[Any]) -> Any:
+    def log_pgf(self, points: Sequence[Numeric]) -> Numeric:
         return self.innovation.log_pgf(points) + self.offspring_log_pgf(monomials(points))
 
     def guarded_log_pgf(self, points: Sequence[Array]) -> Array:
         return self.log_pgf(points) + self.innovation.barrier(points)
 
-    def offspring_log_pgf(self, terms: Sequence[Any]) -> Any:
+    def offspring_log_pgf(self, terms: Sequence[Numeric]) -> Numeric:
         """The thinned counts' part of the log pgf, from the `monomials`."""
 
         def add(total: Any, source: tuple[Array, Array]) -> tuple[Any, None]:
@@ -124,23 +125,23 @@ class Thinned(PgfLaw):
 
     @property
     def coordinates(self) -> Coordinates:
-        """What `expansion` gives the derivatives for. Each source's pgf is an argument."""
+        """The variables of `offspring_derivatives`. Each source's pgf is an argument."""
         sources, terms = np.indices(self.chances.shape).reshape(2, -1)
         moving = (terms == sources % self.innovation.series) | (not self.diagonal)
         sources, terms = sources[moving], terms[moving]
         return Coordinates(self.chances[sources, terms], sources, terms)
 
     @property
-    def bent(self) -> list[tuple[int, int]]:
+    def curved_pairs(self) -> list[tuple[int, int]]:
         """The pairs of arguments, the lower first, in which the log pgf has a second derivative."""
         return [(source, source) for source in range(len(self.chances))]
 
-    def expansion(self, terms: Sequence[SplitComplex]) -> Expansion:
+    def offspring_derivatives(self, terms: Sequence[SplitComplex]) -> OffspringDerivatives:
         """`offspring_log_pgf` with its derivatives."""
         pgfs = 1 + combination(self.chances.T[..., None, None], [term[None] for term in terms])
         parents, inverses = self.parents[..., None], pgfs.reciprocal()
         value = jax.tree.map(lambda logs: jnp.sum(logs * parents, axis=0), split_complex.log(pgfs))
-        return Expansion(value, inverses * parents, inverses * inverses * -parents)
+        return OffspringDerivatives(value, inverses * parents, inverses * inverses * -parents)
 
     def take(self, positions: Array) -> Self:
         innovation = type(self.innovation)(self.innovation.coordinates[:, positions])

@@ -20,7 +20,7 @@ from jaxcount.runtime.loops import in_one_pass
 
 
 def coordinates(law: Thinned) -> Coordinates:
-    """What the jets are in, with values (c, n). The innovation's come last."""
+    """The variables (c, n) that derivatives are taken in: the chances, then the innovation's."""
     own, rates = law.coordinates, law.innovation.rates
     values = law.innovation.coordinates if rates is None else rates
     # Rates enter the log pgf itself, which is one argument. Other parameters are one each.
@@ -36,23 +36,23 @@ def coordinates(law: Thinned) -> Coordinates:
 class Layout(NamedTuple):
     """Which functions of the nodes are integrated in pairs, and how that gives the derivatives.
 
-    A function is a factor (a slope of the expansion, or after those a bend) times a monomial. The
+    A function is a factor (a first derivative, or after those a second one) times a monomial. The
     `right` ones are 1, the derivatives of log G, and the monomials. The `left` ones are 1, the same
-    derivatives, and the bends times monomials.
+    derivatives, and the curvatures times monomials.
     """
 
     left: np.ndarray
     right: np.ndarray
     slopes: np.ndarray
     # The places (2, c, c) of each second derivative of log G among the products; 0 if it vanishes.
-    bends: np.ndarray
+    curvatures: np.ndarray
 
     @classmethod
     def of(cls, law: Thinned) -> "Layout":
         at, unit = coordinates(law), law.coordinates.arguments.max() + 1
         shapes = range(unit + 1, at.arguments.max() + 1)
-        bent = [*law.bent, *combinations_with_replacement(shapes, 2)]
-        first_bend = at.arguments.max() + 1
+        curved_pairs = [*law.curved_pairs, *combinations_with_replacement(shapes, 2)]
+        first_curvature = at.arguments.max() + 1
         listed = list(zip(at.arguments.tolist(), at.monomials.tolist(), strict=True))
         left, right = [(unit, -1), *listed], [(unit, -1), *listed]
 
@@ -61,23 +61,23 @@ class Layout(NamedTuple):
                 rows.append(row)
             return rows.index(row)
 
-        bends = np.zeros((2, len(listed), len(listed)), int)
+        curvatures = np.zeros((2, len(listed), len(listed)), int)
         for i, (a, own) in enumerate(listed):
             for j, (b, other) in enumerate(listed[i:], i):
-                if (a, b) in bent:
-                    row = place(left, (first_bend + bent.index((a, b)), own))
-                    bends[:, i, j] = bends[:, j, i] = row, place(right, (unit, other))
-        return cls(np.array(left), np.array(right), 1 + np.arange(len(listed)), bends)
+                if (a, b) in curved_pairs:
+                    row = place(left, (first_curvature + curved_pairs.index((a, b)), own))
+                    curvatures[:, i, j] = curvatures[:, j, i] = row, place(right, (unit, other))
+        return cls(np.array(left), np.array(right), 1 + np.arange(len(listed)), curvatures)
 
-    def blank(self, periods: int, dtype: Any) -> Array:
+    def blank(self, periods: int, dtype: np.dtype) -> Array:
         return jnp.zeros((periods, len(self.left), len(self.right)), dtype)
 
     def jet(self, products: Array) -> Jet:
         """The integral of G with its derivatives, from `products` (n, left, right)."""
         products = jnp.moveaxis(products, 0, -1)
         own = slice(1, 1 + len(self.slopes))
-        bends = jnp.where(self.bends[0, ..., None] > 0, products[*self.bends], 0)
-        return Jet(products[0, 0], products[0, own], products[own, own] + bends)
+        curvatures = jnp.where(self.curvatures[0, ..., None] > 0, products[*self.curvatures], 0)
+        return Jet(products[0, 0], products[0, own], products[own, own] + curvatures)
 
 
 class Factors(NamedTuple):
@@ -90,11 +90,12 @@ class Factors(NamedTuple):
     @classmethod
     def of(cls, law: Thinned, points: list[SplitComplex]) -> "Factors":
         layout, terms = Layout.of(law), monomials(points)
-        found, (value, slopes, bends) = in_one_pass(
-            (law.expansion(terms), _innovation(law, points))
+        found, (value, slopes, curvatures) = in_one_pass(
+            (law.offspring_derivatives(terms), _innovation(law, points))
         )
         factors: list = [found.slopes[i] for i in range(len(found.slopes.real))]
-        factors += [None, *slopes, *(found.bends[i] for i in range(len(law.bent))), *bends]
+        factors += [None, *slopes]
+        factors += [found.curvatures[i] for i in range(len(law.curved_pairs))] + curvatures
         zero = jnp.zeros_like(found.value.real)
 
         def function(factor: int, term: int) -> SplitComplex:
@@ -115,7 +116,7 @@ class Factors(NamedTuple):
 
 
 def _innovation(law: Thinned, points: list[SplitComplex]) -> tuple[Any, list, list]:
-    """The innovation's log pgf, with its slopes and bends unless it is linear in its rates."""
+    """The innovation's log pgf, with its slopes and curvatures unless it is linear in its rates."""
 
     def log_pgf(at: Array) -> SplitComplex:
         return type(law.innovation)(at).log_pgf(points)
@@ -123,6 +124,6 @@ def _innovation(law: Thinned, points: list[SplitComplex]) -> tuple[Any, list, li
     at = law.innovation.coordinates[..., None]
     if law.innovation.rates is not None:
         return log_pgf(at), [], []
-    value, slopes, bends = forward_jet(log_pgf, at)
+    value, slopes, curvatures = forward_jet(log_pgf, at)
     pairs = zip(*np.triu_indices(len(at)), strict=True)
-    return value, [slopes[i] for i in range(len(at))], [bends[pair] for pair in pairs]
+    return value, [slopes[i] for i in range(len(at))], [curvatures[pair] for pair in pairs]

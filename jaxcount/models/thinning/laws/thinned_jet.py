@@ -14,12 +14,12 @@ from jax import Array, lax
 from jaxcount.models.thinning.laws import contour, trapezoid
 from jaxcount.models.thinning.laws.thinned import Thinned
 from jaxcount.models.thinning.laws.thinned_factors import Factors, Layout
-from jaxcount.models.thinning.laws.trapezoid import Spread
+from jaxcount.models.thinning.laws.trapezoid import Support
 from jaxcount.numerics import split_complex
 from jaxcount.numerics.expansion import Jet, packed, unpacked
 from jaxcount.numerics.interpolation import interpolated
 from jaxcount.numerics.special import log
-from jaxcount.numerics.sweeps import Distinct, of_periods
+from jaxcount.numerics.sweeps import UniquePeriods, of_periods
 from jaxcount.runtime.loops import in_one_pass
 
 # Probabilities are taken for this many periods and nodes at a time, by the number of series.
@@ -50,10 +50,11 @@ def probability_jet(law: Thinned, counts: Array, wanted: Array) -> tuple[Array, 
         return lax.fori_loop(0, blocks, add, layout.blank(len(at), counts.dtype))
 
     layout = Layout.of(law)
-    distinct = Distinct.of(jnp.concatenate([law.past, counts]), wanted, jnp.ceil(rules.size / tile))
+    tiles = jnp.ceil(rules.size / tile)
+    unique = UniquePeriods.of(jnp.concatenate([law.past, counts]), wanted, tiles)
     blank = layout.blank(len(wanted), counts.dtype)
-    products = distinct.sweep(of_block, blank, width, 0, distinct.total)
-    return contour.log_scale(rules, counts), layout.jet(products[distinct.places])
+    products = unique.sweep(of_block, blank, width, 0, unique.total)
+    return contour.log_scale(rules, counts), layout.jet(products[unique.places])
 
 
 def power_sum_jet(law: Thinned, power: Array, wanted: Array, steady: bool) -> Jet:
@@ -62,31 +63,31 @@ def power_sum_jet(law: Thinned, power: Array, wanted: Array, steady: bool) -> Je
     `steady` says that two periods' laws differ only in the parents at lag 1.
     """
     series, layout = law.innovation.series, Layout.of(law)
-    spreads, sizes = Spread.of(law.coarse(), law.grid), trapezoid.table_sizes(law.grid, series)
+    supports, sizes = Support.of(law.coarse(), law.grid), trapezoid.table_sizes(law.grid, series)
     size = len(layout.slopes)
     sums = jnp.zeros((len(wanted), 1 + size + size**2), law.parents.dtype)
     smooth, between = jnp.zeros_like(wanted), sums
     # Only pairs of large counts have so many states, and only light tails a table this short.
     if steady and series == 2 and sizes[-1] > 2 * _TABLE and not law.grid.heavy:
-        between = _interpolated(law, power, wanted & spreads.strides(_TABLE))
+        between = _interpolated(law, power, wanted & supports.strides(_TABLE))
         smooth = ~jnp.isnan(between[:, 0])
-    rung = spreads.rung(sizes)
-    distinct = Distinct.of(law.past, wanted & ~smooth, rung)
-    rungs = jnp.where(jnp.arange(len(wanted)) < distinct.total, rung[distinct.order], len(sizes))
+    size_index = supports.size_index(sizes)
+    unique = UniquePeriods.of(law.past, wanted & ~smooth, size_index)
+    ranks = jnp.where(jnp.arange(len(wanted)) < unique.total, size_index[unique.order], len(sizes))
 
     def of_block(size: int, at: Array) -> Array:
-        return _tabled(law.take(at), of_periods(spreads, at), size, power)
+        return _from_tables(law.take(at), of_periods(supports, at), size, power)
 
     for place, size in enumerate(sizes):
         width = min(2 ** max(int(math.log2(2 * _BLOCK / size**series)), 0), 32)
-        span = jnp.sum(rungs < place), jnp.sum(rungs <= place)
-        sums = distinct.sweep(partial(of_block, size), sums, width, *span)
-    return unpacked(jnp.where(smooth[:, None], between, sums[distinct.places]).T)
+        span = jnp.sum(ranks < place), jnp.sum(ranks <= place)
+        sums = unique.sweep(partial(of_block, size), sums, width, *span)
+    return unpacked(jnp.where(smooth[:, None], between, sums[unique.places]).T)
 
 
-def _tabled(law: Thinned, spread: Spread, size: int, power: Array) -> Array:
+def _from_tables(law: Thinned, support: Support, size: int, power: Array) -> Array:
     """The `packed` jets (n, rows) of the power sums, from tables with `size` entries a side."""
-    layout, rule, series = Layout.of(law), spread.rule(size), law.innovation.series
+    layout, rule, series = Layout.of(law), support.rule(size), law.innovation.series
     found = Factors.of(law, rule.points(jnp.arange(size ** (series - 1) * (size // 2 + 1))))
     pgf = in_one_pass(split_complex.exp(found.log_pgf))
     spectra = found.right[:, : 1 + len(layout.slopes)] * pgf[:, None]
@@ -96,7 +97,7 @@ def _tabled(law: Thinned, spread: Spread, size: int, power: Array) -> Array:
 
 
 def _interpolated(law: Thinned, power: Array, smooth: Array) -> Array:
-    """As `_tabled`, in most of the `smooth` periods if they are many, and NaN in the others.
+    """As `_from_tables`, in most of the `smooth` periods if they are many, and NaN in the others.
 
     The pgf of a smooth law is negligible where a power of it has a branch cut. So it has a meaning
     for parents that are not whole numbers, and its power sum is analytic in them.
@@ -109,14 +110,14 @@ def _interpolated(law: Thinned, power: Array, smooth: Array) -> Array:
     def table(nodes: Array) -> tuple[Array, list[Array]]:
         parents = jnp.exp(jnp.stack(jnp.meshgrid(*nodes, indexing="ij"))).reshape(2, -1)
         laws = replace(law.take(jnp.zeros(_NODES**2, int)), parents=parents)
-        spreads = Spread.of(laws, law.grid)
+        supports = Support.of(laws, law.grid)
 
         def of_block(at: Array) -> Array:
-            return _tabled(laws.take(at), of_periods(spreads, at), _TABLE, power)
+            return _from_tables(laws.take(at), of_periods(supports, at), _TABLE, power)
 
         jets = lax.map(of_block, jnp.arange(_NODES**2).reshape(-1, 2)).reshape(_NODES**2, -1).T
         # One node that the table does not suit leaves its whole box to the direct sums.
-        value = jnp.where(spreads.strides(_TABLE), log(jets[0]), jnp.nan)
+        value = jnp.where(supports.strides(_TABLE), log(jets[0]), jnp.nan)
         return value.reshape(_NODES, -1), list((jets[1:] / jets[:1]).reshape(-1, _NODES, _NODES))
 
     value, relative = interpolated(table, jnp.where(near[None], logs, jnp.nan), _NODES)

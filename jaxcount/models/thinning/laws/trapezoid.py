@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcount.models.thinning.laws.contour import Grid, PgfLaw, coefficients_of, raised
+from jaxcount.models.thinning.laws.contour import Grid, PgfLaw, coefficients_of, pmf_power
 from jaxcount.numerics import split_complex
 from jaxcount.numerics.split_complex import SplitComplex
 from jaxcount.runtime.loops import in_one_pass
@@ -93,7 +93,7 @@ def for_counts(
     # Nothing cancels at a count of 0, and a wide circle would only inflate the derivatives' error.
     log_radii = jnp.where(counts == 0, jnp.minimum(log_radii, 0), log_radii)
     if grid.largest > _SMALL:
-        lowest, highest = _window(*_probed(law, saddle, grid), _DIGITS)
+        lowest, highest = _window(*_cumulants(law, saddle, grid), _DIGITS)
         span = _odd(jnp.maximum(highest - counts, counts - lowest) + 3)
         log_radii, length = jnp.where(span < length, saddle, log_radii), jnp.minimum(span, length)
     log_radii, length = jnp.where(tilted, log_radii, 0), jnp.where(lengths > 0, lengths, length)
@@ -103,7 +103,7 @@ def for_counts(
     return Rule(log_radii, law.log_pgf(list(jnp.exp(log_radii))), spacing, reach)
 
 
-class Spread(NamedTuple):
+class Support(NamedTuple):
     """What a table of a pmf has to cover, for each series (d, n).
 
     `width` counts hold all the mass, and `bulk` all but the far tails. The pgf on the unit circle
@@ -115,15 +115,15 @@ class Spread(NamedTuple):
     band: Array
 
     @classmethod
-    def of(cls, law: PgfLaw, grid: Grid) -> "Spread":
+    def of(cls, law: PgfLaw, grid: Grid) -> "Support":
         origin = jnp.zeros_like(law.mean)
-        probes = _probed(law, origin, grid)
+        probes = _cumulants(law, origin, grid)
         windows = (_window(*probes, digits) for digits in (_DIGITS, _TAIL_DIGITS))
         width, bulk = (highest - lowest for lowest, highest in windows)
         small = grid.largest <= _SMALL
         return cls(width, bulk, origin + jnp.inf if small else _band(law, origin, _RIPPLE_DIGITS))
 
-    def rung(self, sizes: tuple[int, ...]) -> Array:
+    def size_index(self, sizes: tuple[int, ...]) -> Array:
         """The place (n,) of the first of the table `sizes` that is enough, or else of the last."""
         needed = jnp.minimum(self.width, self.bulk * self.band / math.pi).max(0)
         return jnp.sum(needed[None] > np.array(sizes[:-1])[:, None], axis=0)
@@ -172,7 +172,7 @@ def power_sum_weights(
     tables = coefficients_of(spectra, series, size).reshape(*spectra.real.shape[:2], -1)
     floor = jnp.where(stride > 1 + 1e-9, 1e-13, 5 * jnp.finfo(tables.dtype).eps)
     mass = jnp.where(tables[:, 0] > floor, tables[:, 0], 0)
-    root = raised(mass, power / 2 - 1) * stride ** ((1 - power) / 2)
+    root = pmf_power(mass, power / 2 - 1) * stride ** ((1 - power) / 2)
     weighted = (root * root * mass).reshape(laws, *(size,) * series)
     found = jnp.fft.rfftn(weighted, axes=range(-series, 0)).reshape(laws, -1)
     share = rule.multiplicity(jnp.arange(found.shape[1])) / size**series
@@ -185,7 +185,7 @@ def _odd(length: Array) -> Array:
     return 2 * jnp.ceil((length - 1) / 2) + 1
 
 
-def _probed(law: PgfLaw, log_radii: Array, grid: Grid) -> tuple[Array, np.ndarray]:
+def _cumulants(law: PgfLaw, log_radii: Array, grid: Grid) -> tuple[Array, np.ndarray]:
     """Each series' cumulant generating function (d, 2, s, n) under the tilt `log_radii`, at minus
     and plus the s arguments that come with it."""
     series = len(log_radii)

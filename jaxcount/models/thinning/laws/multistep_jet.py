@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcount.distributions.base import Family
-from jaxcount.models.thinning.laws.bridged import Origin, Part
+from jaxcount.models.thinning.laws.multistep import Component, Origin
 from jaxcount.models.thinning.laws.thinned import combination, monomials
 from jaxcount.numerics import split_complex
 from jaxcount.numerics.expansion import Jet, composed, packed, unpacked
@@ -23,8 +23,8 @@ class Latent(NamedTuple):
     shares: Array
 
 
-class BridgedJet(NamedTuple):
-    """As `Bridged`, for one `period`, whose `origin` has no axis for the periods.
+class MultistepJet(NamedTuple):
+    """As `Multistep`, for one `period`, whose `origin` has no axis for the periods.
 
     `chances` and the coordinates (c, n) of the whole sample's `innovations` are jets. If the
     innovations never change, one column will do.
@@ -38,7 +38,7 @@ class BridgedJet(NamedTuple):
     latent: Latent | None
 
     def pgf(self, points: list[SplitComplex], part: Array, height: Array) -> SplitComplex:
-        """The `packed` jet of G / exp(height) at `points` (m,), for a `Part` of the innovation."""
+        """The `packed` jet of G / exp(height) at `points` (m,), for the `Component` `part`."""
 
         def logarithms(state: tuple[SplitComplex, list[SplitComplex]]) -> list[SplitComplex]:
             logs = [split_complex.log(point) for point in state[1]]
@@ -56,7 +56,7 @@ class BridgedJet(NamedTuple):
         def go_back(back: Array, state: Jet) -> Jet:
             def step(state: tuple, chances: Array, coordinates: Array) -> tuple:
                 total, points = state
-                arrivals = Part(self.family(coordinates), jnp.where(back == 0, part, -1))
+                arrivals = Component(self.family(coordinates), jnp.where(back == 0, part, -1))
                 terms = monomials(points)
                 return total + arrivals.log_pgf(points), [
                     1 + combination(c, terms) for c in chances

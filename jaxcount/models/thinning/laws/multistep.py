@@ -1,4 +1,4 @@
-"""The law of a first-order thinning model some periods after its last observed count.
+"""The h-step-ahead law of a first-order thinning model, for the periods after missing counts.
 
 One period's pgf is the innovation's times those of the parents' offspring. For h periods the
 offspring pgfs are composed h times, and each earlier innovation is thinned on the way. The length
@@ -55,7 +55,7 @@ class Origin:
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Part:
+class Component:
     """The component of `law` with this `index`, or for -1 the whole. Other laws have only one."""
 
     law: Family
@@ -76,7 +76,7 @@ class Part:
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Bridged(PgfLaw):
+class Multistep(PgfLaw):
     """The laws of `periods` (n,), or of the series `only` (n,) in each.
 
     `innovations` are those of the whole sample, and `latest` those of `periods`. The means
@@ -145,63 +145,63 @@ class Bridged(PgfLaw):
 
 
 @dataclass(frozen=True)
-class Patched(Law):
-    """`ordinary`, but `bridged` in the periods `after_gap`.
+class WithGaps(Law):
+    """`ordinary`, but `multistep` in the periods `after_gap`.
 
     There, probabilities and their sums are taken only where the law's counts are `observed` (d, n).
     """
 
     ordinary: Law
-    bridged: Bridged
+    multistep: Multistep
     after_gap: Array
     observed: Array
     covariances: Array
 
     @property
     def mean(self) -> Array:
-        return self.bridged.mean
+        return self.multistep.mean
 
     @property
     def covariance(self) -> Array:
         return self.covariances
 
     def log_pmf(self, counts: Array) -> Array:
-        return self._patch(
+        return self._after_gaps(
             self.ordinary.log_pmf(counts), lambda law, at: law.log_pmf(counts[:, at])
         )
 
     def power_sum(self, power: Array) -> Array:
-        return self._patch(self.ordinary.power_sum(power), lambda law, _: law.power_sum(power))
+        return self._after_gaps(self.ordinary.power_sum(power), lambda law, _: law.power_sum(power))
 
     def log_pgf(self, points: Sequence[Any]) -> Any:
-        return self.bridged.log_pgf(points)
+        return self.multistep.log_pgf(points)
 
     def marginal(self, series: int) -> Law:
         own = slice(series, series + 1)
-        laws = self.ordinary.marginal(series), self.bridged.marginal(series)
-        return Patched(*laws, self.after_gap, self.observed[own], self.covariances[own, own])
+        laws = self.ordinary.marginal(series), self.multistep.marginal(series)
+        return WithGaps(*laws, self.after_gap, self.observed[own], self.covariances[own, own])
 
     def of_lone_counts(self) -> Law:
-        lone = replace(self.bridged, only=self.observed.argmax(0))
+        lone = replace(self.multistep, only=self.observed.argmax(0))
         return _Lone(lone, self.observed.sum(0) == 1)
 
     def margin(self) -> TableMargin:
         table: Any = self.ordinary.margin()
-        widths = ((0, self.bridged.grid.whole - len(table.pmf)), (0, 0))
+        widths = ((0, self.multistep.grid.whole - len(table.pmf)), (0, 0))
         everywhere = replace(self, observed=jnp.ones_like(self.observed))
-        return everywhere._patch(
+        return everywhere._after_gaps(
             replace(table, pmf=jnp.pad(table.pmf, widths)), lambda law, _: law.margin()
         )
 
-    def _patch(self, results: Any, function: Callable[[Bridged, Array], Any]) -> Any:
-        return _in_periods(self.after_gap & self.observed.all(0), self.bridged, function, results)
+    def _after_gaps(self, results: Any, function: Callable[[Multistep, Array], Any]) -> Any:
+        return _in_periods(self.after_gap & self.observed.all(0), self.multistep, function, results)
 
 
 @dataclass(frozen=True)
 class _Lone(Law):
-    """The probabilities of the `wanted` periods alone."""
+    """The law of the one count that is observed, computed in the `wanted` periods only."""
 
-    bridged: Bridged
+    multistep: Multistep
     wanted: Array
 
     def log_pmf(self, counts: Array) -> Array:
@@ -210,13 +210,13 @@ class _Lone(Law):
     def power_sum(self, power: Array) -> Array:
         return self._of_wanted(lambda law, _: law.power_sum(power))
 
-    def _of_wanted(self, function: Callable[[Bridged, Array], Any]) -> Array:
-        blank = jnp.zeros_like(self.bridged.centre[0])
-        return _in_periods(self.wanted, self.bridged, function, blank)
+    def _of_wanted(self, function: Callable[[Multistep, Array], Any]) -> Array:
+        blank = jnp.zeros_like(self.multistep.centre[0])
+        return _in_periods(self.wanted, self.multistep, function, blank)
 
 
 def _in_periods(
-    wanted: Array, laws: Bridged, function: Callable[[Bridged, Array], Any], results: Any
+    wanted: Array, laws: Multistep, function: Callable[[Multistep, Array], Any], results: Any
 ) -> Any:
     width = _WIDTH if len(laws.mean) == 1 else 1
     return sweep(lambda _, at: (None, function(laws.take(at), at)), wanted, None, results, width)

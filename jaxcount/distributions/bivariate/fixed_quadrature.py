@@ -1,7 +1,8 @@
-"""Panels of counts that are laid out beforehand, for a negative binomial or Poisson law.
+"""Composite Gauss quadrature over the counts of a negative binomial or Poisson law.
 
-Unlike those of `quadrature`, their number is fixed, so a sum over pairs of them can be taken in
-any mode of differentiation. Their nodes are Gauss's own, and need not be whole.
+A panel is a run of counts with a Gauss rule of its own. Unlike in `numerics.quadrature`, the
+number of panels is fixed, so reverse mode can differentiate a sum over pairs of them. The nodes
+need not be whole numbers.
 """
 
 from collections.abc import Sequence
