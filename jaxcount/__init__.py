@@ -21,6 +21,11 @@ _HOMES = {
     "CuBINAR": "api.models.circumstance",
     "BinomialAR": "api.models.bounded",
     "BetaBinomialAR": "api.models.bounded",
+    "Distribution": "distributions.custom",
+    "Parameter": "distributions.base",
+    "Recursion": "models.observation_driven.custom",
+    "ObservationDriven": "api.models.observation_driven",
+    "Estimated": "estimation.differentiable",
     "acf": "inference.correlograms",
     "pacf": "inference.correlograms",
     "ccf": "inference.correlograms",
@@ -75,6 +80,7 @@ if TYPE_CHECKING:
     from jaxcount.api.models.circumstance import CuBINAR as CuBINAR
     from jaxcount.api.models.ingarch import BINGARCH as BINGARCH
     from jaxcount.api.models.ingarch import INGARCH as INGARCH
+    from jaxcount.api.models.observation_driven import ObservationDriven as ObservationDriven
     from jaxcount.api.models.thinning import BINAR as BINAR
     from jaxcount.api.models.thinning import INAR as INAR
     from jaxcount.api.results.alpha_choice import AlphaChoice as AlphaChoice
@@ -83,8 +89,11 @@ if TYPE_CHECKING:
     from jaxcount.api.results.fits import Fits as Fits
     from jaxcount.api.results.selection import Selection as Selection
     from jaxcount.api.selection import select_model as select_model
+    from jaxcount.distributions.base import Parameter as Parameter
+    from jaxcount.distributions.custom import Distribution as Distribution
     from jaxcount.errors import FitWarning as FitWarning
     from jaxcount.errors import InputError as InputError
+    from jaxcount.estimation.differentiable import Estimated as Estimated
     from jaxcount.forecasting.backtest import Backtest as Backtest
     from jaxcount.forecasting.forecast import Forecast as Forecast
     from jaxcount.forecasting.net_flow import NetFlow as NetFlow
@@ -108,6 +117,7 @@ if TYPE_CHECKING:
     from jaxcount.inference.pgf.test import pgf_test as pgf_test
     from jaxcount.io import datasets as datasets
     from jaxcount.io.files.reading import read_counts as read_counts
+    from jaxcount.models.observation_driven.custom import Recursion as Recursion
     from jaxcount.models.thinning.tail import NeglectedTail as NeglectedTail
     from jaxcount.montecarlo.entry import load_study as load_study
     from jaxcount.montecarlo.entry import monte_carlo as monte_carlo

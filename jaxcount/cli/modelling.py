@@ -32,8 +32,9 @@ class Modelling:
         str | None,
         _option(
             "LAW",
-            "ingarch: poisson (the default), negbin, zero-inflated-poisson or "
-            "zero-inflated-negbin. bingarch: multiplicative (the default), common-shock, "
+            "ingarch: poisson (the default), negbin, zero-inflated-poisson, zero-inflated-negbin, "
+            "generalized-poisson, hurdle-poisson or hurdle-negbin. "
+            "bingarch: multiplicative (the default), common-shock, "
             "independent, negbin, frank-poisson or frank-negbin.",
         ),
     ] = None
@@ -41,7 +42,9 @@ class Modelling:
         str | None, _option("LAGS", "Past counts in the mean: p for lags 1 to p, or a list, 1,12.")
     ] = None
     mean_lags: Annotated[str | None, _option("LAGS", "Past means, likewise; 0 for none.")] = None
-    link: Annotated[str | None, _option("NAME", "identity, or log (as with --season).")] = None
+    link: Annotated[
+        str | None, _option("NAME", "identity, log (as with --season) or softplus.")
+    ] = None
     init: Annotated[
         str | None,
         _option("NAME", "The recursion's start: auto (the default), mean, early or marginal."),
@@ -56,7 +59,8 @@ class Modelling:
         str | None,
         _option(
             "LAW",
-            "inar: as --family. binar: common-shock (the default), independent, negbin or hermite.",
+            "inar: poisson (the default), negbin, zero-inflated-poisson or zero-inflated-negbin. "
+            "binar: common-shock (the default), independent, negbin or hermite.",
         ),
     ] = None
     thinning: Annotated[str | None, _option("NAME", "binar: diagonal, full or dependent.")] = None

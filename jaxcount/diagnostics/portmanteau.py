@@ -38,12 +38,7 @@ class Portmanteau(Statistic):
     def degrees_of_freedom(self, estimator: Estimator) -> int:
         """One for each correlation, less one for each estimated parameter of the dynamics."""
         model = estimator.model
-        inside = np.clip(0.1, *model.bounds)
-        moved = [model.lag_matrices(inside + 0.01 * unit) for unit in np.eye(len(inside))]
-        dynamic = np.any(np.array(moved) != model.lag_matrices(inside), axis=(1, 2, 3))
-        estimated = (
-            0 if estimator.given else int(np.sum(dynamic & np.isnan(estimator.request.fixed)))
-        )
+        estimated = 0 if estimator.given else model.count_dynamic(np.isnan(estimator.request.fixed))
         if (freedom := model.series**2 * self.lags - estimated) < 1:
             least = estimated // model.series**2 + 1
             raise InputError(f"With {estimated} dynamic parameters, lags must be at least {least}.")

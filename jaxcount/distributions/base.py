@@ -5,7 +5,7 @@ on their first axis: shape (d, ...).
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
@@ -22,12 +22,31 @@ from jaxcount.numerics.interpolation import interpolated_expansion
 
 
 class Parameter(NamedTuple):
-    """A scalar parameter and the interval that estimates are kept in."""
+    """A parameter of a `Distribution` or a `Recursion`.
+
+    Parameters
+    ----------
+    name : str
+        Its name in results, and in the methods that use it.
+    lower, upper : float
+        The interval that estimates are kept in. They may reach its ends.
+    start : float, optional
+        Where the search starts. By default the middle of a short interval, and otherwise the value
+        nearest to 0 that is at least 1 inside it.
+    if_vague : str
+        What to add to the warning if the data say little about it.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> jc.Parameter("spread", lower=0.0, upper=0.9, start=0.1).upper
+    0.9
+    """
 
     name: str
     lower: float = -math.inf
     upper: float = math.inf
-    # What to tell a user whose data say little about it.
+    start: float | None = None
     if_vague: str = ""
 
 
@@ -117,6 +136,12 @@ class Family(Law):
     heavy_tailed: ClassVar[bool] = False
     # Whether the shape parameters have no room unless the means stay away from 0.
     needs_floor: ClassVar[bool] = False
+    # Whether the moments and the draws have formulas. If not, they are sums of the pmf.
+    closed_form: ClassVar[bool] = True
+    # Whether the pmf is known to sum to 1 and to have the given mean. A user's is checked.
+    verified: ClassVar[bool] = True
+    # Whether `pgf` stays accurate at negative points when the counts are large.
+    pgf_below_zero: ClassVar[bool] = True
     # The work of `power_sum_jet`, roughly, as a multiple of the multiplicative law's.
     cost: ClassVar[int] = 1
     # Along each axis of `sum_table`.
@@ -136,6 +161,15 @@ class Family(Law):
     @property
     def mean(self) -> Array:
         return self.coordinates[: self.series]
+
+    @property
+    def rough_variance(self) -> Array:
+        """The variance, or a cheap guess at it, for uses that need no more."""
+        return self.variance
+
+    def total(self, term: Callable[[Array], Any]) -> Any:
+        """The sum over all counts (d, n) of `term`, which must fall off with the pmf."""
+        return lattice.total(self, term)
 
     @property
     def rates(self) -> Array | None:
@@ -209,7 +243,7 @@ class Family(Law):
             moments = [(w, w[None] * score) for w in weights]
             return [Jet(w, first, first[:, None] * score[None]) for w, first in moments]
 
-        sums = lattice.total(self, term)
+        sums = self.total(term)
         whole = jnp.abs(sums[0].value - 1) < 0.01
         return jax.tree.map(lambda part: jnp.where(whole, part, jnp.nan), sums)
 

@@ -201,7 +201,7 @@ def _power_sum_by_block(law: Family, power: Array) -> Jet:
 
 def _guide(law: Family, local: Expansion, used: Array, scale: Array) -> Guide:
     """Curvatures follow the precision, as a term's own may be negative."""
-    own, variance = range(law.series), law.variance
+    own, variance = range(law.series), law.rough_variance
     slope = jnp.stack([local.slopes[i] for i in own])
     curvature = jnp.stack([local.curvatures[i, i] for i in own])
     level = jnp.sum(curvature * variance, axis=1) / jnp.maximum(jnp.sum(used, axis=1), 1)

@@ -11,6 +11,7 @@ from jax import Array
 from jaxcount.estimation.information import SANDWICH, with_covariance
 from jaxcount.estimation.methods import DEFAULT, METHODS
 from jaxcount.estimation.search import ITERATION_LIMIT, MOST_ATTEMPTS, Estimate, Request
+from jaxcount.estimation.verification import verify
 from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Data, Sample, bucket
 from jaxcount.runtime.batching import run_rows
@@ -64,6 +65,7 @@ class Estimator:
         method, model = METHODS[self.method], self.model
         samples = model.samples(data) if method.cost is None else model.moment_samples(data)
         estimates = self.of_samples(samples)
+        verify(model, samples, estimates.theta, ~estimates.succeeded)
         return with_covariance(self.cov_type, model, samples, self.request.fixed, estimates)
 
     def of_samples(self, samples: Sample) -> Estimate:

@@ -1,6 +1,7 @@
 """One fit, whole: run the solver from each start that the model proposes, and keep the best."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -68,6 +69,25 @@ class Estimate(NamedTuple):
 
 def estimate(model: Dynamics, sample: Sample, request: Request) -> Estimate:
     """The minimum density power divergence estimate."""
+    if model.starts_from_data or request.alpha is None:
+        return _estimate(model, sample, request)
+
+    # From a start that is far from the counts, a robust fit takes them all for outliers. So a
+    # likelihood fit, to counts without extremes, goes first. Both share one compiled search.
+    def stage(final: Array, previous: Estimate) -> Estimate:
+        counts = jnp.where(final, sample.counts, jnp.round(sample.winsorized()))
+        piloted = wanted & final & jnp.isnan(request.start) & previous.succeeded
+        start = jnp.where(piloted, previous.theta, request.start)
+        own = request._replace(alpha=request.alpha * final, start=start)
+        return fit(replace(sample, counts=counts), own)
+
+    fit = jax.jit(partial(_estimate, model))
+    wanted = (request.alpha > 0) & (request.limit > 0) & (request.attempts > 0)
+    blank = zeros_like_result(fit, sample, request)
+    return lax.fori_loop(jnp.where(wanted, 0, 1), 2, lambda i, last: stage(i > 0, last), blank)
+
+
+def _estimate(model: Dynamics, sample: Sample, request: Request) -> Estimate:
     region = Region.of(model, sample, request.fixed)
     evaluate = jax.jit(partial(divergence.evaluate, model, sample, request.alpha))
     solution = search(model, sample, evaluate, region, request)

@@ -263,7 +263,8 @@ def _single(advice: Suggestion, signs: _Signs, cycle: int | None) -> None:
     elif signs.spread > _CLEAR:
         advice.add("Given the past, the counts vary more than Poisson ones.", family="negbin")
     elif signs.spread < -_CLEAR:
-        advice.add("The counts vary less than Poisson ones. If they have a bound, give it.")
+        reason = "The counts vary less than Poisson ones. If they have a bound, give it."
+        advice.add(reason, family="generalized-poisson")
     else:
         advice.add("Given the past, the counts vary about as Poisson ones do.")
     if signs.lag_one < -_CLEAR:

@@ -149,6 +149,31 @@ class Dynamics:
         return 1
 
     @property
+    def verified(self) -> bool:
+        """False if a user's code defines the laws, so that each fit must check them."""
+        return True
+
+    @property
+    def plain_steps(self) -> bool:
+        """Whether `step` is known to use only what `as_one_loop` allows."""
+        return True
+
+    @property
+    def pgf_below_zero(self) -> bool:
+        """As in `Family`."""
+        return True
+
+    @property
+    def takes_interventions(self) -> bool:
+        """Whether the mean has a linear predictor, to which an intervention can be added."""
+        return False
+
+    @property
+    def starts_from_data(self) -> bool:
+        """Whether `starts` look at the counts. If not, a robust search needs a pilot fit."""
+        return True
+
+    @property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         lower, upper = np.array([(p.lower, p.upper) for p in self.parameters]).T
         return lower, upper
@@ -288,6 +313,12 @@ class Dynamics:
     def lag_matrices(self, theta: np.ndarray) -> np.ndarray:
         """The matrices (L, d, d) of the autoregression that the mean follows."""
         raise NotImplementedError
+
+    def count_dynamic(self, free: np.ndarray) -> int:
+        """How many of the `free` parameters shape the autocorrelation."""
+        inside = np.clip(0.1, *self.bounds)
+        moved = [self.lag_matrices(inside + 0.01 * unit) for unit in np.eye(len(inside))]
+        return int(np.sum(free & np.any(np.array(moved) != self.lag_matrices(inside), (1, 2, 3))))
 
     def moments(self, theta: np.ndarray, lags: int) -> StationaryMoments:
         """At parameters that have a stationary mean."""

@@ -11,7 +11,8 @@ from jax import Array, lax
 
 from jaxcount.distributions.sampling.uniform import open_uniforms
 from jaxcount.distributions.univariate.poisson import draw_poisson
-from jaxcount.models.base import Dynamics, Period
+from jaxcount.errors import InputError
+from jaxcount.models.base import Dynamics, Period, StationaryMoments
 from jaxcount.models.moments import spectral_radius
 from jaxcount.models.sample import Data, bucket, padded, repeated
 from jaxcount.runtime.batching import run_rows
@@ -79,6 +80,20 @@ class Simulator:
         return math.ceil(min(math.log(1e-6) / math.log(radius), _LONGEST_BURN_IN) / _BLOCK)
 
 
+def simulated_moments(model: Dynamics, theta: np.ndarray, lags: int) -> StationaryMoments:
+    """Averages over about 250,000 simulated periods, for a model whose moments have no formula."""
+    periods = 1024
+    paths = Simulator(model, periods + lags, seed=(0,))(theta, np.arange(256))
+    if not np.isfinite(paths).all():
+        raise InputError("At these parameters the simulated paths explode.")
+    mean = paths.mean((0, 1))
+    paths = paths - mean
+    products = [
+        (paths[:, h : h + periods].mT @ paths[:, :periods]).mean(0) for h in range(lags + 1)
+    ]
+    return StationaryMoments(mean, np.array(products) / periods, False)
+
+
 def simulate(
     model: Dynamics,
     replication: Array,
@@ -114,7 +129,7 @@ def simulate(
         block_key = jax.random.fold_in(key, block.astype(jnp.uint32))
         uniforms = open_uniforms(block_key, (_BLOCK, own + 2 * d))
         small = sum(leaf.size for leaf in jax.tree.leaves(carry[0])) <= SMALL_STATE
-        steps = as_one_loop(run_steps) if small else run_steps
+        steps = as_one_loop(run_steps) if small and model.plain_steps else run_steps
         state, counts = steps(theta, carry[0], uniforms, inputs)
         drawn = jnp.concatenate([counts, uniforms[:, own:]], axis=1)
         return state, lax.dynamic_update_slice_in_dim(carry[1], drawn, first, 0)

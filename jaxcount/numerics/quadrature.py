@@ -21,8 +21,8 @@ from jaxcount.runtime.loops import zeros_like_result
 
 NODES = 24
 # Four lengths to each doubling, far enough for the longest tail at the largest mean.
-_RUNGS = 4
-_LENGTHS = np.round(NODES * 2 ** (np.arange(68 * _RUNGS) / _RUNGS))
+RUNGS = 4
+_LENGTHS = np.round(NODES * 2 ** (np.arange(68 * RUNGS) / RUNGS))
 # As shares of the whole mass: the last coefficients on a panel, whose sum errs by far less than
 # they do; the tail that is left out; and what the panels may miss in all.
 _TOLERANCE, _TAIL, _MISSED = 1e-8, 1e-12, 1e-7
@@ -70,7 +70,7 @@ def over_counts(
     (NODES, 1). A panel that is not summed exactly holds a mass of at most `heaviest`.
     """
     (mean, power), evaluate = lax.stop_gradient((mean, power)), jax.jit(evaluate)
-    lengths, nodes, weights, last = (jnp.asarray(x, mean.dtype) for x in (_LENGTHS, *_tables()))
+    lengths, nodes, weights, last = panel_rules(mean.dtype)
     precision = float(jnp.finfo(mean.dtype).eps)
     tolerance, missed = max(_TOLERANCE, 100 * precision), max(_MISSED, 1e4 * precision)
 
@@ -106,7 +106,7 @@ def over_counts(
         crossing = empty & (mass > missed) & (ahead > 0)
         stride = jnp.where(accepted, ahead, jnp.minimum(wanted, ahead))
         wanted = least(jnp.where(ended, jnp.inf, jnp.where(crossing, stride, wanted)))
-        rung = jnp.floor(log(jnp.maximum(wanted, NODES) / NODES) * (_RUNGS / math.log(2)) + 1e-3)
+        rung = jnp.floor(log(jnp.maximum(wanted, NODES) / NODES) * (RUNGS / math.log(2)) + 1e-3)
         rung = jnp.clip(rung.astype(jnp.int32), 0, len(_LENGTHS) - 1)
         # Counts too large to be held exactly are too coarse for a narrow law, whose sum then fails.
         coarse = (precision * end > 1) & (precision * end > 5 * tolerance * lengths[rung])
@@ -126,6 +126,11 @@ def over_counts(
         lambda state: ~state[1].ended.all() & (state[2] < _MOST_PANELS), advance, (zero, march, 0)
     )
     return sums, jnp.abs(march.mass) < missed
+
+
+def panel_rules(dtype: Any) -> tuple[Array, ...]:
+    """The length of the panel on each rung, and the nodes and weights of `_tables`."""
+    return tuple(jnp.asarray(x, dtype) for x in (_LENGTHS, *_tables()))
 
 
 def gauss_rule(length: float, size: int) -> tuple[np.ndarray, np.ndarray]:

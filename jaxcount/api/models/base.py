@@ -11,6 +11,7 @@ from jax import Array
 
 from jaxcount.api import backtest, fitting, limits, parameters
 from jaxcount.api.contamination import Missing, Outliers
+from jaxcount.api.references import as_reference
 from jaxcount.api.results.alpha_choice import AlphaChoice
 from jaxcount.api.results.fit import Fit
 from jaxcount.api.results.fits import Fits
@@ -19,6 +20,7 @@ from jaxcount.api.traced import traced_losses
 from jaxcount.diagnostics.periods import prepare_description
 from jaxcount.errors import InputError
 from jaxcount.estimation.problem import Problem
+from jaxcount.estimation.verification import verify
 from jaxcount.forecasting.backtest import Backtest
 from jaxcount.forecasting.forecast import draws
 from jaxcount.io import options
@@ -422,6 +424,9 @@ class Model:
         count = 1 if replications is None else options.whole("replications", replications, 1)
         limits.require_few_paths(setting.dynamics, periods, count)
         paths = replace(simulator, seed=(options.whole("seed", seed),))(theta, np.arange(count))
+        if not setting.dynamics.verified:
+            first = setting.dynamics.samples(simulator.as_data(np.nan_to_num(paths[:1], posinf=0)))
+            verify(setting.dynamics, first, theta[None], np.zeros(1, bool))
         if np.isinf(paths).any():
             raise InputError("The simulated means exceed 1e10. Check the parameters, or lower n.")
         paths = paths.astype(np.int64) if missing is None else paths.copy()
@@ -571,7 +576,8 @@ class Model:
         """
         if "_name" not in vars(type(self)):
             raise InputError(f"{self!r} is not one of jaxcount's models, so it cannot be stored.")
-        return {"name": self._name, **options.changed(self)}
+        changed = {name: as_reference(value) for name, value in options.changed(self).items()}
+        return {"name": self._name, **changed}
 
     def _stationarity(self, theta: np.ndarray) -> Stationarity:
         return Stationarity(spectral_radius(self._dynamics.lag_matrices(theta)))

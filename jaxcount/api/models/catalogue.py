@@ -7,7 +7,9 @@ from jaxcount.api.models.base import Model
 from jaxcount.api.models.bounded import BetaBinomialAR, BinomialAR
 from jaxcount.api.models.circumstance import CuBINAR
 from jaxcount.api.models.ingarch import BINGARCH, INGARCH
+from jaxcount.api.models.observation_driven import ObservationDriven
 from jaxcount.api.models.thinning import BINAR, INAR
+from jaxcount.api.references import part_from
 from jaxcount.errors import InputError
 from jaxcount.io import options
 
@@ -25,8 +27,12 @@ def model_from(description: Any, where: str = "model") -> Model:
     if not isinstance(given, Mapping):
         raise InputError(f"{where} must be a model, a name or a table of options; got {given!r}.")
     name = given.get("name")
-    kind = MODELS[options.choice(f"The name of {where}", name and str(name).lower(), MODELS)]
-    return options.construct(kind, {k: v for k, v in given.items() if k != "name"}, where)
+    # This one needs a class of the user's, so the command line does not offer it.
+    kinds = MODELS | {ObservationDriven._name: ObservationDriven}
+    kind = kinds[options.choice(f"The name of {where}", name and str(name).lower(), kinds)]
+    return options.construct(
+        kind, {k: part_from(v) for k, v in given.items() if k != "name"}, where
+    )
 
 
 def description_of(model: Model) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Count laws by the names that users give."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from typing import Any
 
 from jaxcount.distributions.base import Family
 from jaxcount.distributions.bivariate.common_shock import CommonShockPoisson
@@ -9,18 +10,31 @@ from jaxcount.distributions.bivariate.frank import FrankNegativeBinomial, FrankP
 from jaxcount.distributions.bivariate.hermite import Hermite
 from jaxcount.distributions.bivariate.multiplicative import MultiplicativePoisson
 from jaxcount.distributions.bivariate.poisson_pair import IndependentPoisson
+from jaxcount.distributions.custom import Distribution
+from jaxcount.distributions.from_log_pmf import family_of
+from jaxcount.distributions.univariate.generalized_poisson import GeneralizedPoisson
+from jaxcount.distributions.univariate.hurdle import HurdleNegativeBinomial, HurdlePoisson
 from jaxcount.distributions.univariate.negative_binomial import NegativeBinomial
 from jaxcount.distributions.univariate.poisson import Poisson
 from jaxcount.distributions.univariate.zero_inflated_negative_binomial import (
     ZeroInflatedNegativeBinomial,
 )
 from jaxcount.distributions.univariate.zero_inflated_poisson import ZeroInflatedPoisson
+from jaxcount.errors import InputError
+from jaxcount.io import options
 
-UNIVARIATE: dict[str, type[Family]] = {
+INNOVATIONS: dict[str, type[Family]] = {
     "poisson": Poisson,
     "negbin": NegativeBinomial,
     "zero-inflated-poisson": ZeroInflatedPoisson,
     "zero-inflated-negbin": ZeroInflatedNegativeBinomial,
+}
+# These have no pgf at complex points, which thinning needs.
+UNIVARIATE: dict[str, type[Family] | Distribution] = {
+    **INNOVATIONS,
+    "generalized-poisson": GeneralizedPoisson(),
+    "hurdle-poisson": HurdlePoisson(),
+    "hurdle-negbin": HurdleNegativeBinomial(),
 }
 _PAIRS: dict[str, type[Family]] = {
     "common-shock": CommonShockPoisson,
@@ -36,10 +50,32 @@ BIVARIATE: dict[str, type[Family]] = {
 BIVARIATE_INNOVATIONS: dict[str, type[Family]] = {**_PAIRS, "hermite": Hermite}
 
 
-def wider(option: str, name: str, known: Collection[str]) -> str:
-    """The setting of `option` that gives `name` negative binomial margins, unless it has them."""
-    if "negbin" in name:
-        return ""
-    # The copula takes dependence of either sign, and Dunn's law only a positive one.
-    twins = (name.replace("poisson", "negbin"), "frank-negbin", "negbin")
-    return f"{option}={next(twin for twin in twins if twin != name and twin in known)!r}"
+# For a law with Poisson tails, those that allow more variance. Where there are two, the copula
+# comes first: it takes dependence of either sign, and Dunn's law only a positive one.
+_WIDER = {
+    "poisson": ("negbin",),
+    "zero-inflated-poisson": ("zero-inflated-negbin",),
+    "hurdle-poisson": ("hurdle-negbin",),
+    **dict.fromkeys(
+        ("multiplicative", "common-shock", "independent", "frank-poisson", "hermite"),
+        ("frank-negbin", "negbin"),
+    ),
+}
+
+
+def wider(option: str, given: Any, known: Collection[str]) -> str:
+    """The setting of `option` to try if the counts vary more than `given` allows, if there is one."""
+    names = _WIDER.get(given, ()) if isinstance(given, str) else ()
+    return next((f"{option}={name!r}" for name in names if name in known), "")
+
+
+def family_from(given: Any, known: Mapping[str, type[Family] | Distribution]) -> type[Family]:
+    """The family that a name, or a user's law of one series, stands for."""
+    if isinstance(given, type) and issubclass(given, Distribution):
+        raise InputError(f"family must be an instance, as in family={given.__name__}().")
+    if isinstance(given, Distribution) and known is not UNIVARIATE:
+        raise InputError(f"{given!r} is a law of one series. Use it in INGARCH.")
+    law = (
+        given if isinstance(given, Distribution) else known[options.choice("family", given, known)]
+    )
+    return family_of(law) if isinstance(law, Distribution) else law

@@ -1,6 +1,6 @@
 """The INGARCH models."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -9,16 +9,17 @@ import numpy as np
 import pandas as pd
 
 from jaxcount.api.models.base import Model
-from jaxcount.api.models.families import BIVARIATE, UNIVARIATE, wider
+from jaxcount.api.models.families import BIVARIATE, UNIVARIATE, family_from, wider
 from jaxcount.distributions.base import Family
+from jaxcount.distributions.custom import Distribution
 from jaxcount.errors import InputError
 from jaxcount.io import options
 from jaxcount.io.time.timeline import describe_row
 from jaxcount.io.validation.covariates import Covariates
 from jaxcount.models.ingarch.dynamics import Ingarch
-from jaxcount.models.ingarch.links import LINKS
 from jaxcount.models.ingarch.stationary import contraction
 from jaxcount.models.ingarch.structure import STARTS
+from jaxcount.models.observation_driven.links import LINKS
 from jaxcount.results.properties import Stationarity
 
 LONGEST_LAG, MOST_PARAMETERS = 1000, 200
@@ -30,20 +31,25 @@ class _Recursive(Model):
 
     obs_lags: int | Sequence[int] = 1
     mean_lags: int | Sequence[int] = 1
-    family: str = ""
+    family: str | Distribution = ""
     link: str = "identity"
     init: str = "auto"
 
-    _families: ClassVar[dict[str, type[Family]]]
+    _families: ClassVar[Mapping[str, type[Family] | Distribution]]
     _takes_covariates = True
 
     def __post_init__(self) -> None:
         dynamics = self._dynamics
         _require_few_parameters(dynamics)
-        if not dynamics.link.linear and dynamics.family.needs_floor:
+        if twice := [name for name in self.param_names if self.param_names.count(name) > 1]:
             raise InputError(
-                f"family={self.family!r} needs means that stay above a floor, and those of the log "
-                "link can come arbitrarily near 0. Use family='frank-poisson' or 'negbin'."
+                f"The family's parameter {twice[0]!r} is one of the mean's. Rename it."
+            )
+        if not dynamics.link.nonnegative and dynamics.family.needs_floor:
+            raise InputError(
+                f"family={self.family!r} needs means that stay above a floor, and those of the "
+                f"{self.link} link can come arbitrarily near 0. Use family='frank-poisson' or "
+                "'negbin'."
             )
         # One spelling per model, which is hashable too.
         for name in ("obs_lags", "mean_lags"):
@@ -59,7 +65,7 @@ class _Recursive(Model):
     def _dynamics(self) -> Ingarch:
         feedback = vars(self).get("feedback", "diagonal")
         return Ingarch(
-            self._families[options.choice("family", self.family, self._families)],
+            family_from(self.family, self._families),
             LINKS[options.choice("link", self.link, LINKS)],
             options.lags("obs_lags", self.obs_lags, LONGEST_LAG),
             options.lags("mean_lags", self.mean_lags, LONGEST_LAG),
@@ -93,7 +99,7 @@ class _Recursive(Model):
         return dynamics, (*self.param_names, *own)
 
     def _check_values(self, covariates: Covariates, index: pd.Index) -> None:
-        if self._dynamics.link.linear and (covariates.values < 0).any():
+        if self._dynamics.link.nonnegative and (covariates.values < 0).any():
             row, column = np.argwhere(covariates.values < 0)[0]
             raise InputError(
                 f"exog, column {covariates.names[column]!r}, {describe_row(index, row)}: "
@@ -119,16 +125,21 @@ class INGARCH(_Recursive):
         The lags of past counts: a number p for lags 1 to p, or a list of lags.
     mean_lags : int or sequence of int
         The lags of past means, likewise. 0 gives the INARCH model.
-    family : str
+    family : str or Distribution
         The law of a count given the past, with the parameters that it adds:
 
         - "poisson"
         - "negbin": `size`
         - "zero-inflated-poisson": `zero`
         - "zero-inflated-negbin": `size`, `zero`
-    link : {"identity", "log"}
+        - "generalized-poisson": `spread`, which is negative for underdispersed counts
+        - "hurdle-poisson": `zero`, the chance of a 0, which may be below the Poisson law's
+        - "hurdle-negbin": `size`, `zero`
+        - an instance of your own `Distribution`
+    link : {"identity", "log", "softplus"}
         Under "log" the recursion is in $\log \lambda$ and $\log(Y + 1)$, and coefficients and
-        covariates may have either sign.
+        covariates may have either sign. So they may under "softplus", where the mean is
+        $\log(1 + e^x)$ of the sum above, and thus nearly linear.
     init : {"auto", "mean", "early", "marginal"}
         Where the recursion starts: "mean", at the sample mean; "early", at a robust level of the
         first periods; "marginal", at the stationary mean. "auto" is "mean" unless the first
@@ -143,7 +154,7 @@ class INGARCH(_Recursive):
     ('omega', 'a', 'b', 'b_lag12', 'size')
     """
 
-    family: str = "poisson"
+    family: str | Distribution = "poisson"
     external: bool | Sequence[str] = False
 
     _name = "ingarch"

@@ -6,7 +6,7 @@ from typing import Any
 
 from jaxcount.api import parameters
 from jaxcount.api.models.base import Model
-from jaxcount.api.models.families import BIVARIATE_INNOVATIONS, UNIVARIATE, wider
+from jaxcount.api.models.families import BIVARIATE_INNOVATIONS, INNOVATIONS, wider
 from jaxcount.errors import InputError
 from jaxcount.io import options
 from jaxcount.models.thinning.dynamics import Thinning
@@ -47,11 +47,11 @@ class INAR(Model):
 
     @property
     def _wider(self) -> str:
-        return wider("innovation", self.innovation, UNIVARIATE)
+        return wider("innovation", self.innovation, INNOVATIONS)
 
     @cached_property
     def _dynamics(self) -> Thinning:
-        innovation = UNIVARIATE[options.choice("innovation", self.innovation, UNIVARIATE)]
+        innovation = INNOVATIONS[options.choice("innovation", self.innovation, INNOVATIONS)]
         return Thinning(innovation, options.whole("order", self.order, 1, HIGHEST_ORDER))
 
 

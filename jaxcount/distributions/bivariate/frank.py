@@ -50,6 +50,7 @@ class Frank(Family):
     series = 2
     uniforms_per_draw = 2
     quadratic_covariance = False
+    pgf_below_zero = False
     # The normal scores at which the panels of a power sum end, and the panels to add for skew.
     sharp_scores: ClassVar[tuple[float, ...]]
     spare_panels: ClassVar[int]

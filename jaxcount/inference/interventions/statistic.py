@@ -90,7 +90,7 @@ class Intervention(Statistic):
     def scan(self, fitted: Fitted, decays: Sequence[float] = (), rises: bool = False) -> Scan:
         """At all times, for other `decays` if given. With `rises`, a fall counts as nothing."""
         data, estimator, estimates = fitted
-        if not isinstance(estimator.model, Ingarch) or estimator.method != DEFAULT:
+        if not estimator.model.takes_interventions or estimator.method != DEFAULT:
             raise InputError(
                 "Intervention analysis needs an INGARCH or BINGARCH fit with method='dpd'."
             )

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from numbers import Integral
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -113,7 +113,7 @@ def intervention_test(
         "The fit is not stationary, so the test is unreliable.": not fit.stationary,
         "The fit with the intervention did not converge, so it has no size.": not joint.succeeded,
         "The counts fall here, but under the identity link a size is at least 0. Use link='log' "
-        "to estimate a fall.": _model(fit).link.linear and np.any((step < 0) & (sizes == 0)),
+        "to estimate a fall.": _model(fit).link.nonnegative and np.any((step < 0) & (sizes == 0)),
         "Few counts bear on an effect that dies out, so the chi-squared p-value is rough at small "
         "means. Pass bootstrap= for a better one.": decay < 1 and "df" in result.details,
         "The robust score discounts extreme counts, so it can miss a large short-lived effect. "
@@ -206,7 +206,7 @@ def _strongest(
     fit: Fit, test: Intervention, decays: tuple[float, ...], replications: int, seed: int
 ) -> tuple[int, float, float, float, np.ndarray]:
     """The time, decay, statistic, p-value and scoring step. One bootstrap serves all decays."""
-    rises = isinstance(model := fit._estimator.model, Ingarch) and model.link.linear
+    rises = fit._estimator.model.takes_interventions and _model(fit).link.nonnegative
     scan = test.scan(fit._fitted, decays, rises)
     _peak(scan.statistic.ravel())
     observed = scan.largest[0]
@@ -234,7 +234,8 @@ def _joint_estimate(fit: Fit, at: int, decay: float, external: bool, step: np.nd
     column = covariates.intervention(int(data.lengths[0]), at, decay).to_numpy()[None]
     exog = column if data.exog is None else np.concatenate([data.exog, column], axis=2)
     # A robust fit would ignore a large effect if it started from none.
-    size = np.maximum(step, 0) if model.link.linear else np.log1p(np.maximum(step, -0.9))
+    size = np.log1p(np.maximum(step, -0.9)) if model.link.multiplicative else step
+    size = np.maximum(size, model.link.covariate_bounds[0])
     fixed = theta if fit._estimator.given else fit._estimator.request.fixed
     estimator = Estimator(
         replace(model, external=(*model.external, bool(external))),
@@ -271,8 +272,8 @@ def _removed(
 
 
 def _model(fit: Fit) -> Ingarch:
-    assert isinstance(fit._estimator.model, Ingarch)
-    return fit._estimator.model
+    """The test's statistic has refused any model that takes no interventions."""
+    return cast(Ingarch, fit._estimator.model)
 
 
 def _index(fit: Any) -> pd.Index:

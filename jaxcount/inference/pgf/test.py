@@ -91,7 +91,7 @@ def _require_defined(fit: Fit, statistic: float, periods: int) -> None:
 
 
 def _caveats(fit: Fit, region: str) -> tuple[str, ...]:
-    summed = getattr(fit.model, "family", "").startswith("frank") and region != "[0,1]"
+    summed = not fit._problem.dynamics.pgf_below_zero and region != "[0,1]"
     doubts = {
         "The fit did not converge, so the test is unreliable.": not fit.converged,
         "The fit is not stationary, so the bootstrap is unreliable.": not fit.stationary,

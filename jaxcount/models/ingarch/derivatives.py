@@ -15,8 +15,8 @@ from jax import Array, lax
 
 from jaxcount.models.base import Linearization
 from jaxcount.models.ingarch import implicit
-from jaxcount.models.ingarch.recursion import Start, sample_level
 from jaxcount.models.ingarch.structure import Structure
+from jaxcount.models.observation_driven.base import Start
 from jaxcount.models.sample import Sample, delayed
 from jaxcount.runtime.loops import as_one_loop
 
@@ -27,7 +27,7 @@ _Derivatives = tuple[Array, Array, np.ndarray, Callable[[Array], Array]]
 def linearize(model: Structure, theta: Array, sample: Sample) -> Linearization:
     """The conditional laws with their derivatives."""
     tangled = model.full_feedback or model.marginal_init or model.filtered
-    tangled = tangled or sample.gaps or any(model.external)
+    tangled = tangled or sample.gaps or any(model.external) or model.link.carries_means
     means, jacobian, places, curvature = (_implicitly if tangled else _by_filter)(
         model, theta, sample
     )
@@ -62,7 +62,7 @@ def linear_filter(
 
 def known_regressors(model: Structure, sample: Sample, counts: Array) -> Array:
     """What omega, each b and each effect multiply: (r, n), alike for all series."""
-    before = sample_level(model, sample).regressor
+    before = model.sample_level(sample).regressor
     fed = model.link.regressor(counts, sample.offset)
     lagged = [delayed(fed, lag, before) for lag in model.obs_lags]
     return jnp.concatenate([jnp.ones((1, sample.periods)), *lagged, sample.exog])
@@ -89,7 +89,7 @@ def _presample_drive(model: Structure, a: Array, start: Start, periods: int) -> 
 
 
 def _by_filter(model: Structure, theta: Array, sample: Sample) -> _Derivatives:
-    lags, start = model.mean_lags, sample_level(model, sample)
+    lags, start = model.mean_lags, model.sample_level(sample)
     a_places, places = own_feedback_places(model), known_places(model)
     a, level, later = theta[a_places], start.predictor, start.follows(jnp.arange(sample.periods))
     known = jnp.where(later, known_regressors(model, sample, sample.counts), 0)

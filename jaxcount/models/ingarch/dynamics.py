@@ -1,14 +1,13 @@
 """The INGARCH model as the estimators and the simulator see it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcount.distributions.base import Constraint, Family
+from jaxcount.distributions.base import Constraint
 from jaxcount.models.base import (
     MARGIN,
     Linearization,
@@ -16,15 +15,12 @@ from jaxcount.models.base import (
     PmfTable,
     Proposal,
     Search,
-    Spread,
     StationaryMoments,
 )
 from jaxcount.models.future import Future
-from jaxcount.models.ingarch import derivatives, forecasting, starts, stationary
-from jaxcount.models.ingarch.filtering import recent_levels
-from jaxcount.models.ingarch.presample import presample
+from jaxcount.models.ingarch import derivatives, starts, stationary
+from jaxcount.models.ingarch.clusters import Clusters
 from jaxcount.models.ingarch.recursion import (
-    Derived,
     Past,
     filter_means,
     predict,
@@ -32,10 +28,11 @@ from jaxcount.models.ingarch.recursion import (
     stationary_predictor,
 )
 from jaxcount.models.ingarch.structure import Structure
-from jaxcount.models.sample import Data, Sample
+from jaxcount.models.observation_driven.forecasting import Forecasting
+from jaxcount.models.sample import Sample
 
 
-class Ingarch(Structure):
+class Ingarch(Structure, Forecasting):
     """Y_t given the past has the law `family` with means link^-1(nu_t)."""
 
     @property
@@ -43,18 +40,10 @@ class Ingarch(Structure):
         return self.link.constraints(self.series) + self.family.constraints * self._floors
 
     @property
-    def cost(self) -> int:
-        return self.family.cost
-
-    @property
-    def spread(self) -> Spread:
-        return Spread(tuple(self.places.shape.tolist()), heavy_tailed=self.family.heavy_tailed)
-
-    @property
     def _floors(self) -> int:
         # A recursion that starts at a level of the data may start below its own floor.
         from_data = self.has_start and not self.conditioned and not self.marginal_init
-        return 2 if from_data and self.link.linear else 1
+        return 2 if from_data and self.link.nonnegative else 1
 
     def slack(self, theta: Array, sample: Sample | None = None) -> Array:
         c = self.unpack(theta)
@@ -89,37 +78,26 @@ class Ingarch(Structure):
         places = derivatives.own_feedback_places(self)
         return jnp.zeros(len(theta), bool).at[places].set(moved < MARGIN**2)
 
-    def conditional(self, theta: Array, sample: Sample) -> Family:
-        c = self.unpack(theta)
-        return self.family.of(filter_means(self, c, sample)[1], c.shape)
-
-    def derive(self, sample: Sample) -> Derived:
-        early = None
-        if self.early_window and self._start_matters(sample):
-            early = presample(sample, self.early_window, always=self.init == "early")
-        return Derived(early, recent_levels(sample) if self.filtered is True else None)
-
-    def _start_matters(self, sample: Sample) -> bool:
-        # First counts that are taken as given need no mean, unless to be filled in or filtered.
-        return self.has_start and bool(not self.conditioned or sample.gaps or self.filtered)
-
-    def start_used(self, data: Data) -> str | None:
-        sample = self.sample(data)
-        if not self._start_matters(sample):
-            return None
-        early = sample.derived.presample
-        return self.init if early is None else "early" if early.used else "mean"
-
-    @property
-    def filters_outliers(self) -> bool | str:
-        return self.filtered
-
     @property
     def feeds_back_outliers(self) -> bool:
         return bool(self.obs_lags) and not self.filtered
 
-    def with_outlier_filter(self, which: bool | str = True) -> "Ingarch":
-        return replace(self, filtered=which)
+    @property
+    def takes_interventions(self) -> bool:
+        return True
+
+    def filter(self, theta: Array, sample: Sample) -> tuple[Past, Array]:
+        return filter_means(self, self.unpack(theta), sample)
+
+    def advance(
+        self, theta: Array, state: Past, period: Period
+    ) -> tuple[Array, Callable[[Array], Past]]:
+        inner, outer = predict(self, self.unpack(theta), state, period)
+
+        def pushed(counts: Array) -> Past:
+            return state.pushed(inner, self.link.regressor(counts, period.offset))
+
+        return self.link.mean(inner + outer, period.offset), pushed
 
     def stand_in(self) -> "Ingarch | None":
         family = self.family.stand_in()
@@ -134,28 +112,19 @@ class Ingarch(Structure):
     def propose(self, sample: Sample, search: Search) -> Proposal:
         return starts.propose(self, sample, search)
 
-    @property
-    def uniforms_per_period(self) -> int:
-        return self.family.uniforms_per_draw
-
     def initial_state(self, theta: Array, at_zero: Array) -> Past:
         level = jnp.where(at_zero, 0, stationary_predictor(self.unpack(theta)))
         return Past.constant(self, level, level)
 
-    def step(self, theta: Array, state: Any, uniforms: Array, period: Period) -> tuple[Past, Array]:
-        c = self.unpack(theta)
-        inner, outer = predict(self, c, state, period)
-        counts = self.family.of(self.link.mean(inner + outer, period.offset), c.shape).draw(
-            uniforms
-        )
-        return state.pushed(inner, self.link.regressor(counts, period.offset)), counts
+    @property
+    def has_exact_forecasts(self) -> bool:
+        return self.link.linear
 
-    def forecast(self, theta: np.ndarray, data: Data, future: Data) -> list[PmfTable]:
-        # Plain `Data` gets the default paths and seed.
-        return forecasting.forecast(self, theta, data, Future(**vars(future)))
-
-    def prepare_forecast(self, data: Data) -> Iterator[None]:
-        return forecasting.prepare_forecast(self, data)
+    def exact_tables(
+        self, theta: np.ndarray, rates: np.ndarray, future: Future
+    ) -> list[PmfTable] | None:
+        offset = None if future.offset is None else future.offset[0]
+        return Clusters(self, theta, rates, offset).tables()
 
     def lag_matrices(self, theta: np.ndarray) -> np.ndarray:
         return self.by_lag(theta).sum(0)

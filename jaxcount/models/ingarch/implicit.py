@@ -12,8 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcount.models.ingarch.recursion import Observation, filter_means, regressor, starting_level
+from jaxcount.models.ingarch.recursion import filter_means, starting_level
 from jaxcount.models.ingarch.structure import Coefficients, Structure
+from jaxcount.models.observation_driven.base import Observation
 from jaxcount.models.sample import Sample, delayed
 from jaxcount.runtime.loops import as_one_loop
 
@@ -60,7 +61,7 @@ def _means(model: Structure, c: Coefficients, sample: Sample, inner: Array) -> A
 
 
 def _regressors(model: Structure, c: Coefficients, sample: Sample, means: Array) -> Array:
-    return regressor(model, c, Observation.of(sample), means)
+    return model.regressor(c.shape, Observation.of(sample), means)
 
 
 def _step(model: Structure, sample: Sample, theta: Array, inner: Array) -> tuple[Array, Array]:
@@ -69,7 +70,7 @@ def _step(model: Structure, sample: Sample, theta: Array, inner: Array) -> tuple
     means, level = _means(model, c, sample, inner), starting_level(model, c, sample)
     total = c.omega[:, None] + _effects(model, c, sample, external=False) + jnp.zeros_like(inner)
     for lags, matrices, values, before in (
-        (model.mean_lags, c.a, inner, level.predictor),
+        (model.mean_lags, c.a, model.link.carried(inner), model.link.carried(level.predictor)),
         (model.obs_lags, c.b, _regressors(model, c, sample, means), level.regressor),
     ):
         for lag, matrix in zip(lags, matrices, strict=True):
@@ -84,6 +85,9 @@ def _carried(
 ) -> tuple[tuple[int, ...], Array]:
     """The lags at which a change in a predictor carries on, and its effects (lags, d, d, n)."""
     effects = {lag: a[..., None] for lag, a in zip(model.mean_lags, c.a, strict=True)}
+    if model.link.carries_means:
+        slope = jax.jvp(model.link.carried, (inner,), (jnp.ones_like(inner),))[1]
+        effects = {lag: a * delayed(slope, lag)[None] for lag, a in effects.items()}
     if sample.gaps or model.filtered:
 
         def fed(at: Array) -> Array:

@@ -9,8 +9,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
-from jaxcount.models.ingarch.recursion import Past, by_period, predict, regressor, starting_level
+from jaxcount.models.ingarch.recursion import Past, predict, starting_level
 from jaxcount.models.ingarch.structure import Structure
+from jaxcount.models.observation_driven.base import by_period
 from jaxcount.models.sample import Sample
 
 
@@ -94,6 +95,6 @@ class Disturbed:
         mean = model.link.mean(inner + outer + jnp.where(self._external, effect, 0), period.offset)
 
         def push(counts: Array) -> Past:
-            return past.pushed(inner, regressor(model, c, seen._replace(counts=counts), mean))
+            return past.pushed(inner, model.regressor(c.shape, seen._replace(counts=counts), mean))
 
         return mean, push

@@ -7,48 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcount.models.base import MARGIN, Period
-from jaxcount.models.ingarch.filtering import believed
-from jaxcount.models.ingarch.presample import Presample
+from jaxcount.models.base import Period
 from jaxcount.models.ingarch.structure import Coefficients, Structure
-from jaxcount.models.sample import Numbers, Sample
+from jaxcount.models.observation_driven.base import Derived, Start, by_period
+from jaxcount.models.sample import Sample
 from jaxcount.numerics.linear import solve_unrolled
-
-
-class Derived(NamedTuple):
-    """What `Sample.derived` holds: the presample, and the filter's `recent_levels` (d, n)."""
-
-    presample: Presample | None = None
-    recent: Numbers | None = None
-
-
-class Start(NamedTuple):
-    """The predictor and the regressor (d,) of the periods before the first.
-
-    If `pinned`, the first period has that predictor too. Otherwise it follows the recursion.
-    """
-
-    predictor: Array
-    regressor: Array
-    pinned: Array | bool
-
-    def follows(self, t: Array) -> Array:
-        """Whether the predictors of the periods `t` come from the recursion."""
-        return (t > 0) | jnp.logical_not(self.pinned)
-
-
-class Observation(NamedTuple):
-    """What the data say of one period, or of all of them. `observed` is None if all are."""
-
-    counts: Array
-    observed: Array | None
-    offset: Array | None
-    recent: Array | None
-
-    @classmethod
-    def of(cls, sample: Sample) -> "Observation":
-        observed = sample.observed if sample.gaps else None
-        return cls(sample.counts, observed, sample.offset, (sample.derived or Derived()).recent)
 
 
 class Past(NamedTuple):
@@ -75,51 +38,21 @@ def stationary_predictor(c: Coefficients) -> Array:
     )
 
 
-def sample_level(model: Structure, sample: Sample) -> Start:
-    """The start that the data give: the sample mean, or the level of the first periods."""
-    mean = jnp.maximum(
-        sample.average(sample.winsorized() if model.filtered else sample.counts), MARGIN
-    )
-    offset = None if sample.offset is None else jnp.log(sample.average(jnp.exp(sample.offset)))
-    pinned: Array | bool = model.has_start
-    if (early := (sample.derived or Derived()).presample) is not None:
-        mean, pinned = jnp.where(early.used, early.count, mean), ~early.used
-        if offset is not None and early.offset is not None:
-            offset = jnp.where(early.used, early.offset, offset)
-    return Start(model.link.predictor(mean, offset), model.link.regressor(mean, offset), pinned)
-
-
 def starting_level(model: Structure, c: Coefficients, sample: Sample) -> Start:
     """The start at these coefficients."""
     if model.marginal_init:
         return Start(stationary_predictor(c), stationary_predictor(c), False)
-    start, early = sample_level(model, sample), (sample.derived or Derived()).presample
+    start, early = model.sample_level(sample), (sample.derived or Derived()).presample
     if early is None or not any(model.external):
         return start
     # The early level includes what the external covariates add, and past means must not.
     outer = jnp.sum(jnp.where(np.array([model.external]), c.effects * early.exog, 0), axis=1)
     inner = start.predictor - outer
-    if model.link.linear:
+    if model.link.nonnegative:
         # A smooth floor at 0, as a corner would stall the solver.
         bend = start.predictor / 20
         inner = bend * jax.nn.softplus(inner / bend)
     return start._replace(predictor=jnp.where(early.used, inner, start.predictor))
-
-
-def regressor(model: Structure, c: Coefficients, seen: Observation, mean: Array) -> Array:
-    """How counts (d, ...) enter later predictors. A missing one enters as its conditional mean."""
-    fed = seen.counts
-    if model.filtered:
-        fed = believed(model.family.of(mean, c.shape), fed, seen.recent)
-    if seen.observed is not None:
-        fed = jnp.where(seen.observed, fed, mean)
-    return model.link.regressor(fed, seen.offset)
-
-
-def by_period(sample: Sample) -> tuple[Array, Observation, Period]:
-    """What a loop over the periods takes, with the periods along the first axis."""
-    rows = (jnp.arange(sample.periods), Observation.of(sample), Period(sample.exog, sample.offset))
-    return jax.tree.map(jnp.transpose, rows)
 
 
 def predict(model: Structure, c: Coefficients, past: Past, period: Period) -> tuple[Array, Array]:
@@ -128,7 +61,7 @@ def predict(model: Structure, c: Coefficients, past: Past, period: Period) -> tu
     effects = c.effects * period.exog[None]
     inner = c.omega + jnp.sum(jnp.where(external[None], 0, effects), axis=1)
     for lags, matrices, values in (
-        (model.mean_lags, c.a, past.predictors),
+        (model.mean_lags, c.a, model.link.carried(past.predictors)),
         (model.obs_lags, c.b, past.regressors),
     ):
         for lag, matrix in zip(lags, matrices, strict=True):
@@ -146,7 +79,7 @@ def filter_means(model: Structure, c: Coefficients, sample: Sample) -> tuple[Pas
         inner, outer = predict(model, c, past, period)
         inner = jnp.where(level.follows(t), inner, level.predictor)
         mean = model.link.mean(inner + outer, period.offset)
-        latest = (inner, regressor(model, c, seen, mean))
+        latest = (inner, model.regressor(c.shape, seen, mean))
         return past.pushed(*latest), (mean, latest)
 
     def at_end(before: Array, values: Array) -> Array:

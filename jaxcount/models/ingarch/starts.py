@@ -19,7 +19,6 @@ from jaxcount.models.ingarch.derivatives import (
     own_feedback_places,
 )
 from jaxcount.models.ingarch.normal_equations import normal_equations
-from jaxcount.models.ingarch.recursion import sample_level
 from jaxcount.models.ingarch.structure import Structure
 from jaxcount.models.sample import Sample
 from jaxcount.numerics.linear import solve
@@ -96,11 +95,11 @@ def _opening(sample: Sample, search: Search) -> tuple[Array, Array, Array, Array
 
 
 def _crude_guide(model: Structure, sample: Sample, counts: Array, omitted: Array) -> Guide:
-    """Least squares about a constant rate or, for a curved link, about the counts themselves."""
+    """Least squares about a constant rate or, where effects multiply, about the counts themselves."""
     exposure = jnp.ones_like(counts) if sample.offset is None else jnp.exp(sample.offset)
     rate = jnp.maximum(sample.average(counts), 1e-3) / sample.average(exposure)
     mean = rate[:, None] * exposure
-    if not model.link.linear:
+    if model.link.multiplicative:
         mean = jnp.where(sample.observed, counts + jnp.minimum(mean, 1), mean)
     precision = jnp.where(sample.observed & ~omitted & model.counted(sample)[None], 1 / mean, 0)
     return Guide(mean, (mean - counts) * precision, precision)
@@ -113,14 +112,14 @@ def _profile(model: Structure, sample: Sample, guide: Guide, counts: Array) -> t
     known = known_regressors(model, sample, jnp.where(sample.observed, counts, guide.mean))
 
     predictor = model.link.predictor(guide.mean, sample.offset)
-    rate = guide.mean / predictor if model.link.linear else guide.mean
+    rate = model.link.slope(guide.mean, sample.offset)
     weight, slope = guide.curvature * rate**2, guide.slope * rate
     known, target = jnp.where(jnp.arange(n) > 0, known, 0), weight * predictor - slope
     gram, pull = normal_equations(lags, a, known, weight, target)
     constant = jnp.sum(predictor * (weight * predictor / 2 - slope), axis=1)
 
     # The last coefficient is the starting level, which enters as a variable that is held.
-    level = sample_level(model, sample).predictor[:, None]
+    level = model.sample_level(sample).predictor[:, None]
     lower, upper = (jnp.concatenate([b[known_places(model)], level], axis=1) for b in model.bounds)
     solution = _bounded_least_squares(gram, pull, lower, upper)
     value = jnp.sum(solution * (jnp.sum(gram * solution[..., None, :], -1) / 2 - pull), -1)

@@ -10,7 +10,7 @@ from jaxcount.models.base import StationaryMoments
 from jaxcount.models.ingarch.structure import Structure
 from jaxcount.models.moments import autocovariances
 from jaxcount.models.sample import Data, Sample
-from jaxcount.models.simulation import Simulator
+from jaxcount.models.simulation import Simulator, simulated_moments
 from jaxcount.runtime.batching import run_rows
 from jaxcount.runtime.compiling import run
 
@@ -25,9 +25,12 @@ def moments(model: Structure, theta: np.ndarray, lags: int) -> StationaryMoments
     under a curved link.
     """
     if not model.link.linear:
-        return _simulated_moments(model, theta, lags)
+        return simulated_moments(model, theta, lags)
     d, c, (a, b) = model.series, model.unpack(theta), model.by_lag(theta)
     mean = np.linalg.solve(np.eye(d) - (a + b).sum(0), c.omega)
+    if not model.family.closed_form:
+        noise = _average_covariance(model, theta)
+        return StationaryMoments(mean, autocovariances(a + b, b, noise, lags), False)
     at_mean, bend = run(_covariance_and_bend, (model.family,), mean, c.shape)
     if not model.family.quadratic_covariance:
         own = np.eye(d, dtype=bool)
@@ -61,18 +64,6 @@ def _covariance_and_bend(family: type[Family], mean: Array, shape: Array) -> tup
         return family.of(at, shape).covariance
 
     return covariance(mean), jax.hessian(covariance)(mean)
-
-
-def _simulated_moments(model: Structure, theta: np.ndarray, lags: int) -> StationaryMoments:
-    paths = Simulator(model, _PERIODS + lags, seed=(0,))(theta, np.arange(_PATHS))
-    if not np.isfinite(paths).all():
-        raise InputError("At these parameters the simulated paths explode.")
-    mean = paths.mean((0, 1))
-    paths = paths - mean
-    products = [
-        (paths[:, h : h + _PERIODS].mT @ paths[:, :_PERIODS]).mean(0) for h in range(lags + 1)
-    ]
-    return StationaryMoments(mean, np.array(products) / _PERIODS, False)
 
 
 def _average_covariance(model: Structure, theta: np.ndarray) -> np.ndarray:

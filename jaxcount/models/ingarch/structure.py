@@ -8,9 +8,9 @@ import numpy as np
 from jax import Array
 
 from jaxcount.distributions.base import Family, Parameter
-from jaxcount.models.base import MARGIN, Dynamics, lagged_name
-from jaxcount.models.ingarch.links import Link
-from jaxcount.models.ingarch.presample import SHORTEST_WINDOW
+from jaxcount.models.base import MARGIN, lagged_name
+from jaxcount.models.observation_driven.base import MeanRecursion
+from jaxcount.models.observation_driven.links import Link
 from jaxcount.models.sample import library_of
 
 STARTS = ("auto", "early", "mean", "marginal")
@@ -27,7 +27,7 @@ class Coefficients(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Structure(Dynamics):
+class Structure(MeanRecursion):
     """nu_t = omega + sum_j A_j nu_(t-j) + sum_l B_l g(Y_(t-l)) + effects x_t."""
 
     family: type[Family]
@@ -38,7 +38,6 @@ class Structure(Dynamics):
     init: str = "mean"
     # For each covariate, whether it stays out of the past means.
     external: tuple[bool, ...] = ()
-    # Whether outliers are kept from feeding back into later means; "high" for those alone.
     filtered: bool | str = False
 
     @property
@@ -46,19 +45,12 @@ class Structure(Dynamics):
         return self.init == "marginal"
 
     @property
-    def has_start(self) -> bool:
-        """Without lags there is nothing to start, but "mean" still sets the first mean."""
-        return bool(self.obs_lags or self.mean_lags) or self.init == "mean"
+    def longest_lag(self) -> int:
+        return max((0, *self.obs_lags, *self.mean_lags))
 
     @property
-    def early_window(self) -> int:
-        """How many first counts give the early level; 0 if the model never starts from it."""
-        wanted = self.has_start and self.init in ("auto", "early")
-        return max((SHORTEST_WINDOW, *self.obs_lags, *self.mean_lags)) if wanted else 0
-
-    @property
-    def series(self) -> int:
-        return self.family.series
+    def shape_places(self) -> np.ndarray:
+        return self.places.shape
 
     @property
     def conditioned(self) -> int:
@@ -80,7 +72,7 @@ class Structure(Dynamics):
     def by_lag(self, theta: np.ndarray) -> np.ndarray:
         """A and B at every lag up to the longest: shape (2, L, d, d)."""
         c = self.unpack(theta)
-        full = np.zeros((2, max((1, *self.mean_lags, *self.obs_lags)), self.series, self.series))
+        full = np.zeros((2, max(1, self.longest_lag), self.series, self.series))
         full[0, np.array(self.mean_lags, int) - 1] = c.a
         full[1, np.array(self.obs_lags, int) - 1] = c.b
         return full

@@ -17,7 +17,8 @@ _MEANINGS = {
     "theta": "dependence between the series in one period; 0 is none",
     "kappa": "rate at which new arrivals in {own} come in pairs",
     "size": "the smaller, the more the counts vary beyond a Poisson law",
-    "zero": "chance of an extra zero",
+    "zero": "chance of an extra zero; under a hurdle, of any zero",
+    "spread": "variation beyond a Poisson law; below 0, less than its",
     "pi": "mean count, as a share of the bound",
     "rho": "correlation of one count with the next",
     "d": "how fast the effect of older counts decays",
@@ -31,6 +32,9 @@ _BESIDE = {
 
 def meanings(problem: Problem) -> list[str]:
     """A phrase for each parameter; an empty one for a symbol that is not known here."""
+    if not problem.dynamics.verified:
+        # A user's own names may mean anything.
+        return [""] * len(problem.names)
     own, columns = problem.model.param_names, problem.counts.columns
     stems = {match[1] for name in own if (match := _NAME.fullmatch(name))}
     known = _MEANINGS | {stem: text for (stem, other), text in _BESIDE.items() if other in stems}

@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxcount.distributions.base import Family
 from jaxcount.models.sample import Numbers, Sample, library_of
@@ -67,6 +67,8 @@ def _half_deviance(margin: Family, count: Array, centre: Array, high_only: bool 
 
     Of a zero-inflated law, only the part that is not inflated can explain a count above 0.
     """
+    if not margin.closed_form:
+        return _own_half_deviance(margin, count, centre, high_only)
     *inflation, (_, law) = margin.components()
     mean = centre * (law.mean[0] / margin.mean[0]) if inflation else centre
     count = jnp.maximum(count, mean) if high_only else count
@@ -82,3 +84,16 @@ def _half_deviance(margin: Family, count: Array, centre: Array, high_only: bool 
         chance = zero + (1 - zero) * jnp.exp(-jnp.minimum(distance, 4 * _THRESHOLD))
         distance = jnp.where(count > 0, distance, -log(chance))
     return distance
+
+
+def _own_half_deviance(margin: Family, count: Array, centre: Array, high_only: bool) -> Array:
+    """From the log pmf, which is much cheaper than a variance that has to be summed."""
+    count = jnp.round(lax.stop_gradient(count))
+
+    def log_pmf(mean: Array) -> Array:
+        return type(margin)(margin.coordinates.at[0].set(mean)).log_pmf(count[None])
+
+    best = jnp.where(count > 0, log_pmf(jnp.maximum(count, 1)), 0)
+    # Of a count that is impossible at any mean, the difference is not a number.
+    distance = jnp.nan_to_num(best - log_pmf(centre), nan=100, posinf=100, neginf=0)
+    return jnp.where(count > centre, distance, 0) if high_only else distance

@@ -1,4 +1,4 @@
-"""The predictive distributions of an INGARCH model: exact where they can be, or else simulated."""
+"""The predictive distributions of a mean recursion: exact where they can be, or else simulated."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -15,9 +15,7 @@ from jaxcount.distributions.univariate.poisson import LARGEST_SIMULATED_MEAN
 from jaxcount.errors import InputError
 from jaxcount.models.base import MARGIN, Period, PmfTable
 from jaxcount.models.future import PATHS, Future, MarginsOnly, room_for_joint
-from jaxcount.models.ingarch.clusters import Clusters
-from jaxcount.models.ingarch.recursion import Past, filter_means, predict
-from jaxcount.models.ingarch.structure import Structure
+from jaxcount.models.observation_driven.base import MeanRecursion
 from jaxcount.models.pmf_tables import LOST_MASS, MOST_CELLS
 from jaxcount.models.sample import Data, Sample, bucket, padded
 from jaxcount.models.simulation import SMALL_STATE
@@ -34,7 +32,7 @@ class _Outlook(NamedTuple):
     """The past, and the next period's law and margins. Then, if every future count were zero:
     the family's `rates` (periods, r), if it has any, and its slack at the least means."""
 
-    past: Past
+    past: Any
     law: Any
     marginals: list[Any]
     margins: list[Margin]
@@ -42,7 +40,20 @@ class _Outlook(NamedTuple):
     slack: Any
 
 
-def forecast(model: Structure, theta: np.ndarray, data: Data, future: Future) -> list[PmfTable]:
+class Forecasting(MeanRecursion):
+    """A recursion with its forecasts."""
+
+    def forecast(self, theta: np.ndarray, data: Data, future: Data) -> list[PmfTable]:
+        # Plain `Data` gets the default paths and seed.
+        return _forecast(self, theta, data, Future(**vars(future)))
+
+    def prepare_forecast(self, data: Data) -> Iterator[None]:
+        return _prepare_forecast(self, data)
+
+
+def _forecast(
+    model: MeanRecursion, theta: np.ndarray, data: Data, future: Future
+) -> list[PmfTable]:
     """The law of each period of `future`. The outlier filter acts on the past alone."""
     horizon = int(future.lengths[0])
     sample, periods = _inputs(model, data, future, horizon)
@@ -51,10 +62,10 @@ def forecast(model: Structure, theta: np.ndarray, data: Data, future: Future) ->
     tables = [_next_table(outlook)]
     if horizon == 1:
         return tables
-    if _has_pgf(model, outlook):
-        offset = None if future.offset is None else future.offset[0]
-        if exact := Clusters(model, theta, outlook.rates[:horizon], offset).tables():
-            return tables + exact[1:]
+    if _has_pgf(model, outlook) and (
+        exact := model.exact_tables(theta, outlook.rates[:horizon], future)
+    ):
+        return tables + exact[1:]
     draws = _simulated(model, theta, outlook, periods, future)
     next(draws)
     for counts in draws:
@@ -63,7 +74,7 @@ def forecast(model: Structure, theta: np.ndarray, data: Data, future: Future) ->
     return tables
 
 
-def prepare_forecast(model: Structure, data: Data) -> Iterator[None]:
+def _prepare_forecast(model: MeanRecursion, data: Data) -> Iterator[None]:
     """Compile the kernels of a forecast with the default options, one at each step."""
     theta, (sample, periods) = np.zeros(len(model.parameters)), _inputs(model, data, data, 1)
     outlook = prepare(_outlook, (model,), theta, sample, periods, 1)
@@ -76,7 +87,7 @@ def prepare_forecast(model: Structure, data: Data) -> Iterator[None]:
         yield
 
 
-def _inputs(model: Structure, data: Data, future: Data, horizon: int) -> tuple[Sample, Period]:
+def _inputs(model: MeanRecursion, data: Data, future: Data, horizon: int) -> tuple[Sample, Period]:
     """The past and the future covariates, as the kernels take them."""
     exog = np.zeros((1, 1, 0)) if future.exog is None else future.exog
     periods = jax.tree.map(lambda x: padded(x, bucket(horizon))[0].T, Period(exog, future.offset))  # type: ignore[arg-type]
@@ -84,26 +95,24 @@ def _inputs(model: Structure, data: Data, future: Data, horizon: int) -> tuple[S
     return replace(model.sample(data), gaps=True), periods
 
 
-def _has_pgf(model: Structure, outlook: _Outlook) -> bool:
+def _has_pgf(model: MeanRecursion, outlook: _Outlook) -> bool:
     """Whether later periods have a pgf in closed form, and so need no simulation."""
-    return model.link.linear and outlook.rates is not None
+    return model.has_exact_forecasts and outlook.rates is not None
 
 
 def _outlook(
-    model: Structure, theta: Array, sample: Sample, periods: Period, horizon: Array
+    model: MeanRecursion, theta: Array, sample: Sample, periods: Period, horizon: Array
 ) -> _Outlook:
-    c = model.unpack(theta)
-    past = filter_means(model, c, sample)[0]
+    past = model.filter(theta, sample)[0]
 
-    def after_zero(past: Past, period: Period) -> tuple[Past, Array]:
-        inner, outer = predict(model, c, past, period)
-        fed = model.link.regressor(jnp.zeros_like(inner), period.offset)
-        return past.pushed(inner, fed), model.link.mean(inner + outer, period.offset)
+    def after_zero(past: Any, period: Period) -> tuple[Any, Array]:
+        mean, pushed = model.advance(theta, past, period)
+        return pushed(jnp.zeros_like(mean)), mean
 
     means = lax.scan(after_zero, past, periods)[1].T
-    law = model.family.of(means[:, :1], c.shape)
+    law = model.law(theta, means[:, :1])
     marginals = [law.marginal(i) for i in range(model.series)]
-    rates = model.family.of(means, c.shape).rates
+    rates = model.law(theta, means).rates
     least = jnp.min(jnp.where(jnp.arange(means.shape[1]) < horizon, means, jnp.inf), axis=1)
     return _Outlook(
         past,
@@ -111,11 +120,11 @@ def _outlook(
         marginals,
         [each.margin() for each in marginals],
         None if rates is None else rates.T,
-        model.family.slack(c.shape, least),
+        model.family.slack(law.coordinates[model.series :, 0], least),
     )
 
 
-def _require_valid(model: Structure, outlook: _Outlook) -> None:
+def _require_valid(model: MeanRecursion, outlook: _Outlook) -> None:
     if not (mean := outlook.law.mean.max()) < _LARGEST_MEAN:
         raise InputError(
             f"The mean of the next period is {mean:.3g}, which is too large to forecast. Check the "
@@ -178,11 +187,11 @@ def _pmf(law: Family, counts: Array) -> Array:
 
 
 def _simulated(
-    model: Structure, theta: np.ndarray, outlook: _Outlook, periods: Period, future: Future
+    model: MeanRecursion, theta: np.ndarray, outlook: _Outlook, periods: Period, future: Future
 ) -> Iterator[np.ndarray]:
     """Counts (paths, d) a period at a time, so that an explosion is seen before it costs much."""
     horizon, paths, rng = int(future.lengths[0]), future.paths, np.random.default_rng(future.seed)
-    if paths * (depth := sum(part.size for part in outlook.past)) > MOST_CELLS:
+    if paths * (depth := sum(part.size for part in jax.tree.leaves(outlook.past))) > MOST_CELLS:
         raise InputError(f"With lags this long, paths can be {MOST_CELLS // depth:,} at most.")
     past = _for_each_path(outlook.past, paths)
     means, steps = np.broadcast_to(outlook.law.mean.T, (paths, model.series)), []
@@ -208,7 +217,7 @@ def _simulated(
         )
 
 
-def _for_each_path(past: Past, paths: int) -> Past:
+def _for_each_path(past: Any, paths: int) -> Any:
     return jax.tree.map(lambda part: np.broadcast_to(part, (paths, *part.shape)), past)
 
 
@@ -217,20 +226,20 @@ def _period(periods: Period, t: int) -> Period:
 
 
 def _step(
-    model: Structure, theta: Array, pasts: Past, uniforms: Array, now: Period, then: Period
-) -> tuple[Past, Array, Array]:
+    model: MeanRecursion, theta: Array, pasts: Any, uniforms: Array, now: Period, then: Period
+) -> tuple[Any, Array, Array]:
     """For each path: its new past, its counts, and its means in the period after."""
 
-    def all_paths(theta: Array, pasts: Past, uniforms: Array, now: Period, then: Period) -> Any:
-        def one(path: tuple[Past, Array]) -> tuple[Past, Array, Array]:
+    def all_paths(theta: Array, pasts: Any, uniforms: Array, now: Period, then: Period) -> Any:
+        def one(path: tuple[Any, Array]) -> tuple[Any, Array, Array]:
             past, counts = model.step(theta, *path, now)
-            inner, outer = predict(model, model.unpack(theta), past, then)
-            return past, counts, model.link.mean(inner + outer, then.offset)
+            return past, counts, model.advance(theta, past, then)[0]
 
         # XLA aborts if a native loop has an unused argument, and a model need not use them all.
         return lax.map(one, (pasts, uniforms + zero_from((theta, pasts, now, then))))
 
-    small = sum(part[0].size for part in pasts) <= SMALL_STATE
+    small = sum(part[0].size for part in jax.tree.leaves(pasts)) <= SMALL_STATE
+    small &= model.plain_steps
     return (as_one_loop(all_paths) if small else all_paths)(theta, pasts, uniforms, now, then)
 
 

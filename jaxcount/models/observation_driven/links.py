@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -21,7 +22,14 @@ class Link:
     intercept_bounds: ClassVar[tuple[float, float]]
     lag_bounds: ClassVar[tuple[float, float]]
     covariate_bounds: ClassVar[tuple[float, float]]
-    linear: ClassVar[bool]
+    # Whether the mean is linear in the predictor, which makes the counts an ARMA process.
+    linear: ClassVar[bool] = False
+    # Whether only the signs of the coefficients and covariates keep the mean above a floor.
+    nonnegative: ClassVar[bool] = False
+    # Whether the effects multiply the mean.
+    multiplicative: ClassVar[bool] = False
+    # Whether `carried` changes a predictor, so that the recursion is no linear filter.
+    carries_means: ClassVar[bool] = False
 
     def mean(self, predictor: Array, offset: Array | None) -> Array:
         raise NotImplementedError
@@ -32,6 +40,15 @@ class Link:
     def regressor(self, counts: Array, offset: Array | None) -> Array:
         """A count as it enters later predictors."""
         raise NotImplementedError
+
+    def carried(self, predictor: Array) -> Array:
+        """A predictor as it enters later ones."""
+        return predictor
+
+    def slope(self, mean: Array, offset: Array | None) -> Array:
+        """The derivative of the mean in the predictor, at this mean."""
+        at = self.predictor(mean, offset)
+        return jax.jvp(lambda x: self.mean(x, offset), (at,), (jnp.ones_like(at),))[1]
 
     def constraints(self, series: int) -> tuple[Constraint, ...]:
         raise NotImplementedError
@@ -51,7 +68,7 @@ class Identity(Link):
     intercept_bounds = (MARGIN, math.inf)
     lag_bounds = (0.0, math.inf)
     covariate_bounds = (0.0, math.inf)
-    linear = True
+    linear = nonnegative = True
 
     def mean(self, predictor: Array, offset: Array | None) -> Array:
         return predictor if offset is None else predictor * jnp.exp(offset)
@@ -72,23 +89,12 @@ class Identity(Link):
         return solve_unrolled(jnp.eye(len(omega), dtype=omega.dtype) - feedback, omega)
 
 
-class Log(Link):
-    """The mean is exp(predictor), and a count enters as log(count + 1)."""
+class _Signed(Link):
+    """A link whose mean is positive at any predictor, so that coefficients may be negative."""
 
     intercept_bounds = (-math.inf, math.inf)
     lag_bounds = (MARGIN - 1, 1 - MARGIN)
     covariate_bounds = (-math.inf, math.inf)
-    linear = False
-
-    def mean(self, predictor: Array, offset: Array | None) -> Array:
-        # No count is near these limits, which keep trial points and padding from overflowing.
-        return jnp.exp(jnp.clip(predictor if offset is None else predictor + offset, -60, 40))
-
-    def predictor(self, mean: Array, offset: Array | None) -> Array:
-        return log(mean) if offset is None else log(mean) - offset
-
-    def regressor(self, counts: Array, offset: Array | None) -> Array:
-        return self.predictor(counts + 1, offset)
 
     def constraints(self, series: int) -> tuple[Constraint, ...]:
         text = "a + b, summed over lags, to have eigenvalues within the unit circle"
@@ -107,4 +113,43 @@ class Log(Link):
         return jnp.zeros_like(omega)
 
 
-LINKS: dict[str, Link] = {"identity": Identity(), "log": Log()}
+class Log(_Signed):
+    """The mean is exp(predictor), and a count enters as log(count + 1)."""
+
+    multiplicative = True
+
+    def mean(self, predictor: Array, offset: Array | None) -> Array:
+        # No count is near these limits, which keep trial points and padding from overflowing.
+        return jnp.exp(jnp.clip(predictor if offset is None else predictor + offset, -60, 40))
+
+    def predictor(self, mean: Array, offset: Array | None) -> Array:
+        return log(mean) if offset is None else log(mean) - offset
+
+    def regressor(self, counts: Array, offset: Array | None) -> Array:
+        return self.predictor(counts + 1, offset)
+
+
+class Softplus(_Signed):
+    """The mean is log(1 + exp(predictor)), and past counts and past means enter as they are.
+
+    This is the model of Weiss, Zhu and Hoshiyar (2022, Statistica Sinica), with c = 1.
+    """
+
+    carries_means = True
+
+    def carried(self, predictor: Array) -> Array:
+        # The limit keeps the mean of a trial point above 0.
+        return jax.nn.softplus(jnp.maximum(predictor, -60))
+
+    def mean(self, predictor: Array, offset: Array | None) -> Array:
+        return Identity().mean(self.carried(predictor), offset)
+
+    def predictor(self, mean: Array, offset: Array | None) -> Array:
+        rate = self.regressor(mean, offset)
+        return rate + log(-jnp.expm1(-rate))
+
+    def regressor(self, counts: Array, offset: Array | None) -> Array:
+        return Identity().regressor(counts, offset)
+
+
+LINKS: dict[str, Link] = {"identity": Identity(), "log": Log(), "softplus": Softplus()}
