@@ -6,14 +6,15 @@ Those tests fit series of one padded length with counts below 16, so each model 
 import numpy as np
 
 import jaxcount as jc
-from jaxcount.api.models.families import BIVARIATE, UNIVARIATE
+from jaxcount.api.models.families import BIVARIATE, INNOVATIONS, UNIVARIATE
 from jaxcount.io.options import changed
+from tests.own_models import GeneralisedPoisson, Threshold
 
 PERIODS = 512
 MODELS = [
     *(jc.INGARCH(family=name) for name in UNIVARIATE),
     *(jc.BINGARCH(family=name) for name in BIVARIATE),
-    *(jc.INAR(innovation=name) for name in UNIVARIATE),
+    *(jc.INAR(innovation=name) for name in INNOVATIONS),
     # Between them these have every innovation and every thinning.
     jc.BINAR(thinning="dependent"),
     jc.BINAR(thinning="full", innovation="independent"),
@@ -23,6 +24,10 @@ MODELS = [
     jc.CuBINAR(),
     jc.BinomialAR(20),
     jc.BetaBinomialAR(20),
+    jc.INGARCH(link="softplus"),
+    # As a user would write them.
+    jc.INGARCH(family=GeneralisedPoisson()),
+    jc.ObservationDriven(Threshold()),
 ]
 
 

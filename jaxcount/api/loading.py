@@ -11,9 +11,11 @@ import pandas as pd
 from jaxcount.api import fitting, parameters
 from jaxcount.api.models import version_one
 from jaxcount.api.models.catalogue import model_from
+from jaxcount.api.references import resolved
 from jaxcount.api.results.fit import Fit
 from jaxcount.api.results.saving import FORMAT, VERSION
 from jaxcount.errors import InputError
+from jaxcount.estimation.methods import DEFAULT
 from jaxcount.estimation.optimize.status import Status
 from jaxcount.estimation.sandwich import Flag
 from jaxcount.estimation.search import Estimate
@@ -22,13 +24,16 @@ from jaxcount.io.time.stored_index import index_from
 from jaxcount.io.validation.counts import Counts
 
 
-def load(path: str | os.PathLike) -> Fit:
+def load(path: str | os.PathLike, classes: Any = ()) -> Fit:
     """Open a fit that `Fit.save` wrote, with its data. Nothing is refitted.
 
     Parameters
     ----------
     path : str or path
         The JSON file.
+    classes : class, instance or sequence of them
+        Your own `Distribution` and `Recursion`, if the model has any. The file holds their names
+        alone, and no code is imported for it. A class that takes arguments needs an instance.
 
     Returns
     -------
@@ -43,12 +48,28 @@ def load(path: str | os.PathLike) -> Fit:
     108
     """
     document = read_document(Path(path).expanduser(), FORMAT, VERSION)
+    document["model"] = resolved(document.get("model"), classes, path)
     try:
-        return _fit_from(document)
+        fit = _fit_from(document)
     except KeyError as error:
         raise InputError(f"{path} is damaged: it lacks {error}.") from None
     except (ValueError, TypeError, AttributeError, IndexError, OverflowError) as error:
         raise InputError(f"{path} is damaged: {error}") from None
+    if not fit._problem.dynamics.verified:
+        _require_same_code(fit, path)
+    return fit
+
+
+def _require_same_code(fit: Fit, path: str | os.PathLike) -> None:
+    """A file knows a user's class by name alone, but its objective shows if the code changed."""
+    if fit.method != DEFAULT:
+        return
+    again = replace(fit._estimator, start=fit._estimate.theta, given=True).one(fit._problem.data)
+    if not np.isclose(again.objective, fit.objective, rtol=1e-6, equal_nan=True):
+        raise InputError(
+            f"The classes given are not those that {path} was fitted with: at its estimates they "
+            f"give the objective {again.objective:.8g}, and it holds {fit.objective:.8g}."
+        )
 
 
 def _fit_from(document: dict[str, Any]) -> Fit:

@@ -1,4 +1,4 @@
-"""Users' own classes in stored files. A file holds their names, and the caller supplies the code."""
+"""Users' own classes in stored files. A file holds their names, and the caller their code."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""The objective as a function that callers can transform with JAX themselves."""
+"""The objective and the fit as functions that callers can transform with JAX themselves."""
 
 from dataclasses import replace
 from functools import partial
@@ -13,9 +13,12 @@ from jaxcount.api.ceiling import require_within
 from jaxcount.api.setting import Setting
 from jaxcount.errors import InputError
 from jaxcount.estimation import divergence
+from jaxcount.estimation.differentiable import Estimated, estimate
+from jaxcount.estimation.search import Request
+from jaxcount.io import options
 from jaxcount.io.validation.counts import as_counts
 from jaxcount.models.base import Dynamics
-from jaxcount.models.sample import Data, Sample
+from jaxcount.models.sample import Data, Sample, bucket
 from jaxcount.runtime.settings import for_traced_code
 
 
@@ -33,7 +36,42 @@ def traced_losses(setting: Setting, theta: Any, y: Any, alpha: Any, largest: Any
     theta = jnp.asarray([theta[name] for name in names] if hasattr(theta, "keys") else theta, float)
     if theta.shape != (len(names),):
         raise InputError(f"theta must hold {', '.join(names)}; it has shape {theta.shape}.")
-    traced = isinstance(y, jax.core.Tracer)
+    sample = _sample(setting, y, theta.dtype, largest)
+    return _losses(model, theta, sample, jnp.asarray(alpha, theta.dtype))[model.conditioned :]
+
+
+@for_traced_code()
+def traced_estimate(
+    setting: Setting, request: Request, y: Any, alpha: Any, weights: Any, largest: Any
+) -> Estimated:
+    """`Model.estimate`."""
+    if not jax.config.values["jax_enable_x64"]:
+        raise InputError(
+            "estimate needs float64, as its solver cannot converge in float32. Call "
+            "jax.config.update('jax_enable_x64', True) first, or work within jax.enable_x64()."
+        )
+    periods, sample = len(y), _sample(setting, y, np.dtype(float), largest)
+    if np.ndim(alpha):
+        raise InputError("alpha must be one number. Use jax.vmap for several.")
+    alpha = alpha if isinstance(alpha, jax.core.Tracer) else options.alpha(alpha)
+    weights = np.ones(periods) if weights is None else weights
+    if not isinstance(weights, jax.core.Tracer):
+        weights = np.asarray(weights, float)
+        if not (np.isfinite(weights) & (weights >= 0)).all():
+            raise InputError("weights must be finite numbers of at least 0.")
+    if weights.shape != (periods,):
+        raise InputError(f"weights must have shape ({periods},); it has shape {weights.shape}.")
+
+    def padded(leaf: Array) -> Array:
+        widths = [(0, 0)] * (leaf.ndim - 1) + [(0, bucket(periods) - periods)]
+        return jnp.pad(leaf, widths) if leaf.ndim else leaf
+
+    sample = jax.tree.map(padded, replace(sample, weights=jnp.asarray(weights, float)))
+    return estimate(setting.dynamics, sample, request._replace(alpha=jnp.asarray(alpha, float)))
+
+
+def _sample(setting: Setting, y: Any, dtype: np.dtype, largest: Any) -> Sample:
+    model, traced = setting.dynamics, isinstance(y, jax.core.Tracer)
     y = y if traced else np.asarray(y, float)
     if y.shape[1:] != (model.series,) and (y.ndim, model.series) != (1, 1):
         raise InputError(f"y must have shape (n, {model.series}); it has shape {y.shape}.")
@@ -42,17 +80,16 @@ def traced_losses(setting: Setting, theta: Any, y: Any, alpha: Any, largest: Any
     gaps = jnp.issubdtype(y.dtype, jnp.floating) if traced else np.isnan(y).any()
     # Known counts lose their NaNs on the host, where `jax_debug_nans` does not look.
     xp: Any = jnp if traced else np
-    values = xp.asarray(y, theta.dtype).reshape(len(y), -1).T
+    values = xp.asarray(y, dtype).reshape(len(y), -1).T
     exog, offset = (
-        None if known is None else jnp.asarray(known[0].T, theta.dtype)
+        None if known is None else jnp.asarray(known[0].T, dtype)
         for known in (setting.exog, setting.offset)
     )
     observed = ~xp.isnan(values)
-    exog = jnp.zeros((0, len(y)), theta.dtype) if exog is None else exog
+    exog = jnp.zeros((0, len(y)), dtype) if exog is None else exog
     counts, length = xp.where(observed, values, 0), jnp.asarray(len(y))
     extent = _extent(model, None if traced else y.reshape(1, len(y), -1), largest)
-    sample = Sample(counts, observed, length, exog, offset, gaps=bool(gaps), extent=extent)
-    return _losses(model, theta, sample, jnp.asarray(alpha, theta.dtype))[model.conditioned :]
+    return Sample(counts, observed, length, exog, offset, gaps=bool(gaps), extent=extent)
 
 
 def _extent(model: Dynamics, values: np.ndarray | None, largest: Any) -> Any:

@@ -21,7 +21,7 @@ from jaxcount.numerics.expansion import Jet, in_any_mode
 from jaxcount.numerics.partial_sums import partial_sum
 from jaxcount.numerics.quadrature import NODES, Panel, over_counts
 from jaxcount.runtime.compiling import run
-from jaxcount.runtime.effort import worth_optimising
+from jaxcount.runtime.effort import Effort, worth_optimising
 
 # Beyond this count, a formula made of log-gamma functions is all rounding error.
 _LARGEST_COUNT = 1e15
@@ -141,7 +141,7 @@ class FromLogPmf(Family):
             count = self._call("sample", jax.random.wrap_key_data(bits, impl="threefry2x32"))
         else:
             left = uniforms[0] - jnp.exp(self.log_pmf(jnp.zeros(1)))
-            reached = partial_sum(self._log_pmf_at, jnp.ones(()), jnp.inf, left, stop=True).count
+            reached = partial_sum(self._log_pmf_at, jnp.ones(()), jnp.inf, left, stop=True).place
             count = jnp.where(left > 0, reached, 0)
         valid = (self.mean > 0) & (self.mean <= LARGEST_SIMULATED_MEAN)
         return jnp.where(valid, count[None], jnp.nan)
@@ -178,8 +178,8 @@ class SummedMargin(Margin):
         """In blocks of one size, so that one compiled kernel serves every shape."""
         rows = np.stack(np.broadcast_arrays(counts, *self.coordinates)).reshape(-1, counts.size)
         rows = np.pad(rows, ((0, 0), (0, -counts.size % _BLOCK)), "edge")
-        hot = min(worth_optimising(counts.size // 4), 1)
-        blocks = np.split(rows, rows.shape[1] // _BLOCK, axis=1)
+        hot = min(worth_optimising(counts.size // 4), Effort.MODERATE)
+        blocks: list[Any] = np.split(rows, rows.shape[1] // _BLOCK, axis=1)
         found = np.hstack([run(kernel, (), self.family(x[1:]), x[0], hot=hot) for x in blocks])
         return found[:, : counts.size].reshape(-1, *counts.shape)
 
@@ -190,7 +190,8 @@ def _pmf(law: FromLogPmf, counts: Array) -> Array:
 
 def _both_tails(law: FromLogPmf, counts: Array) -> Array:
     def side(held: Array, ends: Array) -> tuple[Array, Array]:
-        return (held + (found := partial_sum(law._log_pmf_at, *ends, 1 - held).total), found)
+        found = partial_sum(law._log_pmf_at, ends[0], ends[1], 1 - held).total
+        return held + found, found
 
     # The count 0 stands apart, as it often does not follow the curve of the others.
     zero, one = jnp.exp(law._log_pmf_at(0 * counts)), jnp.ones_like(counts)
@@ -221,4 +222,8 @@ def family_of(distribution: Distribution) -> type[FromLogPmf]:
     return _families[key]
 
 
-copyreg.pickle(_Generated, lambda family: (family_of, (family.distribution,)))  # type: ignore[attr-defined]
+def _reduced(family: Any) -> Any:
+    return family_of, (family.distribution,)
+
+
+copyreg.pickle(_Generated, _reduced)

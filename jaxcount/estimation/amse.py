@@ -10,10 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcount.estimation.optimize.quadratic import solve_equalities
-from jaxcount.estimation.optimize.region import Region
 from jaxcount.estimation.sandwich import sandwich, vaguer_than
 from jaxcount.estimation.search import Estimate
+from jaxcount.estimation.sensitivity import response
 from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Sample
 from jaxcount.numerics.linear import partial_inverse
@@ -51,14 +50,5 @@ def parts(fit: Estimate, pilot: Pilot) -> tuple[float, float]:
 
 
 def velocity(model: Dynamics, sample: Sample, fixed: Array, fit: Estimate, drift: Array) -> Array:
-    """d theta / d alpha, from the `drift` dg / d alpha of the objective's gradient.
-
-    The estimate solves g(theta, alpha) = 0 along the constraints that bind, so it moves at
-    -H^-1 dg / d alpha along them.
-    """
-    region = Region.of(model, sample, fixed)
-    hessian = fit.hessian + region.bending(fit.theta, fit.multipliers)
-    normals, active = region.linearized(fit.theta)[1], fit.binding & (fit.multipliers > 0)
-    curvature = jnp.abs(jnp.diag(hessian))
-    held = region.on_bound(fit.theta) | (curvature == 0)
-    return solve_equalities(hessian + jnp.diag(1e-12 * curvature), drift, held, normals, active)[0]
+    """d theta / d alpha, from the `drift` dg / d alpha of the objective's gradient."""
+    return response(model, sample, fixed, fit) @ drift

@@ -14,14 +14,14 @@ from jaxcount.runtime.loops import in_one_pass
 
 
 def by_autodiff(
-    function: Callable[[Array], tuple[Array, Any]], theta: Array
+    function: Callable[[Array], tuple[Array, Any]], theta: Array, weights: Array | None = None
 ) -> tuple[Any, Array, Array]:
     """`function` gives the terms (n,) and a by-product. This gives that by-product, the gradients
-    (p, n) of the terms, and the Hessian of their sum."""
+    (p, n) of the terms, and the Hessian of their sum, with any `weights`."""
 
     def total(at: Array) -> tuple[Array, tuple[Array, Any]]:
         terms, extra = function(at)
-        return jnp.sum(terms), (terms, extra)
+        return jnp.sum(terms if weights is None else weights * terms), (terms, extra)
 
     (_, (_, extra)), (hessian, (scores, _)) = forward_slopes(jax.grad(total, has_aux=True), theta)
     return extra, scores, hessian

@@ -84,27 +84,38 @@ def observed_part(sample: Sample, joint: Any, of_margin: Callable[[int, Array], 
 
 def evaluate(model: Dynamics, sample: Sample, alpha: Array | None, theta: Array) -> Evaluation:
     """The mean term with its derivatives. An `alpha` of None is 0, with less to compile."""
+    return evaluate_with_scores(model, sample, alpha, theta)[0]
+
+
+def evaluate_with_scores(
+    model: Dynamics, sample: Sample, alpha: Array | None, theta: Array
+) -> tuple[Evaluation, Array]:
+    """`evaluate`, and the gradient (p, n) of each term before its weight."""
     counted = model.counted(sample)
     count = jnp.maximum(jnp.sum(counted), 1)
     path = model.linearize(theta, sample)
 
-    def total(values: Array) -> Array:
-        return jnp.sum(jnp.where(counted, values, 0), axis=-1)
+    def weighted(values: Array) -> Array:
+        weights = sample.weights
+        return values if weights is None else values * jnp.broadcast_to(weights, values.shape)
+
+    def mean(values: Array) -> Array:
+        return jnp.sum(weighted(jnp.where(counted, values, 0)), axis=-1) / count
 
     if path is None:
         terms, scores, hessian = _by_autodiff(model, sample, alpha, theta)
-        scale, guide = total(terms.power_sum) / count, None
+        scale, guide = mean(terms.power_sum), None
     else:
         terms = _local_terms(path.law, sample, alpha)
         local = in_one_pass(terms.loss.linear(lambda part: jnp.where(counted, part, 0)))
-        terms = terms._replace(loss=local.value)
-        scores, hessian = by_chain_rule(path, local, len(theta))
-        scale = total(terms.power_sum) / count
-        guide = _guide(path.law, local, sample.observed & counted[None], scale)
-    extras = Extras(scores / count @ scores.T, guide)
-    return Evaluation(
-        total(terms.loss) / count, scores.sum(1) / count, hessian / count, scale, extras
-    )
+        terms, scale = terms._replace(loss=local.value), mean(terms.power_sum)
+        scores, hessian = by_chain_rule(path, local.linear(weighted), len(theta))
+        if sample.weights is not None:
+            scores = by_chain_rule(path, local, len(theta))[0]
+        guide = _guide(path.law, local.linear(weighted), sample.observed & counted[None], scale)
+    own = weighted(scores)
+    extras = Extras(own / count @ own.T, guide)
+    return Evaluation(mean(terms.loss), own.sum(1) / count, hessian / count, scale, extras), scores
 
 
 def _model_terms(model: Dynamics, theta: Array, sample: Sample, alpha: Array | None) -> Terms:
@@ -141,7 +152,7 @@ def _unless_likelihood(compute: Callable[[], Any], alpha: Array, one: Callable) 
 def _by_autodiff(
     model: Dynamics, sample: Sample, alpha: Array | None, theta: Array
 ) -> tuple[Terms, Array, Array]:
-    """The terms, their gradients (p, n), and the Hessian of their sum."""
+    """The terms, their gradients (p, n), and the Hessian of their weighted sum."""
 
     power = None if alpha is None else 1 + alpha
     parabolas = model.to_second_order(theta, sample, power)
@@ -155,7 +166,7 @@ def _by_autodiff(
         terms = terms._replace(loss=jnp.where(model.counted(sample), terms.loss, 0))
         return terms.loss, terms
 
-    return by_autodiff(at_point, theta)
+    return by_autodiff(at_point, theta, sample.weights)
 
 
 def _local_terms(law: Family, sample: Sample, alpha: Array | None) -> Terms:

@@ -16,7 +16,7 @@ _CLEAR, _HARMFUL = 1e-4, 1e-7
 
 
 def verify(model: Dynamics, samples: Sample, theta: np.ndarray, failed: np.ndarray) -> None:
-    """Raise if, for a row of `theta`, a mean is not positive, or the law has the wrong mass or mean.
+    """Raise if, for a row of `theta`, a mean is not positive or the law's mass or mean is wrong.
 
     The law is summed at each series' least, first and greatest mean.
     """
@@ -42,8 +42,8 @@ def verify(model: Dynamics, samples: Sample, theta: np.ndarray, failed: np.ndarr
         if (wrong := ~(np.abs(moment / mean - 1) <= _CLEAR)).any():
             raise InputError(
                 f"The law's mean is not the mean that it was given: it is {moment[wrong][0]:.6g} "
-                f"for mean = {mean[wrong][0]:.6g}, at {at}. Write log_pmf in terms of the law's own "
-                "mean, and not of a rate or a location."
+                f"for mean = {mean[wrong][0]:.6g}, at {at}. Write log_pmf in terms of the law's "
+                "own mean, and not of a rate or a location."
             )
 
 

@@ -37,6 +37,7 @@ class Sample:
     length: Array
     exog: Array  # (k, n)
     offset: Array | None = None  # (d, n), log exposure
+    weights: Array | None = None  # (n,), of the terms of an objective
     # What a model works out from the data once; see `Dynamics.derive`.
     derived: Any = None
     # Whether a count before `length` is missing. Complete data get leaner kernels.

@@ -1,6 +1,6 @@
 """The unit of work: some replications of one scenario."""
 
-import json
+import pickle
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -44,14 +44,14 @@ def compute(design: Design, chunk: Chunk) -> tuple[Chunk, Records]:
         return chunk, records | {f"test{i}": batch.test(t) for i, t in enumerate(scenario.testings)}
 
 
-def compute_from_text(text: str, chunk: Chunk) -> tuple[Chunk, Records]:
-    """`compute` in another process, from the config and its version as JSON."""
-    return compute(_parsed(text), chunk)
+def compute_from_pickle(pickled: bytes, chunk: Chunk) -> tuple[Chunk, Records]:
+    """`compute` in another process, from the config and its version."""
+    return compute(_parsed(pickled), chunk)
 
 
 @lru_cache(maxsize=4)
-def _parsed(text: str) -> Design:
-    return config.parse(*json.loads(text))
+def _parsed(pickled: bytes) -> Design:
+    return config.parse(*pickle.loads(pickled))
 
 
 class _Batch:

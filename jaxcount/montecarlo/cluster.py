@@ -1,13 +1,12 @@
 """Chunks on a Dask cluster. Only this process writes files, so workers need no shared disk."""
 
-import json
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
 from jaxcount.errors import InputError
-from jaxcount.montecarlo.chunk import Chunk, Records, compute_from_text
+from jaxcount.montecarlo.chunk import Chunk, Records, compute_from_pickle
 from jaxcount.montecarlo.design import Design
 
 
@@ -15,17 +14,19 @@ def on_cluster(
     client: Any, design: Design, chunks: Iterator[Chunk]
 ) -> Generator[tuple[Chunk, Records], None, None]:
     """Results as they finish. The scheduler reruns the chunks of a worker that dies."""
-    text = json.dumps([design.config, design.version])
     running: set[Any] = set()
     with _connected(client) as client:
+        import cloudpickle  # type: ignore[import-untyped]
         from distributed import wait
 
+        # Cloudpickle sends the code of users' classes that workers could not import.
+        pickled = cloudpickle.dumps((design.config, design.version))
         try:
             while True:
                 # Enough in hand for workers that join later, without flooding the scheduler.
                 room = max(64, 4 * sum(client.nthreads().values())) - len(running)
                 for chunk in islice(chunks, max(room, 0)):
-                    running.add(client.submit(compute_from_text, text, chunk, pure=False))
+                    running.add(client.submit(compute_from_pickle, pickled, chunk, pure=False))
                 if not running:
                     return
                 with client.as_current():

@@ -14,6 +14,7 @@ from jaxcount.api.contamination import Missing, Outliers
 from jaxcount.api.limits import LONGEST_SERIES
 from jaxcount.api.models.base import Model
 from jaxcount.api.models.catalogue import description_of
+from jaxcount.api.references import as_reference
 from jaxcount.api.setting import simulator_for
 from jaxcount.errors import InputError
 from jaxcount.io import options
@@ -126,6 +127,7 @@ def _told_apart(scenarios: list[Scenario]) -> tuple[Scenario, ...]:
 def _plain(value: Any) -> Any:
     if isinstance(value, Model):
         return description_of(value)
+    value = as_reference(value)
     if isinstance(value, Outliers | Missing):
         value = asdict(value)
     if isinstance(value, pd.Series) and not all(isinstance(key, str) for key in value.index):

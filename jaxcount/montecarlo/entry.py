@@ -159,13 +159,15 @@ def run_study(
     return study
 
 
-def load_study(folder: str | os.PathLike) -> Study:
+def load_study(folder: str | os.PathLike, classes: Any = ()) -> Study:
     """Open the results in a study's folder, finished or not, without running anything.
 
     Parameters
     ----------
     folder : str or path
         The `out` of `run_study` or `monte_carlo`.
+    classes : class, instance or sequence of them
+        Your own `Distribution` and `Recursion`, if the study has any, as in `load`.
 
     Returns
     -------
@@ -179,7 +181,7 @@ def load_study(folder: str | os.PathLike) -> Study:
     >>> len(jc.load_study("study").estimates())
     4
     """
-    design = Folder.design_in(Path(folder).expanduser())
+    design = Folder.design_in(Path(folder).expanduser(), classes)
     store = Folder(Path(folder).expanduser(), design)
     scenarios = range(len(design.scenarios))
     if left := sum(len(gap) for i in scenarios for gap in store.gaps(i, design.replications)):

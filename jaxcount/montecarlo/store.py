@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxcount.api.references import parts_in, resolved
 from jaxcount.errors import InputError, warn
 from jaxcount.io.files.storing import atomically, read_document, require_version, write_document
 from jaxcount.montecarlo import config
@@ -72,10 +73,12 @@ class Folder(Store):
                 self._chunks[Chunk(*map(int, match.groups()))] = file
 
     @staticmethod
-    def design_in(path: Path) -> Design:
-        """The design of the study stored at `path`."""
+    def design_in(path: Path, classes: Any) -> Design:
+        """The design of the study at `path`, given any classes of the user's that it names."""
         document = read_document(path / "study.json", FORMAT, VERSION)
-        return config.parse(document.get("config", {}), document["version"])
+        return config.parse(
+            resolved(document.get("config", {}), classes, path), document["version"]
+        )
 
     @classmethod
     def claim(cls, path: Path, design: Design) -> "Folder":
@@ -85,7 +88,7 @@ class Folder(Store):
         """
         replications = design.replications
         if (path / "study.json").exists():
-            stored = cls.design_in(path)
+            stored = cls.design_in(path, parts_in(design.config))
             design = config.parse(design.config, stored.version)
             if change := _difference(stored.meaning, design.meaning, "the study"):
                 raise InputError(

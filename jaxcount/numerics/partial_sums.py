@@ -24,7 +24,7 @@ class PartialSum(NamedTuple):
     """The sum so far, the next count, the length of the next panel, and whether the sum is done."""
 
     total: Array
-    count: Array
+    place: Array
     rung: Array
     done: Array
 
@@ -40,7 +40,7 @@ def partial_sum(
 
     `mass` is the probability of all counts from `first` on. Until that is found, a tail that has
     died away may only be the valley before another mode. With `stop` it is a target instead, and
-    the result's `count` is the one that reaches it.
+    the result's `place` is the count that reaches it.
     """
     lengths, nodes, weights, ends = panel_rules(first.dtype)
 
@@ -83,4 +83,5 @@ def partial_sum(
     found = lax.while_loop(
         lambda state: ~state[0].done.all() & (state[1] < _MOST_PANELS), advance, (begin, 0)
     )[0]
-    return PartialSum(*(jnp.where(found.done, part, jnp.nan) for part in found[:2]), *found[2:])
+    total, place = (jnp.where(found.done, part, jnp.nan) for part in found[:2])
+    return found._replace(total=total, place=place)

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from jaxcount.errors import InputError
-from jaxcount.estimation import intervals
+from jaxcount.estimation import intervals, sensitivity
 from jaxcount.estimation.estimator import Estimator
+from jaxcount.estimation.methods import DEFAULT
 from jaxcount.estimation.optimize.status import Status
 from jaxcount.estimation.problem import Problem
 from jaxcount.estimation.sandwich import Flag
@@ -23,6 +24,7 @@ from jaxcount.results import fit_warnings
 from jaxcount.results.checks import Checks
 from jaxcount.results.feedback import feedback
 from jaxcount.runtime.batching import as_worker
+from jaxcount.runtime.compiling import run
 from jaxcount.runtime.progress import with_progress
 
 
@@ -208,6 +210,35 @@ class FitResult(Checks):
     def _fit_warnings(self) -> tuple[str, ...]:
         fed_back = feedback(self._problem, self._estimator, self._estimate, lambda: self._periods)
         return (*fit_warnings.of_estimate(self._problem, self._estimate), *fed_back)
+
+    @with_progress("Computing influence")
+    def influence(self) -> pd.DataFrame:
+        """Compute how much each period decides each estimate.
+
+        It is the derivative of the estimate in the weight of the period's term. Without that term,
+        an estimate would be lower by about this much. What a count does by feeding back into later
+        means is not included.
+
+        Returns
+        -------
+        DataFrame
+            A row per period and a column per parameter. It is 0 for a period that adds no term,
+            and for a parameter that is fixed, held by its own bound or not identified.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fit = jc.INGARCH().fit(jc.datasets.load("us_strikes"))
+        >>> fit.influence().shape
+        (108, 3)
+        """
+        estimator, index = self._estimator, self._problem.counts.index
+        if estimator.given or estimator.method != DEFAULT or not self.converged:
+            raise InputError("Influence needs a likelihood or robust fit that converged.")
+        model, alpha = estimator.model, estimator.alpha or None
+        inputs = (model.sample(self._problem.data), alpha, estimator.request.fixed, self._estimate)
+        found = run(sensitivity.influence, (model,), *inputs)
+        return pd.DataFrame(found.T[: len(index)], index, self._names, copy=True)
 
     @with_progress("Forecasting")
     def forecast(

@@ -3,7 +3,9 @@
 Each does nothing unless `xla.tuning_enabled()`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial, wraps
 from typing import Any, TypeVar
 
@@ -15,6 +17,7 @@ from jax import Array, lax
 from jaxcount.runtime.xla import tuning_enabled
 
 Tree = TypeVar("Tree")
+_native = ContextVar("native loops", default=True)
 
 
 def zeros_like_result(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -32,7 +35,7 @@ def as_one_loop(function: Callable[..., Any]) -> Callable[..., Any]:
     """
 
     def marked(*arguments: Any) -> Any:
-        if not tuning_enabled():
+        if not (tuning_enabled() and _native.get()):
             return function(*arguments)
         from jax.experimental.xla_metadata import set_xla_metadata
 
@@ -44,6 +47,16 @@ def as_one_loop(function: Callable[..., Any]) -> Callable[..., Any]:
         return function(*jax.tree.map(lambda x: x if x.size else jnp.zeros_like(x), arguments))
 
     return marked
+
+
+@contextmanager
+def without_native_loops() -> Iterator[None]:
+    """For code that a caller compiles. Their constants could leave a loop's argument unused."""
+    token = _native.set(False)
+    try:
+        yield
+    finally:
+        _native.reset(token)
 
 
 def zero_from(arrays: Any) -> Array | int:

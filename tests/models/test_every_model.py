@@ -12,7 +12,17 @@ from jaxcount.runtime.compiling import run
 from tests.every_model import MODELS, PERIODS, covariates, name_of
 
 SHAPES = {"size": 6, "size1": 6, "size2": 9, "zero": 0.2, "delta": -0.6, "phi": 0.3, "theta": 3}
-DYNAMICS = {"omega": 1, "a": 0.3, "b": 0.3, "lambda": 1, "pi": 0.4, "rho": -0.2}
+SHAPES |= {"spread": 0.1}
+DYNAMICS = {
+    "low": 0.2,
+    "high": 0.35,
+    "omega": 1,
+    "a": 0.3,
+    "b": 0.3,
+    "lambda": 1,
+    "pi": 0.4,
+    "rho": -0.2,
+}
 DYNAMICS |= {
     "omega1": 0.7,
     "a1": 0.2,

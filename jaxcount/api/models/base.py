@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 from jax import Array
+from jax.core import Tracer
 
 from jaxcount.api import backtest, fitting, limits, parameters
 from jaxcount.api.contamination import Missing, Outliers
@@ -16,9 +17,10 @@ from jaxcount.api.results.alpha_choice import AlphaChoice
 from jaxcount.api.results.fit import Fit
 from jaxcount.api.results.fits import Fits
 from jaxcount.api.setting import Setting, simulator_for
-from jaxcount.api.traced import traced_losses
+from jaxcount.api.traced import traced_estimate, traced_losses
 from jaxcount.diagnostics.periods import prepare_description
 from jaxcount.errors import InputError
+from jaxcount.estimation.differentiable import Estimated
 from jaxcount.estimation.problem import Problem
 from jaxcount.estimation.verification import verify
 from jaxcount.forecasting.backtest import Backtest
@@ -561,6 +563,65 @@ class Model:
         how = {"filter_outliers": filter_outliers}
         dynamics = fitting.estimator_for(setting.dynamics, setting.names, 0, how).model
         return traced_losses(setting._replace(dynamics=dynamics), theta, y, alpha, largest)
+
+    @options.checked_keywords
+    def estimate(
+        self,
+        y: Any,
+        alpha: Any = 0.0,
+        weights: Any = None,
+        *,
+        exog: Any = None,
+        offset: Any = None,
+        start: Any = None,
+        fixed: Any = None,
+        filter_outliers: bool | str = False,
+        largest: int | None = None,
+    ) -> Estimated:
+        """Make the whole fit as a pure JAX function, which composes with `jit`, `vmap` and `grad`.
+
+        The first derivatives of the estimates and of their covariance, in `alpha` and in `weights`,
+        are implicit, and keep to the bounds and constraints that bind. The counts are taken as
+        constants. It needs JAX's float64 mode, and reports a failure in `status` alone.
+
+        Parameters
+        ----------
+        y : array_like
+            Counts with a row per period. NaN is a missing count.
+        alpha : float
+            The constant of the divergence; 0 gives maximum likelihood.
+        weights : array_like, optional
+            A factor on each period's term $h_t$, by default 1. A count whose weight is 0 still
+            enters later means.
+        exog, offset, start, fixed, filter_outliers
+            As in `fit`. They cannot be traced.
+        largest : int, optional
+            As in `losses`.
+
+        Returns
+        -------
+        Estimated
+            `theta`, `cov` and `status`.
+
+        Examples
+        --------
+        >>> import jax
+        >>> import jaxcount as jc
+        >>> y = jc.datasets.load("us_strikes")
+        >>> with jax.enable_x64():
+        ...     found = jc.INGARCH(mean_lags=0).estimate(y, alpha=0.3)
+        >>> [round(value, 2) for value in found.theta.tolist()]
+        [2.04, 0.57]
+        """
+        if isinstance(y, Tracer):
+            setting = self._setting(exog, offset, pd.RangeIndex(len(y)))
+        else:
+            counts = as_counts(np.asarray(y) if isinstance(y, Array) else y, self._dynamics.series)
+            y, setting = counts.values, self._setting(exog, offset, counts.index)
+        how = {"start": start, "fixed": fixed, "filter_outliers": filter_outliers}
+        estimator = fitting.estimator_for(setting.dynamics, setting.names, 0, how)
+        setting = setting._replace(dynamics=estimator.model)
+        return traced_estimate(setting, estimator.request, y, alpha, weights, largest)
 
     @property
     def _wider(self) -> str:

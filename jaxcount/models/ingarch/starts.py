@@ -95,7 +95,7 @@ def _opening(sample: Sample, search: Search) -> tuple[Array, Array, Array, Array
 
 
 def _crude_guide(model: Structure, sample: Sample, counts: Array, omitted: Array) -> Guide:
-    """Least squares about a constant rate or, where effects multiply, about the counts themselves."""
+    """Least squares about a constant rate or, where effects multiply, about the counts."""
     exposure = jnp.ones_like(counts) if sample.offset is None else jnp.exp(sample.offset)
     rate = jnp.maximum(sample.average(counts), 1e-3) / sample.average(exposure)
     mean = rate[:, None] * exposure

@@ -35,7 +35,7 @@ class Last(NamedTuple):
     """
 
     state: Any
-    count: Array
+    fed: Array
 
 
 @dataclass(frozen=True)
@@ -141,7 +141,7 @@ class FromStep(Forecasting):
             state = jax.tree.map(lambda new, old: jnp.where(moves, new, old), stepped, last.state)
             mean = self._mean(theta, state, period.offset)
             count = self.regressor(theta[self.shape_places], seen, mean)[0]
-            return Last(state, jnp.where(within, count, last.count)), mean
+            return Last(state, jnp.where(within, count, last.fed)), mean
 
         first = Last(self._state_at(theta, start.predictor[0]), start.regressor[0])
         last, means = lax.scan(advance, first, by_period(sample))

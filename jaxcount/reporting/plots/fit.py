@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 from jaxcount.diagnostics.residuals import pit_heights, residuals
 from jaxcount.display.figures import BLUE, INK, PALE, RED, WIDTH, add_legend, literal, new_figure
 from jaxcount.display.scales import count_axis, time_axis
+from jaxcount.display.text import labels
+from jaxcount.errors import InputError
 from jaxcount.io import options
 from jaxcount.reporting.plots.correlations import correlogram
 from jaxcount.results.bands import LEVEL, OUTLYING, one_step_band
@@ -18,11 +20,12 @@ from jaxcount.results.fit_result import FitResult
 # Longer series are drawn in blocks of periods, about one to a pixel.
 _MOST_DRAWN = 1000
 _BINS = 10
+_MOST_PARAMETERS = 12
 
 
 def plot_fit(fit: FitResult, kind: str, ax: Any) -> Figure:
     """What `Fit.plot` returns."""
-    kinds = {"series": _series, "acf": _acf, "pit": _pit}
+    kinds = {"series": _series, "acf": _acf, "pit": _pit, "influence": _influence}
     return kinds[options.choice("kind", kind, kinds)](fit, ax)
 
 
@@ -87,4 +90,34 @@ def _pit(fit: FitResult, ax: Any) -> Figure:
         panel.set_xlabel("probability integral transform (PIT)")
         panel.set_title(literal(name, 36), loc="left")
     add_legend(figure, panels, ax)
+    return figure
+
+
+def _influence(fit: FitResult, ax: Any) -> Figure:
+    """In standard errors, for the parameters that have one; if many, those moved the most."""
+    table = (fit.influence() / fit.se).loc[:, fit.se > 0]
+    if table.columns.empty:
+        raise InputError("No parameter has a standard error to measure influence by.")
+    table = table.loc[
+        :, table.abs().max().rank(method="first", ascending=False) <= _MOST_PARAMETERS
+    ]
+    figure, panels = new_figure(table.shape[1], 1, (WIDTH, 1.25 * table.shape[1] + 0.9), ax)
+    reach = 1.35 * table.abs().to_numpy().max()
+    for panel, (name, column) in zip(panels, table.items(), strict=True):
+        x, values = time_axis(panel, table.index, panel is panels[-1]), column.to_numpy()
+        panel.vlines(x, 0, values, color=BLUE, lw=1)
+        top = int(np.abs(values).argmax())
+        panel.plot(x[top], values[top], "o", ms=4, color=RED)
+        side, label = 1 if top < 0.8 * len(x) else -1, labels(table.index[[top]])[0]
+        panel.annotate(
+            literal(label, 26),
+            (x[top], values[top]),
+            (5 * side, 0),
+            textcoords="offset points",
+            ha="left" if side > 0 else "right",
+            va="center",
+            color=RED,
+        )
+        panel.set(ylim=(-reach, reach), ylabel=literal(str(name), 14))
+    panels[0].set_title("Each period's pull on the estimates, in standard errors", loc="left")
     return figure

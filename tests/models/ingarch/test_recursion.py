@@ -37,6 +37,7 @@ CASES = {
         SHIFTED[:, 1:],
         True,
     ),
+    "softplus": (jc.INGARCH(**LAGS, link="softplus", init="mean"), HOLED[:, :1], False),
     "pair, everything": (
         jc.BINGARCH(
             **LAGS,
@@ -65,6 +66,9 @@ def plain_means(model, p, y, offset, filtered, early):
     def effect(name, t):
         return np.array([p[name + f"_{i + 1}" * (d > 1)] for i in range(d)]) * EXOG[name][t]
 
+    def soft(x):
+        return np.logaddexp(0, x) if model.link == "softplus" else x
+
     def entering(count, o):
         return np.log(count + 1) - o if log else count / np.exp(o)
 
@@ -82,14 +86,15 @@ def plain_means(model, p, y, offset, filtered, early):
     else:
         level, exposure = np.nanmean(winsorized(y) if filtered else y, 0), np.exp(offset).mean()
         before = np.log(level / exposure) if log else level / exposure
+        before = np.log(np.expm1(before)) if model.link == "softplus" else before
         fed_before = entering(level, np.log(exposure))
     inner, fed, means = [before] * 3, [fed_before] * 3, []
     for t in range(N):
         now = omega + effect("inside", t) + effect("outside", t) * (not model.external)
-        now = now + sum(matrix("a", k) @ inner[-k] + matrix("b", k) @ fed[-k] for k in lags)
+        now = now + sum(matrix("a", k) @ soft(inner[-k]) + matrix("b", k) @ fed[-k] for k in lags)
         inner.append(before if t == 0 and model.init == "mean" else now)
         predictor = inner[-1] + effect("outside", t) * bool(model.external)
-        mean = np.exp(predictor + offset[t]) if log else predictor * np.exp(offset[t])
+        mean = np.exp(predictor + offset[t]) if log else soft(predictor) * np.exp(offset[t])
         count = np.where(np.isnan(y[t]), mean, y[t])
         if filtered:
             rates = (y / np.exp(offset)[:, None])[:t]

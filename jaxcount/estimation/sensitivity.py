@@ -1,0 +1,44 @@
+"""How an estimate moves with alpha and with the weights, by the implicit function theorem.
+
+The estimate sets the objective's gradient g to 0, along the bounds and constraints that bind. So
+when something moves g by dg, the estimate moves by -H^-1 dg along them. Nothing is refitted.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcount.estimation.divergence import evaluate_with_scores
+from jaxcount.estimation.optimize.quadratic import solve_equalities
+from jaxcount.estimation.optimize.region import Region
+from jaxcount.estimation.sandwich import Flag
+from jaxcount.estimation.search import Estimate
+from jaxcount.models.base import Dynamics
+from jaxcount.models.sample import Sample
+
+
+def response(model: Dynamics, sample: Sample, fixed: Array, fit: Estimate) -> Array:
+    """The matrix (p, p) that takes a change in the gradient to the change in the estimate."""
+    region = Region.of(model, sample, fixed)
+    normals = region.linearized(fit.theta)[1]
+    unidentified = fit.flags & int(Flag.UNIDENTIFIED) > 0
+    held = region.on_bound(fit.theta) | unidentified | (jnp.diag(fit.hessian) == 0)
+    # A saved fit has no multipliers, so they are found again from the gradient.
+    multipliers = solve_equalities(fit.hessian, fit.gradient, held, normals, fit.binding)[1]
+    active = fit.binding & (multipliers > 0)
+    hessian = fit.hessian + region.bending(fit.theta, jnp.where(active, multipliers, 0))
+    hessian += jnp.diag(1e-12 * jnp.abs(jnp.diag(hessian)))
+
+    def column(change: Array) -> Array:
+        return solve_equalities(hessian, change, held, normals, active)[0]
+
+    return jax.lax.map(column, jnp.eye(len(fit.theta))).T
+
+
+def influence(
+    model: Dynamics, sample: Sample, alpha: Array | None, fixed: Array, fit: Estimate
+) -> Array:
+    """The derivatives (p, n) of the estimate in the weight of each period's term."""
+    found, scores = evaluate_with_scores(model, sample, alpha, fit.theta)
+    at = fit._replace(gradient=found.gradient, hessian=found.hessian)
+    return response(model, sample, fixed, at) @ scores / fit.terms
