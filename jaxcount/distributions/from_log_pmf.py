@@ -26,7 +26,7 @@ from jaxcount.runtime.effort import Effort, worth_optimising
 # Beyond this count, a formula made of log-gamma functions is all rounding error.
 _LARGEST_COUNT = 1e15
 # How many counts one kernel call takes on the host.
-_BLOCK = 512
+_BLOCK = 128
 _families: dict[tuple, type["FromLogPmf"]] = {}
 
 

@@ -83,6 +83,7 @@ def test_moments_pgf_tails_and_draws(name):
         assert_allclose(margin.sf(counts)[:, 0], above, rtol=1e-7, atol=200 * pmf[-1] + 1e-30)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(st.floats(-2, 6), st.floats(-1.5, 3), st.floats(-12, -0.01))
 def test_tails_at_any_scale(log_mean, log_size, log_tail):

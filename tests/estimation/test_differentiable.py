@@ -40,12 +40,13 @@ def with_slopes(model, y, alpha, weights):
 
 def assert_slopes(model, y, alpha):
     weights, direction = np.random.default_rng(1).uniform(0.7, 1.3, (2, len(y)))
-    direction, step = direction - 1, 1e-3
+    # A covariance is from just before the solver's last step, which a shorter step would magnify.
+    direction, step = direction - 1, 1e-2
     _, in_alpha, in_weights = with_slopes(model, y, alpha, weights)
 
     def slope(move):
-        values = [with_slopes(model, y, *move(k * step))[0] for k in range(3)]
-        return (4 * values[1] - 3 * values[0] - values[2]) / (2 * step)
+        values = [with_slopes(model, y, *move(k * step))[0] for k in range(4)]
+        return np.array([-11, 18, -9, 2]) @ np.array(values) / (6 * step)
 
     for found, expected in (
         (in_alpha, slope(lambda h: (alpha + h, weights))),
