@@ -20,13 +20,13 @@ PATHS = {name: f"jaxcount.{name}" for name in PUBLIC} | {"Model": f"{Model.__mod
 
 # A name belongs to the first section that lists the start of its module, or else to "Other".
 SECTIONS = {
-    "Models": ("api.models", "distributions", "models.thinning.tail", "results.properties"),
+    "Models": ("api.models", "models.thinning.tail", "results.properties"),
     "Fits": ("api.results", "api.selection", "api.loading", "results.bootstrap"),
     "Checks and tests": ("inference", "reporting", "results"),
     "Forecasts": ("forecasting",),
     "Simulation studies": ("montecarlo", "api.contamination"),
     "Data": ("io", "api.covariates"),
-    "Your own model": ("models",),
+    "Your own model": ("models", "distributions", "estimation"),
     "Other": ("",),
 }
 # What the pages call an instance of each class.

@@ -31,6 +31,7 @@ def tutorial() -> dict[str, Figure]:
         "strikes_fit": negbin.plot(),
         "strikes_pit": both,
         "strikes_forecast": negbin.forecast(12).plot(),
+        "influence": poisson.plot("influence"),
     }
 
 

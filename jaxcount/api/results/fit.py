@@ -39,6 +39,7 @@ class Fit(FitResult, Shown):
             - "series": the counts, fitted means, 95% one-step band, outliers and missing counts
             - "acf": the auto- and cross-correlations of the Pearson residuals
             - "pit": the histogram that `pit` gives
+            - "influence": each period's `influence`, in standard errors
         ax : Axes or sequence of Axes, optional
             Where to draw, with one for each panel. By default in a new figure.
 

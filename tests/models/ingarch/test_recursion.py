@@ -84,7 +84,10 @@ def plain_means(model, p, y, offset, filtered, early):
             )
         fed_before = entering(early.count, early.offset)
     else:
-        level, exposure = np.nanmean(winsorized(y) if filtered else y, 0), np.exp(offset)[~np.isnan(y[:, 0])].mean()
+        level, exposure = (
+            np.nanmean(winsorized(y) if filtered else y, 0),
+            np.exp(offset)[~np.isnan(y[:, 0])].mean(),
+        )
         before = np.log(level / exposure) if log else level / exposure
         before = np.log(np.expm1(before)) if model.link == "softplus" else before
         fed_before = entering(level, np.log(exposure))
