@@ -39,6 +39,7 @@ class Estimator:
     method: str = DEFAULT
     cov_type: str = SANDWICH
     local: bool = False
+    limit: int = ITERATION_LIMIT
 
     @property
     def by_likelihood(self) -> bool:
@@ -49,7 +50,7 @@ class Estimator:
     def request(self) -> Request:
         blank = np.full(len(self.model.parameters), np.nan)
         fixed, start = (blank if values is None else values for values in (self.fixed, self.start))
-        limit, attempts = 0 if self.given else ITERATION_LIMIT, 0 if self.local else MOST_ATTEMPTS
+        limit, attempts = 0 if self.given else self.limit, 0 if self.local else MOST_ATTEMPTS
         return Request(float(self.alpha), fixed, start, limit, attempts)
 
     def __call__(self, data: Data) -> Estimate:

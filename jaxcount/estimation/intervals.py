@@ -27,7 +27,9 @@ INTERVALS = (WALD, PROFILE)
 
 # An end is found to within about this many standard errors.
 _TOLERANCE = 2e-3
-_MOST_ROUNDS = 50
+_MOST_ROUNDS, _RETRIES = 60, 3
+# A refit starts near its optimum. One that needs more steps than this is on a plateau.
+_REFIT_STEPS = 40
 # An interval that still goes on after this many ever longer steps has no end.
 _MOST_STEPS = 25
 # The number of terms at which the sandwich gets half of the weight in `_variance_ratios`.
@@ -100,19 +102,22 @@ def _profile(estimator: Estimator, samples: Sample, fits: Estimate, target: floa
         own = series[tasks]
         fixed = np.tile(held, (len(tasks), 1))
         fixed[np.arange(len(tasks)), place[tasks]] = value(tasks, distance)
-        refit = replace(estimator, fixed=fixed, start=starts[tasks], local=True)
+        start = fits.theta[own] + ridges[tasks] * distance[:, None]
+        refit = replace(estimator, fixed=fixed, start=start, local=True, limit=_REFIT_STEPS)
         found = refit.of_samples(_rows(samples, own))
         rise = 2 * at.terms[own] * (found.objective - at.objective[own]) / ratios[own, place[tasks]]
         root = np.where(found.status < Status.NOT_FINITE, np.sqrt(np.maximum(rise, 0)), np.inf)
         # A point far outside the interval may lie in another valley of the objective.
         near = root < 1.5 * target
-        starts[tasks[near]] = found.theta[near]
+        ridges[tasks[near]] = (found.theta - fits.theta[own])[near] / distance[near, None]
         return root
 
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         room = np.abs(np.where(in_logs, np.log(bound / centre), bound - centre))
         first = target * _rough_errors(at)[series, place] / np.where(in_logs, centre, 1)
-    starts = fits.theta[series]
+    # How the others move with the parameter. From a start off that ridge, large counts would all
+    # look like outliers to a robust refit.
+    ridges = _ridges(at)[series, place] * (sign * np.where(in_logs, 0, 1))[:, None]
     distance = _crossings(
         root_deviance, np.where(in_logs, np.minimum(first, 2), first), room, target
     )
@@ -122,6 +127,25 @@ def _profile(estimator: Estimator, samples: Sample, fits: Estimate, target: floa
 
 def _diagonal(matrices: np.ndarray) -> np.ndarray:
     return np.diagonal(matrices, axis1=-2, axis2=-1)
+
+
+def _inverse_hessians(at: Estimate, free: np.ndarray) -> np.ndarray:
+    """Over the `free` parameters, and 0 for the others."""
+    both = free[:, :, None] & free[:, None]
+    hessian = np.where(both, at.hessian, np.eye(free.shape[1]))
+    scale = np.sqrt(np.abs(_diagonal(hessian)))
+    scales = scale[:, None] * scale[:, :, None]
+    return np.where(both, np.linalg.pinv(hessian / scales) / scales, 0)
+
+
+def _ridges(at: Estimate) -> np.ndarray:
+    """Row j of each matrix (R, p, p) holds the best other parameters' slopes in parameter j."""
+    free, size = np.isfinite(at.se), at.theta.shape[1]
+    rows = [
+        -np.matvec(_inverse_hessians(at, free & (np.arange(size) != j)), at.hessian[:, j])
+        for j in range(size)
+    ]
+    return np.nan_to_num(np.stack(rows, axis=1))
 
 
 def _rough_errors(at: Estimate) -> np.ndarray:
@@ -138,10 +162,7 @@ def _variance_ratios(at: Estimate) -> np.ndarray:
     """
     regular = (at.flags == 0) & (_diagonal(at.hessian) > 0) & (_diagonal(at.outer) > 0)
     alone = _diagonal(at.outer) / np.where(regular, _diagonal(at.hessian), np.nan)
-    free = np.isfinite(at.se)
-    hessian = np.where(free[:, :, None] & free[:, None], at.hessian, np.eye(free.shape[1]))
-    scale = np.sqrt(np.abs(_diagonal(hessian)))
-    implied = _diagonal(np.linalg.pinv(hessian / scale[:, None] / scale[:, :, None])) / scale**2
+    implied = _diagonal(_inverse_hessians(at, np.isfinite(at.se)))
     full = at.terms[:, None] * at.se**2 / np.where(implied > 0, implied, np.nan)
     weight = (at.terms / (at.terms + _EQUAL_WEIGHT))[:, None]
     ratios = alone + weight * np.nan_to_num(full - alone)
@@ -166,6 +187,7 @@ def _crossings(
     size = len(room)
     inside, outside, guess = np.zeros(size), np.full(size, np.inf), np.minimum(first, room)
     last, last_value, widths = np.zeros(size), np.zeros(size), np.full((3, size), np.inf)
+    doubtful, retries = np.zeros(size, bool), np.full(size, _RETRIES)
     tasks = np.flatnonzero(room > 0)
     for round_ in range(_MOST_ROUNDS):
         if not len(tasks):
@@ -173,11 +195,18 @@ def _crossings(
         at = guess[tasks]
         value = function(tasks, at)
         inside[tasks] = low = np.where(value < target, at, inside[tasks])
-        outside[tasks] = high = np.where(value < target, outside[tasks], at)
         with np.errstate(divide="ignore", invalid="ignore"):
             secant = at + (target - value) * (at - last[tasks]) / (value - last_value[tasks])
+        # A refit that ends far too high may have lost the ridge. If nearer points say that the
+        # interval goes on beyond it, it is tried again from them.
         finite = np.isfinite(value)
-        last[tasks[finite]], last_value[tasks[finite]] = at[finite], value[finite]
+        far = finite & (value > 3 * target) & (retries[tasks] > 0)
+        retry = (value < target) & doubtful[tasks] & ~((secant > at) & (secant < outside[tasks]))
+        retries[tasks] -= retry
+        doubtful[tasks] = np.where(value < target, doubtful[tasks] & ~retry, far)
+        high = np.where(value < target, np.where(retry, np.inf, outside[tasks]), at)
+        outside[tasks], trusted = high, finite & ~far
+        last[tasks[trusted]], last_value[tasks[trusted]] = at[trusted], value[trusted]
 
         sound = (secant > low) & (secant < high)
         further = np.minimum(np.minimum(np.where(sound, secant, np.inf), 4 * low), room[tasks])
@@ -192,6 +221,6 @@ def _crossings(
         done = [close, narrow, endless | (low >= room[tasks])]
         guess[tasks] = np.select(done, answers, step)
         tasks = tasks[~np.any(done, axis=0)]
-    # What is left has been halved some fifty times, and so is at the estimate itself.
+    # What is left has been halved dozens of times, and so is at the estimate itself.
     guess[tasks] = inside[tasks]
     return guess

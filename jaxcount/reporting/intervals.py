@@ -11,6 +11,7 @@ from jaxcount.estimation.methods import DEFAULT
 from jaxcount.estimation.sandwich import Flag
 from jaxcount.models.sample import bucket
 from jaxcount.results.fit_result import FitResult
+from jaxcount.results.fit_warnings import degenerate
 
 # The most work that nobody asked for, a second or two on one core: see `_work`.
 _MOST_WORK = 25_000
@@ -33,7 +34,8 @@ def shown_intervals(fit: FitResult, method: str | None) -> ShownIntervals:
     if not near or estimator.given or estimator.method != DEFAULT or not fit.converged:
         return ShownIntervals(wald)
     reason = f"{listing(near)} {'is' if len(near) == 1 else 'are'} on or near a bound"
-    if _work(fit) > _MOST_WORK:
+    # The refits of degenerate counts wander on plateaus, and so take many times longer.
+    if _work(fit) > _MOST_WORK or any(degenerate(fit._problem)):
         return ShownIntervals(
             wald,
             f"These Wald intervals may cover too little, as {reason}. Profile intervals take "
@@ -59,4 +61,7 @@ def _work(fit: FitResult) -> float:
     model, periods = fit._problem.dynamics, bucket(len(fit._problem.counts.index))
     free = int(np.isnan(fit._estimator.request.fixed).sum())
     dearer = (2 if fit.alpha > 0 else 1) * (4 if model.filters_outliers else 1)
+    # A model whose arrays depend on the data sums over ever more counts as they grow.
+    if model.extent(fit._problem.data) is not None:
+        dearer *= max(int(np.nanmax(fit._problem.counts.values)) // 16, 1)
     return free * periods * model.cost * dearer

@@ -61,7 +61,7 @@ def of_estimate(problem: Problem, estimate: Estimate) -> Iterator[str]:
     """The reasons to distrust an estimate, each with a remedy where there is one."""
     if advice := Status(estimate.status).advice:
         yield advice
-    yield from _degenerate(problem)
+    yield from degenerate(problem)
     yield from _separated(problem)
     given = estimate.status == Status.GIVEN
     redundant = {} if given else redundant_covariates(problem, estimate)
@@ -162,7 +162,8 @@ def _hints(problem: Problem, names: Sequence[str]) -> list[str]:
     return [p.if_vague for p in problem.dynamics.parameters if p.name in names and p.if_vague]
 
 
-def _degenerate(problem: Problem) -> Iterator[str]:
+def degenerate(problem: Problem) -> Iterator[str]:
+    """Why the counts can have no dynamics, if that is so."""
     values, columns = problem.counts.values, problem.counts.columns
     for name, column in zip(columns, values.T, strict=True):
         if np.nanmin(column) == np.nanmax(column):

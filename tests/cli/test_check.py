@@ -52,7 +52,8 @@ def test_the_suggestion_suits_the_process(step, expected):
 def test_outliers_call_for_a_robust_fit_and_not_for_a_wider_law():
     y = recursive(inarch)
     y[::200] += 60
-    assert survey(y).suggestion.options == {"model": "ingarch", "mean_lags": 0, "alpha": 0.3}
+    robust = {"alpha": 0.3, "filter_outliers": True}
+    assert survey(y).suggestion.options == {"model": "ingarch", "mean_lags": 0, **robust}
 
 
 def test_a_cycle_in_dated_counts_gives_a_seasonal_lag():

@@ -44,7 +44,7 @@ def test_a_vectorised_study_lowers_and_agrees(request):
     found = jc.monte_carlo(*arguments, tests=[{"name": "pearson"}])
     assert {static[0].__name__ for static in modules} == {
         "simulate",
-        "estimate",
+        "_estimate_row",
         "_pearson_residuals",
     }
     for text in modules.values():

@@ -183,6 +183,8 @@ def test_the_kernels_prepared_are_those_of_the_summary_and_forecast(
     fit = model.fit(y, **known(100), **how)
     monkeypatch.setattr(compiling, "_executables", {})
     efforts.clear()
+    # A summary's profile intervals take the fit's own kernel.
+    model.fit(y, **known(100), **how)
     list(_prepare_results(fit._problem, how))
     prepared = len(efforts)
     str(fit), fit.forecast(12, **known(12))

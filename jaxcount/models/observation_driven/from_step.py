@@ -119,9 +119,9 @@ class FromStep(Forecasting):
         return self.link.mean(jnp.where(rate > 0, rate, jnp.nan)[None], offset)
 
     def slack(self, theta: Array, sample: Sample | None = None) -> Array:
-        if not hasattr(self.recursion, "constraints"):
-            return super().slack(theta)
-        return ravel_pytree(self._call("constraints", theta))[0]
+        own = self._call("constraints", theta) if hasattr(self.recursion, "constraints") else ()
+        # One that always holds, where there is none: XLA aborts on the solver's loops if empty.
+        return ravel_pytree(own)[0] if jax.tree.leaves(own) else jnp.ones(1, theta.dtype)
 
     def advance(
         self, theta: Array, state: Last, period: Period

@@ -69,7 +69,8 @@ def test_the_summary_shows_both_fits_and_the_blizzard(fit):
     likelihood = MODEL.fit(NYC)
     summary = fit.summary(beside=likelihood)
     row = next(line for line in summary.splitlines() if line.startswith("b11"))
-    shown = [fit.params, fit.se, *fit.conf_int().T.to_numpy(), likelihood.params, likelihood.se]
+    ends = fit.conf_int(method="profile").T.to_numpy()
+    shown = [fit.params, fit.se, *ends, likelihood.params, likelihood.se]
     assert row.replace("|", "").split()[1:] == [f"{np.asarray(x)[2]:.4f}" for x in shown]
     for words in ("american (1)", "alpha = 0.3", "likelihood: on a bound", "2013-02-08"):
         assert words in summary
