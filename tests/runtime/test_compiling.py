@@ -16,7 +16,7 @@ import pytest
 import jaxcount as jc
 from jaxcount.api.models.base import _prepare_results
 from jaxcount.runtime import compiling, effort
-from jaxcount.runtime.batching import as_worker, run_rows
+from jaxcount.runtime.batching import as_worker, one_by_one, run_rows
 from jaxcount.runtime.compiling import run
 from jaxcount.runtime.effort import Effort, cpu_options
 from tests import oracles
@@ -181,14 +181,16 @@ def test_the_kernels_prepared_are_those_of_the_summary_and_forecast(
 
     model, y = jc.INGARCH(family=family), oracles.series(100)[:, 0]
     fit = model.fit(y, **known(100), **how)
-    monkeypatch.setattr(compiling, "_executables", {})
+    # A summary may refit, with the kernel that the fit has left behind.
+    fits = {k: v for k, v in compiling._executables.items() if k[0].function is one_by_one}
+    monkeypatch.setattr(compiling, "_executables", dict(fits))
     efforts.clear()
     # A summary's profile intervals take the fit's own kernel.
     model.fit(y, **known(100), **how)
     list(_prepare_results(fit._problem, how))
     prepared = len(efforts)
     str(fit), fit.forecast(12, **known(12))
-    assert len(efforts) == prepared == len(compiling._executables)
+    assert len(efforts) == prepared == len(compiling._executables) - len(fits)
 
 
 def test_building_a_model_leaves_scipys_large_modules_for_later():
