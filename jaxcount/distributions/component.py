@@ -11,7 +11,7 @@ import numpy as np
 from jaxcount.distributions.base import Parameter
 from jaxcount.errors import InputError
 from jaxcount.io import options
-from jaxcount.runtime.settings import for_kernels
+from jaxcount.runtime.settings import checked_indices, for_kernels
 
 
 class Component:
@@ -85,12 +85,15 @@ def traced(what: str, method: Callable[..., Any], *arguments: Any, **keywords: A
     except TypeError as error:
         raise InputError(f"{what} cannot take the arguments that it will get: {error}.") from None
     try:
-        with for_kernels():
+        # Otherwise JAX would take an index beyond the end for the last one.
+        with for_kernels(), checked_indices():
             return jax.eval_shape(method, *arguments, **keywords)
     except NotImplementedError:
         raise InputError(f"{what} must be defined.") from None
     except KeyError as error:
         raise InputError(f"{what} asks for {error}, which is not a parameter.") from error
+    except IndexError as error:
+        raise InputError(f"{what} looks beyond the end of an array: {error}") from error
     except jax.errors.JAXTypeError as error:
         raise InputError(
             f"{what} must be written in JAX: use jax.numpy and jax.scipy in place of NumPy, SciPy "

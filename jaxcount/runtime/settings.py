@@ -65,6 +65,13 @@ def for_traced_code() -> Iterator[None]:
 
 
 @contextmanager
+def checked_indices() -> Iterator[None]:
+    """Make a constant index that is out of bounds an error."""
+    with _set({"jax_check_static_indices": True}):
+        yield
+
+
+@contextmanager
 def _set(values: Mapping[str, object]) -> Iterator[None]:
     require_own_threads()
     # Not every setting has a public context manager, and JAX drops settings now and then.

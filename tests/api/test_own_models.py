@@ -171,7 +171,7 @@ def test_a_larger_state_and_a_covariate():
     assert fit.init == "mean"
     assert_allclose(fit.params, best.x, atol=1e-4)
     assert fit.forecast(1, exog=x[120:]).mean.iloc[0] == pytest.approx(means(fit.params.values)[-1])
-    assert model.stationarity(truth).spectral_radius == pytest.approx(0.5)
+    assert f"persistence {abs(fit.params['ar']):.3f}" in fit.summary()
 
 
 def law(log_pmf, parameters=(), **methods):
@@ -230,6 +230,8 @@ MISTAKES = {
     "The start of k": lambda: recursion(parameters=(jc.Parameter("k", 0, 1, start=2),)),
     "used only once": lambda: recursion(parameters=(jc.Parameter("k"),) * 2),
     "has no argument exog": lambda: OWN.fit(Y, exog=np.arange(len(Y))),
+    "beyond the end": lambda: recursion(step=lambda s, p, m, y, exog: exog[1]).fit(Y, exog=Y),
+    "needs covariates": lambda: jc.ObservationDriven(ScoreDriven()).moments([1, 0, 0, 0]),
     "needs exog": lambda: jc.ObservationDriven(ScoreDriven()).fit(Y),
 }
 

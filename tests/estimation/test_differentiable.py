@@ -16,7 +16,6 @@ MODEL, N = jc.INGARCH(), 100
 SERIES = {
     "inside": jc.datasets.load("us_strikes")["strikes"].to_numpy()[:N],
     "on a bound": np.array([3, 5, 8, 6, 4, 2, 1, 3, 6, 9, 7, 5, 2, 2, 4, 7, 8, 5, 3, 1] * 5),
-    "on a constraint": np.random.default_rng(0).poisson(np.exp(np.linspace(1, 4, N))),
 }
 
 
@@ -59,9 +58,10 @@ def assert_slopes(model, y, alpha):
 @pytest.mark.slow
 class TestDerivatives:
     def test_they_agree_with_refits(self):
-        fits = {name: MODEL.fit(y, 0.3) for name, y in SERIES.items()}
+        series = SERIES | {"on a constraint": MODEL.simulate([1, 0.5, 0.53], N, start="zero")}
+        fits = {name: MODEL.fit(y, 0.3) for name, y in series.items()}
         assert fits["on a bound"].at_bound == ("a",) and not fits["on a constraint"].stationary
-        for name, y in SERIES.items():
+        for name, y in series.items():
             for alpha in (0.0, 0.3):
                 assert_slopes(MODEL, y, alpha)
             value, _, in_weights = with_slopes(MODEL, y, 0.3, np.ones(N))

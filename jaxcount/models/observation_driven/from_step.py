@@ -179,6 +179,8 @@ class FromStep(Forecasting):
         return jax.tree.map(lambda a, b: jnp.where(at_zero, a, b), zero, settled)
 
     def lag_matrices(self, theta: np.ndarray) -> np.ndarray:
+        if self.takes_exog and not self.covariates:
+            raise InputError("This recursion needs covariates: use a fit's figures, or simulate.")
         return run(_persistence, (self,), theta).reshape(1, 1, 1)
 
     def count_dynamic(self, free: np.ndarray) -> int:
@@ -186,8 +188,6 @@ class FromStep(Forecasting):
         return max(int(free[: len(self.recursion.parameters)].sum()) - 1 - self.covariates, 0)
 
     def moments(self, theta: np.ndarray, lags: int) -> StationaryMoments:
-        if self.takes_exog:
-            raise InputError("A recursion with covariates has no stationary moments. Use simulate.")
         return simulated_moments(self, theta, lags)
 
 
