@@ -110,21 +110,20 @@ def _slopes(model: Dynamics, sample: Sample, alpha: Array, fixed: Array, fit: Es
     size, (lower, upper) = len(fit.theta), model.bounds
     inward = jnp.where(upper - fit.theta < fit.theta - lower, -1, 1)
     scale = jnp.where(fit.se > 0, jnp.minimum(fit.se, 1 + abs(fit.theta)), 0.01 + abs(fit.theta))
-    steps = _THETA_STEP * inward * scale
-    # The estimate, two steps up in alpha, which cannot go below 0, and one in each parameter.
-    alphas = alpha + jnp.zeros(3 + size).at[1:3].set(jnp.array([1, 2]) * _ALPHA_STEP)
-    thetas = fit.theta[None] + jnp.pad(jnp.diag(steps), ((3, 0), (0, 0)))
+    steps = jnp.concatenate([jnp.full(1, _ALPHA_STEP), _THETA_STEP * inward * scale])
+    # The estimate, then one step and two steps along each axis: alpha cannot go below 0, nor a
+    # parameter beyond its bound.
+    moves = jnp.concatenate([jnp.zeros((1, 1 + size)), jnp.diag(steps), 2 * jnp.diag(steps)])
 
-    def evaluated(point: tuple[Array, Array]) -> tuple[Array, ...]:
-        found, scores = evaluate_with_scores(model, sample, *point)
+    def evaluated(move: Array) -> tuple[Array, ...]:
+        found, scores = evaluate_with_scores(model, sample, alpha + move[0], fit.theta + move[1:])
         return found.gradient, found.hessian, found.extras.outer, scores
 
     def slopes(values: Array) -> Array:
-        in_alpha = (4 * values[1] - 3 * values[0] - values[2]) / (2 * _ALPHA_STEP)
-        in_theta = (values[3:] - values[:1]) / steps.reshape(-1, *[1] * (values.ndim - 1))
-        return jnp.concatenate([in_alpha[None], in_theta])
+        once, twice = jnp.split(values[1:] - values[:1], 2)
+        return (4 * once - twice) / (2 * steps.reshape(-1, *[1] * (values.ndim - 1)))
 
-    gradient, hessian, outer, scores = lax.map(evaluated, (alphas, thetas))
+    gradient, hessian, outer, scores = lax.map(evaluated, moves)
     moved = response(model, sample, fixed, fit._replace(gradient=gradient[0], hessian=hessian[0]))
     return _Slopes(
         # Where the gradient is not 0, the theorem says nothing.

@@ -21,7 +21,9 @@ def response(model: Dynamics, sample: Sample, fixed: Array, fit: Estimate) -> Ar
     """The matrix (p, p) that takes a change in the gradient to the change in the estimate."""
     region = Region.of(model, sample, fixed)
     normals = region.linearized(fit.theta)[1]
-    unidentified = fit.flags & int(Flag.UNIDENTIFIED) > 0
+    # A constraint that binds can settle a parameter that the objective alone does not.
+    constrained = jnp.any(fit.binding[:, None] & (normals != 0), axis=0) & ~model.inert(fit.theta)
+    unidentified = (fit.flags & int(Flag.UNIDENTIFIED) > 0) & ~constrained
     held = region.on_bound(fit.theta) | unidentified | (jnp.diag(fit.hessian) == 0)
     # A saved fit has no multipliers, so they are found again from the gradient.
     multipliers = solve_equalities(fit.hessian, fit.gradient, held, normals, fit.binding)[1]
