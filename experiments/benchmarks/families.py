@@ -15,6 +15,7 @@ from jaxcount.runtime.batching import as_worker
 
 PERIODS, SERIES = 1000, 8
 _SHAPES = {"size": 6, "size1": 6, "size2": 6, "zero": 0.2, "delta": 0.5, "theta": 3, "phi": 0.3}
+_SHAPES |= {"spread": 0.2}
 _THINNING = {"a": 0.4, "a11": 0.4, "a22": 0.4, "pi": 0.3, "rho": 0.4}
 MODELS = [
     *(jc.BINGARCH(family=name) for name in BIVARIATE),
