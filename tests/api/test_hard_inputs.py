@@ -148,6 +148,7 @@ class TestCovariates:
         )
         assert raw.loglik == pytest.approx(centred.loglik, abs=1e-6)
 
+    @pytest.mark.slow
     def test_redundant_columns_are_named(self):
         exog = pd.DataFrame({"x": self.x[:, 0], "ones": 1})
         assert "'ones' is constant" in fitted(self.model, self.y, exog=exog)[1]

@@ -36,6 +36,7 @@ def modules(monkeypatch):
     return texts
 
 
+@pytest.mark.slow
 def test_a_vectorised_study_lowers_and_agrees(request):
     params = [1, 0.2, 0.1, 0.2, 0.5, 0.3, 0.4, 0.2, 0.5]
     arguments = (jc.BINGARCH(), params, 400, 6, [0, 0.3])

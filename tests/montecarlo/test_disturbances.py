@@ -60,6 +60,7 @@ def test_a_study_resumes_after_sigkill(config, tmp_path):
     assert_undisturbed(tmp_path, config)
 
 
+@pytest.mark.slow
 def test_two_devices_share_the_work(config, tmp_path):
     used = "from jaxcount.runtime.compiling import _executables as e; print(len({k[1] for k in e}))"
     script = f"{RUN}; sys.stdout = open(sys.argv[2] + '/devices', 'w'); {used}"
@@ -69,6 +70,7 @@ def test_two_devices_share_the_work(config, tmp_path):
     assert_undisturbed(tmp_path, config)
 
 
+@pytest.mark.slow
 def test_a_cluster_outlives_a_worker(config, tmp_path):
     file, out = tmp_path / "scheduler.json", tmp_path / "out"
     common = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")

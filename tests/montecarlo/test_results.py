@@ -68,6 +68,7 @@ def test_the_summary_is_that_of_the_converged_rows(seed, parts):
         np.testing.assert_allclose(found[column], values, atol=1e-8, err_msg=column)
 
 
+@pytest.mark.slow
 def test_a_warp_speed_test_holds_its_size_and_has_power(config):
     config |= {"outliers": {"probability": [0, 0.05], "mean": 10}, "estimator": []}
     study = jc.run_study(config | {"test": [{"name": "pearson", "level": 0.1}]}, replications=400)

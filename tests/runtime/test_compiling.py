@@ -139,6 +139,7 @@ def test_an_optimised_kernel_serves_small_jobs_too(efforts):
     assert efforts == [Effort.FULL]
 
 
+@pytest.mark.slow
 def test_every_effort_gives_the_same_fit(monkeypatch):
     y, fits = oracles.series(100)[:, 0], []
     monkeypatch.setattr(compiling, "_executables", {})

@@ -32,7 +32,7 @@ _BESIDE = {
 
 def meanings(problem: Problem) -> list[str]:
     """A phrase for each parameter; an empty one for a symbol that is not known here."""
-    if not problem.dynamics.verified:
+    if not problem.model._dynamics.verified:
         # A user's own names may mean anything.
         return [""] * len(problem.names)
     own, columns = problem.model.param_names, problem.counts.columns

@@ -9,6 +9,7 @@ INAR, TRUTH = jc.INAR(), np.array([0.5, 0.8])
 
 
 @pytest.mark.parametrize("alpha", [0, 0.3])
+@pytest.mark.slow
 def test_inar_estimates_converge_and_centre_on_the_truth_with_honest_errors(alpha):
     fits = INAR.fit_many(INAR.simulate(TRUTH, 1000, 150), alpha)
     assert fits.converged.all()

@@ -136,6 +136,7 @@ def test_traced_counts_may_have_gaps():
 
 
 @pytest.mark.parametrize("alpha", [0.0, 0.4])
+@pytest.mark.slow
 def test_binar_matches_a_forward_filter(alpha):
     core, theta = jc.BINAR()._dynamics, np.array([0.7, 0.5, 1.2, 0.9, 0.4])
     gradient, found = run(with_gradient, (core,), theta, core.sample(data(PAIR)), alpha)
