@@ -37,7 +37,7 @@ def against_the_paper(summary: pd.DataFrame) -> pd.DataFrame:
 
 def with_false_zeros(replications: int) -> pd.DataFrame:
     """MSEs with 3% of the counts set to 0, over those of the unfiltered fit to the clean counts."""
-    model, truth = jc.INGARCH(), (15, 0.3, 0.4)
+    model, truth = jc.INGARCH(), np.array([15, 0.3, 0.4])
     clean = model.simulate(truth, 1000, replications)
     spoilt = np.where(np.random.default_rng(0).random(clean.shape) < 0.03, 0, clean)
 

@@ -14,7 +14,7 @@ class InputError(ValueError):
     ...     jc.INGARCH(link="logs")
     ... except jc.InputError as error:
     ...     print(error)
-    link must be one of identity, log; got 'logs'. Did you mean 'log'?
+    link must be one of identity, log, softplus; got 'logs'. Did you mean 'log'?
     """
 
 

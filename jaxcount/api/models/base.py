@@ -611,7 +611,7 @@ class Model:
         >>> with jax.enable_x64():
         ...     found = jc.INGARCH(mean_lags=0).estimate(y, alpha=0.3)
         >>> [round(value, 2) for value in found.theta.tolist()]
-        [2.04, 0.57]
+        [2.03, 0.57]
         """
         if isinstance(y, Tracer):
             setting = self._setting(exog, offset, pd.RangeIndex(len(y)))

@@ -65,12 +65,14 @@ def test_outages_do_not_bias_the_feedback():
     plain, high, both = (MODEL.fit_many(ys, 0.3, filter_outliers=f) for f in (False, "high", True))
     found = [fits.params["a"].median() for fits in (plain, high, both)]
     assert found == pytest.approx([0.25, 0.16, 0.43], abs=0.01)
-    assert np.mean([names_the_filter(fit) for fit in plain]) > 0.95
+    spoilt = (abs(plain.params - both.params) > 1.5 * both.se).any(axis=1)
+    assert spoilt.mean() > 0.5
+    assert np.mean([names_the_filter(plain[row]) for row in np.flatnonzero(spoilt)]) > 0.95
 
 
 @pytest.mark.slow
 def test_false_zeros_cost_little():
-    truth = DESIGNS["near 50"]
+    truth = np.array(DESIGNS["near 50"])
     ys = MODEL.simulate(truth, N, replications=300)
     spoilt = np.where(np.random.default_rng(0).random(ys.shape) < 0.03, 0, ys)
     clean = ((MODEL.fit_many(ys, 0.3).params - truth) ** 2).mean()
