@@ -24,7 +24,7 @@ from jaxcount.numerics.interpolation import interpolated_expansion
 class Parameter(NamedTuple):
     """A parameter of a `Distribution` or a `Recursion`.
 
-    Parameters
+    Attributes
     ----------
     name : str
         Its name in results, and in the methods that use it.

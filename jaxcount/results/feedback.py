@@ -34,10 +34,11 @@ def feedback(
     usual = np.round(np.array([_running_median(x) for x in counts / exposure]) * exposure)
     # A count that is unlikely only because an outlier has moved its mean is not far from usual.
     distance = np.abs(np.sqrt(counts) - np.sqrt(usual))
-    far = distance > 2.5 * np.maximum(np.nanquantile(distance, 0.75, axis=1)[:, None], 0.5)
-    if not far.any():
+    distance /= np.maximum(np.nanquantile(distance, 0.75, axis=1)[:, None], 0.5)
+    # Most series have no count far enough out to matter, and need no tail probabilities.
+    if not (distance > 3.3).any():
         return
-    tails = np.where(far, periods().tail_probabilities(), 1)
+    tails = np.where(distance > 2.5, periods().tail_probabilities(), 1)
     outliers = tails < OUTLYING
     if not outliers.any() or 2 * tails.min() * periods().used.sum() > _FALSE_ALARMS:
         return

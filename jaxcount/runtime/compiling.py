@@ -111,8 +111,12 @@ def _executable(kernel: _Kernel, arguments: tuple, device: Device, asked: Effort
     # The efforts differ only in the options of the CPU's compiler.
     effort = effort if device.platform == "cpu" and tuning_enabled() else Effort.FULL
     key = (kernel, device, effort)
+    lock = _locks.setdefault(key, threading.Lock())
+    if lock.locked() and getattr(_spare, "stepping", False):
+        # It may be the very kernel that this thread is waiting for, so the steps end here.
+        raise BlockingIOError
     # Threads that need the same kernel wait for one compilation.
-    with _locks.setdefault(key, threading.Lock()):
+    with lock:
         if key not in _executables:
             _executables[key] = _load_or_compile(kernel, arguments, device, effort)
     return _executables[key]
@@ -153,8 +157,12 @@ def _wait_for(device: Device, call_to_xla: Callable[[], Compiled]) -> Compiled:
     _spare.steps = None
     with ThreadPoolExecutor(1) as helper:
         call = helper.submit(for_kernels(device)(call_to_xla))
-        # A step that fails will fail again, and be reported, if its kernel is ever wanted.
-        with suppress(Exception):
-            while not call.done():
-                next(steps)
+        _spare.stepping = True
+        try:
+            # A step that fails will fail again, and be reported, if its kernel is ever wanted.
+            with suppress(Exception):
+                while not call.done():
+                    next(steps)
+        finally:
+            _spare.stepping = False
         return call.result()

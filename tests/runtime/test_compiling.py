@@ -169,6 +169,28 @@ def test_steps_are_taken_during_a_compilation_and_may_fail(monkeypatch):
         assert run(lambda x: 2 * x, (), 1 + 2**-40) == 2 + 2**-39
 
 
+def test_a_step_does_not_wait_for_the_kernel_that_it_is_filling_the_wait_for(monkeypatch):
+    monkeypatch.setattr(compiling, "_has_spare_core", lambda: True)
+    reached, results, compile_ = threading.Event(), [], jax.stages.Lowered.compile
+
+    def triple(x):
+        return 3 * x
+
+    def steps():
+        reached.set()
+        yield compiling.prepare(triple, (), 1.0)
+
+    def work():
+        with compiling.while_waiting(steps()):
+            results.append(run(triple, (), 1.0))
+
+    cpu_options(Effort.QUICK)
+    monkeypatch.setattr(jax.stages.Lowered, "compile", lambda *a: reached.wait(60) and compile_(*a))
+    (thread := threading.Thread(target=work, daemon=True)).start()
+    thread.join(120)
+    assert reached.is_set() and results == [3]
+
+
 @pytest.mark.parametrize(
     ("family", "covariates", "how"),
     [("negbin", False, {"filter_outliers": True}), ("poisson", True, {})],

@@ -49,24 +49,30 @@ def presample(sample: Sample, window: int, always: bool) -> Presample:
         offset, exposure = offsets[..., 0], xp.exp(offsets - offsets[..., :1])
         mean = mean / sample.average(xp.exp(sample.offset - offsets[..., :1]))[..., None]
 
-    # Half a count keeps the logarithm of 0 finite; a rare event's series needs less.
-    raised = counts + xp.minimum(mean * exposure, 0.5)
-    logs, early = xp.log(raised / exposure)[..., :window], seen[..., :window]
-    ages = (times - times[..., :1] + 1)[..., :window].astype(logs.dtype)
-    poisson = 1 / xp.sqrt(xp.maximum(_quantile(raised[..., :window], early), 0.5))
     # A longer window spans a season, whose rise and fall is no trend to follow backwards.
-    sloped = window == SHORTEST_WINDOW
-    weights = _backcast_weights(logs, ages, early, poisson, sloped)
-    level = xp.exp(xp.sum(weights * logs, -1, keepdims=True))
-    exog = xp.take_along_axis(sample.exog[..., None, :, :], times[..., None, :window], -1)
+    sloped, roots = window == SHORTEST_WINDOW, xp.sqrt(counts / exposure)
 
-    roots = xp.sqrt(counts / exposure)
-    first = _quantile(roots[..., :3], seen[..., :3]) if sloped else xp.sqrt(level)
+    def backcast() -> tuple[Numbers, Numbers]:
+        # Half a count keeps the logarithm of 0 finite; a rare event's series needs less.
+        raised = counts + xp.minimum(mean * exposure, 0.5)
+        logs, early = xp.log(raised / exposure)[..., :window], seen[..., :window]
+        ages = (times - times[..., :1] + 1)[..., :window].astype(logs.dtype)
+        poisson = 1 / xp.sqrt(xp.maximum(_quantile(raised[..., :window], early), 0.5))
+        weights = _backcast_weights(logs, ages, early, poisson, sloped)
+        exog = xp.take_along_axis(sample.exog[..., None, :, :], times[..., None, :window], -1)
+        return xp.exp(xp.sum(weights * logs, -1)), xp.sum(exog * weights[..., None, :], -1)
+
+    first = _quantile(roots[..., :3], seen[..., :3]) if sloped else backcast()[0][..., None] ** 0.5
     contradicted = xp.abs(first - xp.sqrt(mean)) > _CLEAR * _noise(roots, seen)
     if sample.exog.shape[-2] and not always:
         contradicted |= _covariates_contradict(sample, offset, mean)
     used = xp.any(contradicted, axis=(-2, -1)) | always
-    return Presample(used, level[..., 0], xp.sum(exog * weights[..., None, :], -1), offset)
+    if xp is np and not used.any():
+        return Presample(
+            used, mean[..., 0], np.zeros((*mean.shape[:-1], sample.exog.shape[-2])), offset
+        )
+    count, exog = backcast()
+    return Presample(used, count, exog, offset)
 
 
 def _backcast_weights(

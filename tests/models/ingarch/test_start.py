@@ -13,6 +13,7 @@ import jaxcount as jc
 T = np.arange(1, 101)
 TREND = jc.covariates.trend(101)
 RISING = np.random.default_rng(3).poisson(np.exp(1 + 0.06 * T))
+EARLY = jc.INGARCH(init="early")
 RNG = np.random.default_rng(0)
 
 
@@ -90,8 +91,9 @@ def test_a_typo_a_season_and_a_first_period_apart_contradict_it():
 
 def test_an_exposure_explains_a_trend():
     exposure = np.exp(0.06 * T)
-    found = presample(RNG.poisson(3 * exposure, (300, 100)), offset=np.log(exposure))
-    assert found.used.mean() < 0.03
+    ys = RNG.poisson(3 * exposure, (300, 100))
+    assert presample(ys, offset=np.log(exposure)).used.mean() < 0.03
+    found = presample(ys, EARLY, offset=np.log(exposure))
     assert np.mean(found.count / np.exp(found.offset)) == pytest.approx(3, rel=0.05)
 
 
@@ -105,17 +107,18 @@ def test_the_level_follows_a_trend_backwards_across_missing_counts():
 
 def test_with_a_seasonal_lag_the_level_is_that_of_the_first_cycle():
     y = np.round(np.exp(5 + 0.3 * np.sin(np.arange(60) * np.pi / 6)))
-    found = presample(y, jc.INGARCH(obs_lags=[1, 12]))
-    assert found.count == pytest.approx(np.exp(5), rel=0.01) and not found.used
+    found = presample(y, jc.INGARCH(obs_lags=[1, 12], init="early"))
+    assert found.count == pytest.approx(np.exp(5), rel=0.01)
+    assert not presample(y, jc.INGARCH(obs_lags=[1, 12])).used
 
 
 @given(st.integers(0, 6), st.integers(0, 10**9), st.sampled_from([30, 1000]), st.integers(0, 99))
 def test_one_count_barely_moves_the_early_level(period, count, mean, seed):
     y = np.random.default_rng(seed).poisson(mean, 50)
     y[period] = count
-    assert abs(presample(y).count.item() - mean) < 3 * np.sqrt(mean)
+    assert abs(presample(y, EARLY).count.item() - mean) < 3 * np.sqrt(mean)
 
 
 @pytest.mark.parametrize("n", [1, 2, 3, 8])
 def test_a_short_series_has_a_level(n):
-    assert presample(np.full(n, 20)).count == pytest.approx(20.5)
+    assert presample(np.full(n, 20), EARLY).count == pytest.approx(20.5)
