@@ -112,11 +112,14 @@ def test_with_a_seasonal_lag_the_level_is_that_of_the_first_cycle():
     assert not presample(y, jc.INGARCH(obs_lags=[1, 12])).used
 
 
-@given(st.integers(0, 6), st.integers(0, 10**9), st.sampled_from([30, 1000]), st.integers(0, 99))
-def test_one_count_barely_moves_the_early_level(period, count, mean, seed):
-    y = np.random.default_rng(seed).poisson(mean, 50)
-    y[period] = count
-    assert abs(presample(y, EARLY).count.item() - mean) < 3 * np.sqrt(mean)
+@given(st.integers(0, 6), st.integers(0, 2000) | st.integers(0, 10**9), st.sampled_from([30, 1000]))
+def test_one_count_seldom_moves_the_early_level(period, count, mean):
+    # Seven counts can by chance lie on a line that runs through a moderate outlier.
+    ys = np.random.default_rng(0).poisson(mean, (400, 50))
+    ys[:, period] = count
+    levels = presample(ys, EARLY).count
+    assert np.mean(abs(levels - mean) < 3 * np.sqrt(mean)) > 0.95
+    assert (abs(np.log(levels / mean)) < 2).all()
 
 
 @pytest.mark.parametrize("n", [1, 2, 3, 8])
