@@ -10,6 +10,8 @@ from jax import Array, lax
 
 from jaxcount.estimation import search
 from jaxcount.estimation.divergence import evaluate_with_scores
+from jaxcount.estimation.optimize.region import Region
+from jaxcount.estimation.sandwich import covariance
 from jaxcount.estimation.search import Estimate, Request
 from jaxcount.estimation.sensitivity import response
 from jaxcount.models.base import Dynamics
@@ -80,7 +82,13 @@ def estimate(model: Dynamics, sample: Sample, request: Request) -> Estimated:
 def _solved(
     model: Dynamics, alpha: Array, weights: Array, sample: Sample, request: Request
 ) -> Estimate:
-    return search.estimate(model, replace(sample, weights=weights), request._replace(alpha=alpha))
+    sample = replace(sample, weights=weights)
+    fit = search.estimate(model, sample, request._replace(alpha=alpha))
+    # The solver's own covariance is from before its last step, and so not smooth in the inputs.
+    at = evaluate_with_scores(model, sample, alpha, fit.theta)[0]
+    region = Region.of(model, sample, request.fixed)
+    matrix, flags = covariance(model, region, fit.theta, at.hessian, at.extras.outer, fit.terms)
+    return fit._replace(covariance=matrix, flags=flags)
 
 
 @_solved.defjvp

@@ -39,8 +39,7 @@ def with_slopes(model, y, alpha, weights):
 
 def assert_slopes(model, y, alpha):
     weights, direction = np.random.default_rng(1).uniform(0.7, 1.3, (2, len(y)))
-    # A covariance is from just before the solver's last step, which a shorter step would magnify.
-    direction, step = direction - 1, 5e-3
+    direction, step = direction - 1, 1e-3
     _, in_alpha, in_weights = with_slopes(model, y, alpha, weights)
 
     def slope(move):
