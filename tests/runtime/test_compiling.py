@@ -208,8 +208,6 @@ def test_the_kernels_prepared_are_those_of_the_summary_and_forecast(
     fits = {k: v for k, v in compiling._executables.items() if k[0].function is one_by_one}
     monkeypatch.setattr(compiling, "_executables", dict(fits))
     efforts.clear()
-    # A summary's profile intervals take the fit's own kernel.
-    model.fit(y, **known(100), **how)
     list(_prepare_results(fit._problem, how))
     prepared = len(efforts)
     str(fit), fit.forecast(12, **known(12))
