@@ -83,7 +83,7 @@ def _solved(
     model: Dynamics, alpha: Array, weights: Array, sample: Sample, request: Request
 ) -> Estimate:
     sample = replace(sample, weights=weights)
-    fit = search.estimate(model, sample, request._replace(alpha=alpha))
+    fit = search.estimate(model, sample, request._replace(alpha=alpha)).result()
     # The solver's own covariance is from before its last step, and so not smooth in the inputs.
     at = evaluate_with_scores(model, sample, alpha, fit.theta)[0]
     region = Region.of(model, sample, request.fixed)

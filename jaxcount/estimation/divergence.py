@@ -19,6 +19,7 @@ from jaxcount.models.base import Dynamics, Guide
 from jaxcount.models.sample import Sample
 from jaxcount.numerics.expansion import Expansion, Jet
 from jaxcount.numerics.sweeps import by_forward_mode
+from jaxcount.runtime.lanes import in_lanes, when
 from jaxcount.runtime.loops import in_one_pass, zeros_like_result
 
 # Below this the terms are shifted by 1 / alpha, which would otherwise swamp their digits.
@@ -146,7 +147,7 @@ def _loss(log_pmf: Array, power_sum: Array, alpha: Array) -> Array:
 
 def _unless_likelihood(compute: Callable[[], Any], alpha: Array, one: Callable) -> Any:
     compute = jax.jit(compute)
-    return lax.cond(alpha > 0, compute, lambda: one(zeros_like_result(compute)))
+    return when(alpha > 0, compute, lambda: one(zeros_like_result(compute)))
 
 
 def _by_autodiff(
@@ -203,7 +204,7 @@ def _local_terms(law: Family, sample: Sample, alpha: Array | None) -> Terms:
 def _power_sum_by_block(law: Family, power: Array) -> Jet:
     """`power_sum_jet`, a block of periods at a time, so that a long series stays in the cache."""
     size, periods = law.coordinates.shape
-    if periods <= _BLOCK or periods % _BLOCK:
+    if periods <= _BLOCK or periods % _BLOCK or in_lanes():
         return law.power_sum_jet(power)
     blocks = law.coordinates.reshape(size, -1, _BLOCK).swapaxes(0, 1)
     jets = lax.map(lambda block: type(law)(block).power_sum_jet(power), blocks)

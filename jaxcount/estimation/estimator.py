@@ -16,6 +16,7 @@ from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Data, Sample, bucket
 from jaxcount.runtime.batching import run_rows
 from jaxcount.runtime.effort import Effort
+from jaxcount.runtime.steps import Steps
 
 Result = TypeVar("Result")
 
@@ -116,13 +117,13 @@ class Estimator:
 
 
 def _estimate_row(
-    estimate: Callable[[Dynamics, Sample, Request], Estimate],
+    estimate: Callable[[Dynamics, Sample, Request], Steps],
     model: Dynamics,
     sample: Sample,
     fixed: Array,
     start: Array,
     request: Request,
-) -> Estimate:
+) -> Steps:
     return estimate(model, sample, request._replace(fixed=fixed, start=start))
 
 

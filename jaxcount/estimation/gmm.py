@@ -23,6 +23,7 @@ from jaxcount.estimation.search import Estimate, Request, conclude
 from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Sample
 from jaxcount.numerics.expansion import forward_slopes
+from jaxcount.runtime.steps import Steps
 
 # The conditions have unit variance and are all but collinear, so their covariance needs a ridge.
 RIDGE = 1e-6
@@ -65,16 +66,19 @@ def check(model: Dynamics, names: Sequence[str], free: np.ndarray) -> None:
         )
 
 
-def estimate(model: Dynamics, sample: Sample, request: Request) -> Estimate:
-    """The estimate, with the covariance (G'WG)^-1 G'W Omega WG (G'WG)^-1 / n."""
-    region = Region.of(model, sample, request.fixed)
-    pilot = least_squares.estimate(model, sample, request)
-    conditions = _conditions(model, sample, model.conditional(pilot.theta, sample))
-    objective = jax.jit(lambda theta: evaluate(model, sample, conditions, theta))
-    solution = minimize(objective, region, pilot.theta, request.limit)
-    terms = jnp.sum(_complete(model, sample))
-    bread, outer = solution.evaluation.extras
-    return conclude(model, region, solution, bread, outer, terms)
+def estimate(model: Dynamics, sample: Sample, request: Request) -> Steps:
+    """The steps to the estimate, with the covariance (G'WG)^-1 G'W Omega WG (G'WG)^-1 / n."""
+
+    def refined(pilot: Estimate) -> Estimate:
+        region = Region.of(model, sample, request.fixed)
+        conditions = _conditions(model, sample, model.conditional(pilot.theta, sample))
+        objective = jax.jit(lambda theta: evaluate(model, sample, conditions, theta))
+        solution = minimize(objective, region, pilot.theta, request.limit)
+        terms = jnp.sum(_complete(model, sample))
+        bread, outer = solution.evaluation.extras
+        return conclude(model, region, solution, bread, outer, terms)
+
+    return least_squares.estimate(model, sample, request).then(refined)
 
 
 def evaluate(model: Dynamics, sample: Sample, conditions: Conditions, theta: Array) -> Evaluation:

@@ -23,6 +23,7 @@ from jaxcount.models.base import Dynamics, Guide
 from jaxcount.models.sample import Sample
 from jaxcount.numerics.expansion import Expansion
 from jaxcount.numerics.linear import partial_inverse
+from jaxcount.runtime.steps import Steps
 
 
 class Extras(NamedTuple):
@@ -42,17 +43,20 @@ def check(model: Dynamics, names: Sequence[str], free: np.ndarray) -> None:
         )
 
 
-def estimate(model: Dynamics, sample: Sample, request: Request) -> Estimate:
-    """The estimate, with the covariance of both stages' estimating equations."""
+def estimate(model: Dynamics, sample: Sample, request: Request) -> Steps:
+    """The steps to the estimate, with the covariance of both stages' estimating equations."""
     region, later = Region.of(model, sample, request.fixed), model.spread.places
+
+    def concluded(solution: Solution) -> Estimate:
+        hessian, scores = solution.evaluation.hessian, solution.evaluation.extras.scores
+        if len(later):
+            solution = _with_moments(model, sample, region, solution, request.limit)
+            hessian, scores = _stacked(model, sample, region, solution)
+        terms = jnp.sum(model.counted(sample))
+        return conclude(model, region, solution, hessian, scores @ scores.T / terms, terms)
+
     of_mean = jax.jit(partial(evaluate, model, sample))
-    solution = search(model, sample, of_mean, _relaxed(model, region), request, held=later)
-    hessian, scores = solution.evaluation.hessian, solution.evaluation.extras.scores
-    if len(later):
-        solution = _with_moments(model, sample, region, solution, request.limit)
-        hessian, scores = _stacked(model, sample, region, solution)
-    terms = jnp.sum(model.counted(sample))
-    return conclude(model, region, solution, hessian, scores @ scores.T / terms, terms)
+    return search(model, sample, of_mean, _relaxed(model, region), request, later).then(concluded)
 
 
 def evaluate(model: Dynamics, sample: Sample, theta: Array) -> Evaluation:

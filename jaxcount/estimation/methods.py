@@ -8,6 +8,7 @@ import numpy as np
 from jaxcount.estimation import gmm, least_squares, search
 from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Sample
+from jaxcount.runtime.steps import Steps
 
 DEFAULT = "dpd"
 
@@ -19,7 +20,7 @@ class Method(NamedTuple):
     whose work depends on the model.
     """
 
-    estimate: Callable[[Dynamics, Sample, search.Request], search.Estimate]
+    estimate: Callable[[Dynamics, Sample, search.Request], Steps]
     description: str
     cost: int | None = None
     check: Callable[[Dynamics, Sequence[str], np.ndarray], None] = lambda *_: None

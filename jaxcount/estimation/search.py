@@ -8,19 +8,30 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxcount.estimation import divergence
 from jaxcount.estimation.optimize.region import BINDING, Region
-from jaxcount.estimation.optimize.solver import Evaluation, Solution, minimize, select
+from jaxcount.estimation.optimize.solver import (
+    Descent,
+    Evaluation,
+    Solution,
+    descent_from,
+    iterate,
+    select,
+    solution_of,
+)
 from jaxcount.estimation.optimize.status import Status
 from jaxcount.estimation.sandwich import covariance
 from jaxcount.models.base import Dynamics, Search
 from jaxcount.models.sample import Sample
 from jaxcount.runtime.loops import zeros_like_result
+from jaxcount.runtime.steps import Steps
 
 ITERATION_LIMIT = 200
 MOST_ATTEMPTS = 12
+# The steps of a search, by number.
+_PROPOSE, _DESCEND, _KEEP, _DONE = range(4)
 
 
 class Request(NamedTuple):
@@ -67,33 +78,64 @@ class Estimate(NamedTuple):
         return self._replace(status=np.where(rows, Status.NOT_FINITE, self.status))
 
 
-def estimate(model: Dynamics, sample: Sample, request: Request) -> Estimate:
-    """The minimum density power divergence estimate."""
-    if model.starts_from_data or request.alpha is None:
-        return _estimate(model, sample, request)
+class _Searching(NamedTuple):
+    """The state of a search: the fields of `Search`, and the attempt under way with its start."""
 
-    # From a start that is far from the counts, a robust fit takes them all for outliers. So a
-    # likelihood fit, to counts without extremes, goes first. Both share one compiled search.
-    def stage(final: Array, previous: Estimate) -> Estimate:
-        counts = jnp.where(final, sample.counts, jnp.round(sample.winsorized()))
-        piloted = wanted & final & jnp.isnan(request.start) & previous.succeeded
-        start = jnp.where(piloted, previous.theta, request.start)
+    attempts: Array
+    best: Solution
+    latest: Array
+    memory: Any
+    start: Array
+    descent: Descent
+
+
+def estimate(model: Dynamics, sample: Sample, request: Request) -> Steps:
+    """The steps to the minimum density power divergence estimate."""
+    evaluate = jax.jit(partial(divergence.evaluate, model))
+
+    def fit(sample: Sample, request: Request) -> Steps:
+        region = Region.of(model, sample, request.fixed)
+
+        def concluded(solution: Solution) -> Estimate:
+            found, terms = solution.evaluation, jnp.sum(model.counted(sample))
+            result = conclude(model, region, solution, found.hessian, found.extras.outer, terms)
+            return result._replace(objective=found.value - divergence.shift(request.alpha))
+
+        objective = partial(evaluate, sample, request.alpha)
+        return search(model, sample, objective, region, request).then(concluded)
+
+    if model.starts_from_data or request.alpha is None:
+        return fit(sample, request)
+    return _after_pilot(fit, sample, request)
+
+
+def _after_pilot(
+    fit: Callable[[Sample, Request], Steps], sample: Sample, request: Request
+) -> Steps:
+    """From a start that is far from the counts, a robust fit takes them all for outliers. So a
+    likelihood fit, to counts without extremes, goes first. Both share one compiled search."""
+
+    def stage(final: Array, counts: Array, start: Array) -> Steps:
         own = request._replace(alpha=request.alpha * final, start=start)
         return fit(replace(sample, counts=counts), own)
 
-    fit = jax.jit(partial(_estimate, model))
-    wanted = (request.alpha > 0) & (request.limit > 0) & (request.attempts > 0)
-    blank = zeros_like_result(fit, sample, request)
-    return lax.fori_loop(jnp.where(wanted, 0, 1), 2, lambda i, last: stage(i > 0, last), blank)
+    def begin() -> tuple:
+        final = ~((request.alpha > 0) & (request.limit > 0) & (request.attempts > 0))
+        counts = jnp.where(final, sample.counts, jnp.round(sample.winsorized()))
+        return (final, counts, request.start), stage(final, counts, request.start).begin()
 
+    def step(number: int, state: tuple) -> tuple[Array, tuple]:
+        following, search = stage(*state[0]).steps[number](state[1])
+        return following + (state[0][0] & (following == _DONE)), (state[0], search)
 
-def _estimate(model: Dynamics, sample: Sample, request: Request) -> Estimate:
-    region = Region.of(model, sample, request.fixed)
-    evaluate = jax.jit(partial(divergence.evaluate, model, sample, request.alpha))
-    solution = search(model, sample, evaluate, region, request)
-    found, terms = solution.evaluation, jnp.sum(model.counted(sample))
-    result = conclude(model, region, solution, found.hessian, found.extras.outer, terms)
-    return result._replace(objective=found.value - divergence.shift(request.alpha))
+    def hand_over(state: tuple) -> tuple[Array, tuple]:
+        pilot = state[1].best
+        piloted = jnp.isnan(request.start) & (pilot.status <= Status.GIVEN)
+        final = (jnp.array(True), sample.counts, jnp.where(piloted, pilot.theta, request.start))
+        return jnp.int32(_PROPOSE), (final, stage(*final).begin())
+
+    steps = (*(partial(step, number) for number in range(_DONE)), hand_over)
+    return Steps(begin, steps, lambda state: fit(sample, request).finish(state[1]))
 
 
 def conclude(
@@ -122,52 +164,50 @@ def search(
     region: Region,
     request: Request,
     held: np.ndarray | None = None,
-) -> Solution:
-    """The best optimum over the model's starts and the user's; `iterations` is their total.
+) -> Steps:
+    """The steps to the best `Solution` over the model's starts and the user's.
 
-    The parameters at the places `held` stay where they start.
+    Its `iterations` are their total. The parameters at the places `held` stay where they start.
     """
-
-    def solve(start: Array, known: Solution) -> Solution:
-        within = region if held is None else region.holding(held, start)
-        return minimize(evaluate, within, start, request.limit, partial(_leads_back, known, sample))
-
     alpha = 0.0 if request.alpha is None else request.alpha
     robust, rough = alpha > 0, (sample.length < 500) | (alpha > 0.5)
     # The user's start comes first, as attempt -1, completed by the model's first proposal.
     first = -jnp.any(~jnp.isnan(request.start)).astype(int)
 
-    def attempt(state: tuple) -> tuple:
-        attempts, best, latest, memory, _ = state
+    def within(start: Array) -> Region:
+        return region if held is None else region.holding(held, start)
+
+    def begin() -> _Searching:
+        theta = jnp.zeros_like(request.start)
+        descent = descent_from(theta, region, zeros_like_result(evaluate, theta))
+        best = Solution(theta, descent.evaluation, descent.point.slack, *descent[-2:])
+        return _Searching(first, best, theta, model.blank_memory(), theta, descent)
+
+    def propose(state: _Searching) -> tuple[Array, _Searching]:
+        attempts, best, latest, memory = state[:4]
         guide = best.evaluation.extras.guide
         so_far = Search(jnp.maximum(attempts, 0), robust, rough, best.theta, latest, guide, memory)
         start, worthwhile, memory = model.propose(sample, so_far)
         start = jnp.where((attempts < 0) & ~jnp.isnan(request.start), request.start, start)
+        descent = descent_from(start, region, jax.tree.map(jnp.zeros_like, best.evaluation))
+        state = state._replace(memory=memory, start=start, descent=descent)
+        return jnp.where(worthwhile, _DESCEND, _DONE), state
 
-        def improve(state: tuple) -> tuple[Array, Array, Solution, Array]:
-            _, start, best, _ = state
-            found = solve(start, best)
-            kept = select((attempts == first) | _is_better(found, best), found, best)
-            kept = kept._replace(iterations=best.iterations + found.iterations)
-            return jnp.array(False), found.theta, kept, found.theta
+    def descend(state: _Searching) -> tuple[Array, _Searching]:
+        futile = partial(_leads_back, state.best, sample)
+        descent = iterate(evaluate, within(state.start), request.limit, futile, state.descent)
+        running = descent.status == Status.RUNNING
+        return jnp.where(running, _DESCEND, _KEEP), state._replace(descent=descent)
 
-        # Not `cond`, which under `vmap` gives each row its own alpha, and so takes every branch.
-        once = lax.while_loop(lambda state: state[0], improve, (worthwhile, start, best, latest))
-        best, latest = once[2:]
-        more = worthwhile & (request.limit > 0) & (attempts + 1 < request.attempts)
-        return attempts + 1, best, latest, memory, more
+    def keep(state: _Searching) -> tuple[Array, _Searching]:
+        found, best = solution_of(region, state.descent), state.best
+        kept = select((state.attempts == first) | _is_better(found, best), found, best)
+        kept = kept._replace(iterations=best.iterations + found.iterations)
+        state = state._replace(attempts=state.attempts + 1, best=kept, latest=found.theta)
+        more = (request.limit > 0) & (state.attempts < request.attempts)
+        return jnp.where(more, _PROPOSE, _DONE), state
 
-    blank = _blank(evaluate, region, request.start)
-    state = (first, blank, blank.theta, model.blank_memory(), jnp.array(True))
-    return lax.while_loop(lambda state: state[-1], attempt, state)[1]
-
-
-def _blank(evaluate: Callable[[Array], Evaluation], region: Region, theta: Array) -> Solution:
-    """What stands for the best solution before the first attempt."""
-    evaluation, multipliers = (zeros_like_result(each, theta) for each in (evaluate, region.slack))
-    return Solution(
-        jnp.zeros_like(theta), evaluation, multipliers, jnp.int32(Status.RUNNING), jnp.int32(0)
-    )
+    return Steps(begin, (propose, descend, keep), lambda state: state.best)
 
 
 def _leads_back(known: Solution, sample: Sample, theta: Array) -> Array:

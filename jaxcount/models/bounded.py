@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxcount.distributions.base import Constraint, Law, Parameter
 from jaxcount.distributions.univariate.bounded import (
@@ -32,6 +32,7 @@ from jaxcount.numerics.expansion import Jet, forward_jet, parabola
 from jaxcount.numerics.special import log
 from jaxcount.numerics.sweeps import by_forward_mode, sweep
 from jaxcount.runtime.compiling import run
+from jaxcount.runtime.lanes import when
 
 # From this bound on, the FFT saves more in one fit than it takes to compile.
 _LARGE_BOUND = 200
@@ -107,7 +108,7 @@ class Bounded(Dynamics):
 
             tiny = jnp.any(counted & sample.after_incomplete & (jet.value[0] < math.log(_TINY)))
             found = jax.tree.map(lambda part: part[..., 0, :], jet)
-            found = lax.cond(tiny, lambda: forward_jet(in_logs, theta), lambda: found)
+            found = when(tiny, lambda: forward_jet(in_logs, theta), lambda: found)
             jet = jax.tree.map(lambda both, part: both.at[..., 0, :].set(part), jet, found)
 
         def near(at: Array) -> tuple[Array, Array]:

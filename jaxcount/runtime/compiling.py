@@ -17,6 +17,7 @@ from jax import Device
 from jax.stages import Compiled
 
 from jaxcount.runtime.cache import active_cache
+from jaxcount.runtime.devices import devices
 from jaxcount.runtime.effort import Effort, cpu_options, earned_by_running
 from jaxcount.runtime.progress import progress_of_compiling
 from jaxcount.runtime.settings import for_kernels
@@ -51,18 +52,7 @@ def run(
     more once it has run for long, and every call takes the best version that is in memory. The
     versions' results may differ by rounding.
     """
-    return run_on(jax.local_devices()[0], function, static, arguments, hot)
-
-
-def run_on(
-    device: Device,
-    function: Callable[..., Any],
-    static: tuple,
-    arguments: tuple,
-    hot: bool | Effort,
-) -> Any:
-    """`run` on a given device."""
-    arguments = jax.tree.map(np.asarray, arguments)
+    device, arguments = devices()[0], jax.tree.map(np.asarray, arguments)
     kernel = _Kernel.of(function, static, arguments)
     with for_kernels(device):
         executable = _executable(kernel, arguments, device, Effort.of(hot))
@@ -74,11 +64,23 @@ def run_on(
 
 def prepare(function: Callable[..., Any], static: tuple, *arguments: Any) -> Any:
     """Compile what `run` would need for arguments like these; give zeros like its result."""
-    device, arguments = jax.local_devices()[0], jax.tree.map(np.asarray, arguments)
-    kernel = _Kernel.of(function, static, arguments)
+    shapes = _compiled(function, static, arguments, Effort.QUICK).out_info
+    return jax.tree.map(lambda like: np.zeros(like.shape, like.dtype), shapes)
+
+
+def memory_need(
+    function: Callable[..., Any], static: tuple, *arguments: Any, hot: bool | Effort = False
+) -> int:
+    """The bytes that `run` would take on its device, by the compiler's account; 0 if unknown."""
+    sizes = _compiled(function, static, arguments, Effort.of(hot)).memory_analysis()
+    parts = ("argument", "output", "temp")
+    return sum(getattr(sizes, f"{part}_size_in_bytes", 0) for part in parts)
+
+
+def _compiled(function: Callable, static: tuple, arguments: tuple, effort: Effort) -> Compiled:
+    device, arguments = devices()[0], jax.tree.map(np.asarray, arguments)
     with for_kernels(device):
-        executable = _executable(kernel, arguments, device, Effort.QUICK)
-    return jax.tree.map(lambda like: np.zeros(like.shape, like.dtype), executable.out_info)
+        return _executable(_Kernel.of(function, static, arguments), arguments, device, effort)
 
 
 @contextmanager

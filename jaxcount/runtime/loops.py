@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcount.runtime.lanes import in_lanes
 from jaxcount.runtime.xla import tuning_enabled
 
 Tree = TypeVar("Tree")
@@ -31,11 +32,11 @@ def as_one_loop(function: Callable[..., Any]) -> Callable[..., Any]:
 
     XLA does so by itself for the smallest loops only. The function must use every argument that
     is not empty, or XLA aborts the process. It must not call LAPACK, multiply two matrices, sort
-    or scatter. Other backends ignore the request.
+    or scatter. In lanes, and on other backends, the request is ignored.
     """
 
     def marked(*arguments: Any) -> Any:
-        if not (tuning_enabled() and _native.get()):
+        if not (tuning_enabled() and _native.get()) or in_lanes():
             return function(*arguments)
         from jax.experimental.xla_metadata import set_xla_metadata
 

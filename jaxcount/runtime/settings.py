@@ -9,6 +9,7 @@ from typing import Any
 
 import jax
 
+from jaxcount.runtime.devices import devices
 from jaxcount.runtime.forks import require_own_threads
 
 # Settings that refuse code which is valid by default, and which a user's own law may contain.
@@ -49,8 +50,8 @@ _KERNELS = {
 
 @contextmanager
 def for_kernels(device: "jax.Device | None" = None) -> Iterator[None]:
-    """Float64 on `device`, or the first one, and JAX's defaults in all that affects a result."""
-    with _set(_KERNELS), jax.default_device(device or jax.local_devices()[0]):
+    """Float64 on `device`, or the default one, and JAX's defaults in all that affects a result."""
+    with _set(_KERNELS), jax.default_device(device or devices()[0]):
         yield
 
 

@@ -20,6 +20,7 @@ from jaxcount.numerics.expansion import Expansion, Jet
 from jaxcount.numerics.ranks import with_rank_of
 from jaxcount.numerics.special import log, log_poisson, log_poisson_at_mean
 from jaxcount.numerics.split_complex import Numeric
+from jaxcount.runtime.lanes import when
 
 # Keeps each series' own rate positive, so that every pair of counts stays possible.
 _LARGEST_SHARE = 1 - 1e-6
@@ -166,7 +167,7 @@ def _relative_sum(peak: _Peak, steps: Array | int, order: int) -> list[Array]:
         sums = [jnp.stack([s, jnp.zeros_like(s)]) for s in _strided_sums(peak, wide, order)]
         return [jnp.where(wide, s, other) for s, other in zip(sums, narrow, strict=True)]
 
-    return lax.cond(jnp.any(wide), with_strided, lambda: narrow)
+    return when(jnp.any(wide), with_strided, lambda: narrow)
 
 
 def _horner_sums(peak: _Peak, steps: Array | int, order: int) -> list[Array]:

@@ -22,6 +22,7 @@ from jaxcount.numerics.expansion import Expansion, Jet, in_any_mode
 from jaxcount.numerics.incomplete_beta import mass_below
 from jaxcount.numerics.interpolation import interpolated_expansion
 from jaxcount.numerics.special import log
+from jaxcount.runtime.lanes import when
 from jaxcount.runtime.loops import in_one_pass
 
 THETA = Parameter("theta", -30.0, 30.0)
@@ -203,7 +204,7 @@ class Frank(Family):
             def skip(*_: Any) -> Any:
                 return jax.tree.map(jnp.zeros_like, blank)
 
-            return lax.cond(panel.used.any(), evaluate, skip, before, panel)
+            return when(panel.used.any(), evaluate, skip, before, panel)
 
         return lax.scan(advance, zero, panels)[1]
 
@@ -348,6 +349,6 @@ def _fold_used(step: Callable, start: Any, items: Any, used: Array) -> Any:
     """A loop of fixed length that skips, since reverse mode cannot pass one that stops early."""
 
     def advance(state: Any, item: tuple) -> tuple[Any, None]:
-        return lax.cond(item[1], step, lambda same, _: same, state, item[0]), None
+        return when(item[1], step, lambda same, _: same, state, item[0]), None
 
     return lax.scan(advance, start, (items, used))[0]

@@ -13,6 +13,7 @@ from jax import Array, lax
 
 from jaxcount.numerics.expansion import forward_jet
 from jaxcount.numerics.special import log, polynomial
+from jaxcount.runtime.lanes import when
 from jaxcount.runtime.loops import in_one_pass
 
 LARGE_MEAN = 40.0
@@ -103,7 +104,7 @@ def weighted_sums_with_derivatives(
         return tuple(_merge(mean, summed, series * (first == 0)) for summed, series in pairs)
 
     near = in_one_pass((total, slope, curvature))
-    return lax.cond(jnp.any(mean > LARGE_MEAN), with_large_means, lambda *near: near, *near)
+    return when(jnp.any(mean > LARGE_MEAN), with_large_means, lambda *near: near, *near)
 
 
 def _split(mean: Array) -> tuple[Array, Array]:

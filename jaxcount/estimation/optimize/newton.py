@@ -8,6 +8,7 @@ from jax import Array, lax
 from jaxcount.estimation.optimize.quadratic import Polytope, minimize_quadratic
 from jaxcount.estimation.optimize.region import BINDING, Region
 from jaxcount.numerics.linear import diagonal_of, partial_inverse
+from jaxcount.runtime.lanes import when
 from jaxcount.runtime.loops import as_one_loop
 
 _LEAST_EIGENVALUE = 1e-10
@@ -56,14 +57,14 @@ def newton_move(
     """
     gradient, hessian = derivatives
     multipliers = jnp.where(point.slack < BINDING, multipliers, 0)
-    hessian = lax.cond(
+    hessian = when(
         jnp.any(multipliers > 0),
         lambda: hessian + region.bending(point.theta, multipliers),
         lambda: hessian,
     )
     bounds = (region.lower, region.upper)
     problem, loose, least = _scaled(*bounds, point, gradient, hessian, unit, multipliers)
-    convex, least = lax.cond(least > _LEAST_EIGENVALUE, lambda *same: same, _convex, loose, least)
+    convex, least = when(~(least > _LEAST_EIGENVALUE), _convex, lambda *same: same, loose, least)
     return _solved(*bounds, point.theta, problem, convex, least, unit, damping)
 
 

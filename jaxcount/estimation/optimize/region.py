@@ -11,6 +11,7 @@ from jax import Array, lax
 from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Sample
 from jaxcount.numerics.linear import solve
+from jaxcount.runtime.lanes import when
 
 # A constraint binds when its slack is below this.
 BINDING = 1e-8
@@ -76,7 +77,7 @@ class Region(NamedTuple):
             rows = jnp.where(movable, normals * scale[None], 0)
             gram = rows @ rows.T
             gram += jnp.where(np.eye(count, dtype=bool), 1e-12 * gram + (gram == 0), 0)
-            move = lax.cond(
+            move = when(
                 rounds > 0,
                 lambda: scale * (solve(gram, shortfall) @ rows),
                 lambda: jnp.zeros_like(theta),

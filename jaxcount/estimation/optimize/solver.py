@@ -1,6 +1,7 @@
 """The one solver: damped Newton steps within bounds and smooth constraints."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -37,7 +38,9 @@ class Solution(NamedTuple):
     iterations: Array
 
 
-class _State(NamedTuple):
+class Descent(NamedTuple):
+    """The solver between two evaluations."""
+
     point: Point
     evaluation: Evaluation
     move: Move
@@ -57,41 +60,55 @@ def minimize(
 
     It gives up, as at the limit, when the next point is `futile`.
     """
-
-    def iterate(state: _State) -> _State:
-        first = state.iterations == 0
-        trial = Point(*region.restore(state.move.target, state.move.scale, jnp.minimum(limit, 25)))
-        feasible = jnp.all(trial.slack >= -BINDING) | (limit == 0)
-        found = evaluate(trial.theta)
-        finite = jnp.isfinite(found.value + jnp.sum(found.gradient) + jnp.sum(found.hessian))
-
-        noise = 1e-14 * jnp.abs(found.value) + 1e-12 * found.scale
-        gain = (state.evaluation.value - found.value + noise) / (state.move.decrease + noise)
-        accepted = first | (feasible & finite & (gain > 1e-4))
-        point, evaluation = select(accepted, (trial, found), (state.point, state.evaluation))
-        damping = jnp.where(first, _FIRST_DAMPING, _next_damping(state, accepted, gain))
-        derivatives, multipliers = (evaluation.gradient, evaluation.hessian), state.move.multipliers
-        move = newton_move(region, point, derivatives, evaluation.scale, multipliers, damping)
-
-        tolerance = TOLERANCE * evaluation.scale
-        exhausted = ~accepted & (move.decrease < 1e-3 * tolerance)
-        outcomes = {
-            Status.INFEASIBLE: first & ~feasible,
-            Status.NOT_FINITE: first & ~finite,
-            Status.GIVEN: limit == 0,
-            Status.CONVERGED: (move.undamped_bound < tolerance)
-            | (exhausted & (move.decrease * (1 + damping) < 100 * tolerance)),
-            Status.STALLED: exhausted,
-            Status.ITERATION_LIMIT: (state.iterations >= limit) | futile(move.target),
-        }
-        status = jnp.int32(Status.RUNNING)
-        for code, reached in reversed(outcomes.items()):
-            status = jnp.where(reached, jnp.int32(code), status)
-        return _State(point, evaluation, move, damping, status, state.iterations + 1)
-
     state = lax.while_loop(
-        lambda state: state.status == Status.RUNNING, iterate, _blank(evaluate, region, start)
+        lambda state: state.status == Status.RUNNING,
+        partial(iterate, evaluate, region, limit, futile),
+        descent_from(start, region, zeros_like_result(evaluate, start)),
     )
+    return solution_of(region, state)
+
+
+def iterate(
+    evaluate: Callable[[Array], Evaluation],
+    region: Region,
+    limit: Array | int,
+    futile: Callable[[Array], Array],
+    state: Descent,
+) -> Descent:
+    """One round of `minimize`: evaluate the point proposed, and propose the next."""
+    first = state.iterations == 0
+    trial = Point(*region.restore(state.move.target, state.move.scale, jnp.minimum(limit, 25)))
+    feasible = jnp.all(trial.slack >= -BINDING) | (limit == 0)
+    found = evaluate(trial.theta)
+    finite = jnp.isfinite(found.value + jnp.sum(found.gradient) + jnp.sum(found.hessian))
+
+    noise = 1e-14 * jnp.abs(found.value) + 1e-12 * found.scale
+    gain = (state.evaluation.value - found.value + noise) / (state.move.decrease + noise)
+    accepted = first | (feasible & finite & (gain > 1e-4))
+    point, evaluation = select(accepted, (trial, found), (state.point, state.evaluation))
+    damping = jnp.where(first, _FIRST_DAMPING, _next_damping(state, accepted, gain))
+    derivatives, multipliers = (evaluation.gradient, evaluation.hessian), state.move.multipliers
+    move = newton_move(region, point, derivatives, evaluation.scale, multipliers, damping)
+
+    tolerance = TOLERANCE * evaluation.scale
+    exhausted = ~accepted & (move.decrease < 1e-3 * tolerance)
+    outcomes = {
+        Status.INFEASIBLE: first & ~feasible,
+        Status.NOT_FINITE: first & ~finite,
+        Status.GIVEN: limit == 0,
+        Status.CONVERGED: (move.undamped_bound < tolerance)
+        | (exhausted & (move.decrease * (1 + damping) < 100 * tolerance)),
+        Status.STALLED: exhausted,
+        Status.ITERATION_LIMIT: (state.iterations >= limit) | futile(move.target),
+    }
+    status = jnp.int32(Status.RUNNING)
+    for code, reached in reversed(outcomes.items()):
+        status = jnp.where(reached, jnp.int32(code), status)
+    return Descent(point, evaluation, move, damping, status, state.iterations + 1)
+
+
+def solution_of(region: Region, state: Descent) -> Solution:
+    """The result of a descent that has stopped."""
     # One more Newton step needs no evaluation, so it is taken unless it leaves the region.
     polished = (state.status == Status.CONVERGED) & jnp.all(region.slack(state.move.target) >= 0)
     polished &= jnp.max(jnp.abs(state.move.target - state.point.theta) / state.move.scale) < 1e-3
@@ -106,16 +123,18 @@ def select(condition: Array, chosen: Tree, otherwise: Tree) -> Tree:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
 
 
-def _blank(evaluate: Callable[[Array], Evaluation], region: Region, start: Array) -> _State:
-    """The state before any evaluation. The loop makes the first too, so it is compiled once."""
+def descent_from(start: Array, region: Region, evaluation: Evaluation) -> Descent:
+    """The state before any evaluation. The loop makes the first too, so it is compiled once.
+
+    `evaluation` gives the shapes only.
+    """
     slack, zero = zeros_like_result(region.slack, start), jnp.zeros(())
     point = Point(start, slack, jnp.zeros((len(slack), len(start))))
     move = Move(start, jnp.abs(start) + 0.01, slack, zero, zero, zero)
-    evaluation = zeros_like_result(evaluate, start)
-    return _State(point, evaluation, move, zero, jnp.int32(Status.RUNNING), jnp.int32(0))
+    return Descent(point, evaluation, move, zero, jnp.int32(Status.RUNNING), jnp.int32(0))
 
 
-def _next_damping(state: _State, accepted: Array, gain: Array) -> Array:
+def _next_damping(state: Descent, accepted: Array, gain: Array) -> Array:
     # Damping equal to the curvature along the step halves the step.
     curvature = state.move.curvature
     nearly_there = state.move.decrease < 1e-6 * state.evaluation.scale

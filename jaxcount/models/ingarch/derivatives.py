@@ -6,19 +6,18 @@ shortcut through the general method of `implicit`.
 """
 
 from collections.abc import Callable
-from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxcount.models.base import Linearization
 from jaxcount.models.ingarch import implicit
 from jaxcount.models.ingarch.structure import Structure
 from jaxcount.models.observation_driven.base import Start
 from jaxcount.models.sample import Sample, delayed
-from jaxcount.runtime.loops import as_one_loop
+from jaxcount.numerics.recurrences import linear_filter
 
 # Of the means (d, n): the Jacobian (d, r, n) in the parameters at places (d, r), and the curvature.
 _Derivatives = tuple[Array, Array, np.ndarray, Callable[[Array], Array]]
@@ -38,26 +37,6 @@ def linearize(model: Structure, theta: Array, sample: Sample) -> Linearization:
         [*places, *shape[:, None]],
         lambda weights: curvature(weights[:d]),
     )
-
-
-def linear_filter(
-    lags: tuple[int, ...], weights: Array, inputs: Array, reverse: bool = False
-) -> Array:
-    """x_t = inputs_t + sum_j weights[j] x_(t - lags[j]) along the last axis, from a zero past."""
-    if not lags:
-        return inputs
-
-    def advance(weights: Array, past: Array, now: Array) -> tuple[Array, Array]:
-        for lag, weight in zip(lags, weights, strict=True):
-            now = now + weight * past[lag - 1]
-        return jnp.concatenate([now[None], past[:-1]]), now
-
-    @as_one_loop
-    def sweep(weights: Array, inputs: Array) -> Array:
-        past = jnp.zeros((max(lags), *inputs.shape[1:]), inputs.dtype)
-        return lax.scan(partial(advance, weights), past, inputs, reverse=reverse, unroll=4)[1]
-
-    return jnp.moveaxis(sweep(weights, jnp.moveaxis(inputs, -1, 0)), 0, -1)
 
 
 def known_regressors(model: Structure, sample: Sample, counts: Array) -> Array:

@@ -10,13 +10,13 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxcount.models.ingarch.recursion import filter_means, starting_level
 from jaxcount.models.ingarch.structure import Coefficients, Structure
 from jaxcount.models.observation_driven.base import Observation
 from jaxcount.models.sample import Sample, delayed
-from jaxcount.runtime.loops import as_one_loop
+from jaxcount.numerics.recurrences import varying_filter
 
 
 def differentiate(
@@ -29,7 +29,7 @@ def differentiate(
     step = jax.jit(partial(_step, model, sample))
     lags, carried = _carried(model, c, sample, inner)
     direct = jax.jacfwd(lambda at: step(at, inner)[0])(theta)
-    slopes = _varying_filter(lags, carried, direct.mT)
+    slopes = varying_filter(lags, carried, direct.mT)
 
     def nearby(change: Array) -> tuple[Array, Array]:
         return step(theta + change, inner + jnp.sum(slopes * change[None, :, None], axis=1))
@@ -39,7 +39,7 @@ def differentiate(
         ahead = jnp.stack(
             [delayed(m.swapaxes(0, 1), -lag) for lag, m in zip(lags, carried, strict=True)]
         )
-        adjoint = _varying_filter(lags, ahead, pull[:, None], reverse=True)[:, 0]
+        adjoint = varying_filter(lags, ahead, pull[:, None], reverse=True)[:, 0]
 
         def lagrangian(change: Array) -> Array:
             stepped, moved = nearby(change)
@@ -99,23 +99,3 @@ def _carried(
     effects = effects or {1: 0.0}
     shape = (model.series, *inner.shape)
     return tuple(effects), jnp.stack([jnp.broadcast_to(each, shape) for each in effects.values()])
-
-
-def _varying_filter(
-    lags: tuple[int, ...], matrices: Array, inputs: Array, reverse: bool = False
-) -> Array:
-    """x_t = inputs_t + sum_j matrices[j]_t x_(t - lags[j]), from a zero past; x is (d, m, n)."""
-
-    def advance(past: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
-        total = now[1]
-        for lag, matrix in zip(lags, now[0], strict=True):
-            for j, row in enumerate(past[lag - 1]):
-                total += matrix[:, j, None] * row[None]
-        return jnp.concatenate([total[None], past[:-1]]), total
-
-    @as_one_loop
-    def sweep(matrices: Array, inputs: Array) -> Array:
-        past = jnp.zeros((max(lags), *inputs.shape[1:]), inputs.dtype)
-        return lax.scan(advance, past, (matrices, inputs), reverse=reverse)[1]
-
-    return jnp.moveaxis(sweep(jnp.moveaxis(matrices, -1, 0), jnp.moveaxis(inputs, -1, 0)), 0, -1)

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcount.numerics.recurrences import by_doubling, linear_filter
 from jaxcount.runtime.loops import as_one_loop
 
 # It divides every padded length.
@@ -27,6 +28,8 @@ def normal_equations(
     to and including period 0. `weight` and `target` are (d, n).
     """
     size, levels, periods = len(known) + 1, a.shape[1], known.shape[1]
+    if by_doubling(max(lags)):
+        return _all_at_once(lags, a, known, weight, target)
     stretches = _STRETCHES if max(size, *lags) <= _SMALL else 1
     is_start = (np.arange(size) == size - 1)[:, None]
     gains, steps = np.where(is_start, 1 - a.sum(0), 1), periods // stretches
@@ -61,6 +64,18 @@ def normal_equations(
     rows = (x.reshape(len(x), stretches, steps) for x in (inputs, weight, target))
     gram, pull = sums(*(jnp.moveaxis(x, -1, 0) for x in rows))
     return jnp.moveaxis(gram.sum(-1), -1, 0), jnp.moveaxis(pull.sum(-1), -1, 0)
+
+
+def _all_at_once(
+    lags: tuple[int, ...], a: np.ndarray, known: Array, weight: Array, target: Array
+) -> tuple[Array, Array]:
+    """The same sums as matrix products, with no loop over the periods."""
+    t, levels = np.arange(known.shape[1]), a.shape[1]
+    start = (t == 0) + a.T @ ((t > 0) & (t < np.array(lags)[:, None]))
+    inputs = [jnp.broadcast_to(known, (levels, *known.shape)), start[:, None]]
+    x = linear_filter(lags, jnp.asarray(a)[..., None], jnp.concatenate(inputs, axis=1))
+    weighted = x[:, None] * weight[None, :, None]
+    return jnp.einsum("ldin,ljn->ldij", weighted, x), jnp.einsum("lin,dn->ldi", x, target)
 
 
 def _fading(lags: tuple[int, ...], a: np.ndarray, steps: int) -> np.ndarray:

@@ -13,6 +13,7 @@ from jaxcount.numerics import split_complex
 from jaxcount.numerics.expansion import Jet, composed, packed, unpacked
 from jaxcount.numerics.split_complex import SplitComplex
 from jaxcount.numerics.sweeps import of_periods
+from jaxcount.runtime.lanes import when
 from jaxcount.runtime.loops import in_one_pass
 
 
@@ -93,7 +94,7 @@ class MultistepJet(NamedTuple):
         def certain() -> SplitComplex:
             return split_complex.exp(known.value)[None] * (jnp.arange(len(factors)) == 0)[:, None]
 
-        sums = lax.cond(self.origin.latent.any(), series, certain)
+        sums = when(self.origin.latent.any(), series, certain)
         plain = jax.tree.map(lambda rows: unpacked(rows[: len(shares)]), sums)
         total, by_weights, bend = map(SplitComplex, plain.real, plain.imag)
         once, once_by_weights, twice = sums[len(shares)], sums[len(shares) + 1 : -1], sums[-1]

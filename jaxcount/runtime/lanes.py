@@ -1,0 +1,32 @@
+"""What a kernel may ask of the rows that run beside it under `vmap`, each in its own lane."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+AXIS = "jaxcount's lanes"
+
+
+def in_lanes() -> bool:
+    """Whether the code being traced runs side by side with other rows, as on an accelerator.
+
+    There a loop over periods costs a launch for each, and wide operations cost little.
+    """
+    try:
+        lax.axis_size(AXIS)
+    except NameError:
+        return False
+    return True
+
+
+def when(needed: Array, costly: Callable[..., Any], cheap: Callable[..., Any], *args: Any) -> Any:
+    """`lax.cond`, which in lanes still skips the `costly` branch if no row needs it."""
+
+    def own(*args: Any) -> Any:
+        return lax.cond(needed, costly, cheap, *args)
+
+    if not in_lanes():
+        return own(*args)
+    return lax.cond(lax.pmax(jnp.asarray(needed, jnp.int32), AXIS) > 0, own, cheap, *args)
