@@ -192,6 +192,11 @@ class Family(Law):
         return [(1.0, self)]
 
     @classmethod
+    def is_heavy(cls, shape: Array) -> Array | bool:
+        """Whether `power_sum_jet` takes several times its usual work at these shapes."""
+        return False
+
+    @classmethod
     def stand_in(cls) -> "type[Family] | None":
         """The same law within narrower bounds, if `power_sum_jet` is much quicker there."""
         return None

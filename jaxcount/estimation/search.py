@@ -134,7 +134,7 @@ def _after_pilot(
         final = (jnp.array(True), sample.counts, jnp.where(piloted, pilot.theta, request.start))
         return jnp.int32(_PROPOSE), (final, stage(*final).begin())
 
-    steps = (*(partial(step, number) for number in range(_DONE)), hand_over)
+    steps: tuple = (*(partial(step, number) for number in range(_DONE)), hand_over)
     return Steps(begin, steps, lambda state: fit(sample, request).finish(state[1]))
 
 
@@ -207,7 +207,10 @@ def search(
         more = (request.limit > 0) & (state.attempts < request.attempts)
         return jnp.where(more, _PROPOSE, _DONE), state
 
-    return Steps(begin, (propose, descend, keep), lambda state: state.best)
+    def heavy(state: _Searching) -> Array:
+        return (state.descent.status == Status.RUNNING) & model.is_heavy(state.descent.move.target)
+
+    return Steps(begin, (propose, descend, keep), lambda state: state.best, heavy)
 
 
 def _leads_back(known: Solution, sample: Sample, theta: Array) -> Array:

@@ -269,6 +269,10 @@ class Dynamics:
         """The same model within narrower bounds, if it is much quicker to fit there."""
         return None
 
+    def is_heavy(self, theta: Array) -> Array | bool:
+        """Whether the laws take several times their usual work at these parameters."""
+        return False
+
     def linearize(self, theta: Array, sample: Sample) -> Linearization | None:
         """An optional fast path to the derivatives, for laws that are a `Family`."""
         return None

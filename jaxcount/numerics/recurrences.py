@@ -65,31 +65,39 @@ def varying_filter(
 
 
 def _doubled(lags: tuple[int, ...], matrices: Array, inputs: Array, reverse: bool) -> Array:
-    """The recursion of `inputs` (d, ..., n) with `matrices` (lags, d, d, ..., n or 1).
-
-    After a stage with span s, each state holds the inputs of the last s periods, and `carry`
-    takes a state s periods on (Kogge and Stone, 1973, IEEE Transactions on Computers).
-    """
-    d, periods, size = len(inputs), inputs.shape[-1], len(inputs) * max(lags)
-    batch = matrices.shape[3:]
-    top = [
-        matrices[lags.index(k + 1)] if k + 1 in lags else 0 * matrices[0] for k in range(max(lags))
-    ]
+    """The recursion of `inputs` (d, ..., n) with `matrices` (lags, d, d, ..., n or 1)."""
+    d, size, batch = len(inputs), len(inputs) * max(lags), matrices.shape[3:]
+    by_lag = dict(zip(lags, matrices, strict=True))
+    top = jnp.concatenate([by_lag.get(k + 1, 0 * matrices[0]) for k in range(max(lags))], axis=1)
     below = np.eye(size - d, size).reshape(size - d, size, *[1] * len(batch))
-    carry = jnp.concatenate(
-        [jnp.concatenate(top, 1), jnp.broadcast_to(below, (size - d, size, *batch))]
-    )
+    companion = jnp.concatenate([top, jnp.broadcast_to(below, (size - d, size, *batch))])
     state = jnp.pad(inputs, [(0, size - d)] + [(0, 0)] * (inputs.ndim - 1))
+    order = slice(None, None, -1 if reverse else 1)
+    found = cyclic_reduction(*(jnp.moveaxis(x, -1, 0)[order] for x in (companion, state)))
+    return jnp.moveaxis(found[order, :d], 0, -1)
 
-    def earlier(values: Array, span: int) -> Array:
-        if values.shape[-1] == 1:
-            return values
-        moved = (-span, span, 0) if reverse else (span, -span, 0)
-        return lax.pad(
-            values, jnp.zeros((), values.dtype), [(0, 0, 0)] * (values.ndim - 1) + [moved]
-        )
 
-    for stage in range((periods - 1).bit_length()):
-        state = state + jnp.sum(carry * earlier(state, 2**stage)[None], axis=1)
-        carry = jnp.sum(carry[:, :, None] * earlier(carry, 2**stage)[None], axis=1)
-    return state[:d]
+def cyclic_reduction(carry: Array, inputs: Array) -> Array:
+    """x_t = inputs_t + carry_t x_(t-1) from a zero past, in 2 log n stages and work of order n.
+
+    `inputs` is (n, s, ...) and `carry` (n or 1, s, s, ...). Every second x follows a recursion of
+    the same kind that is half as long. Unlike `lax.associative_scan`, this keeps a constant
+    `carry` as one matrix.
+    """
+    if (periods := len(inputs)) == 1:
+        return inputs
+
+    def halves(values: Array) -> tuple[Array, Array]:
+        if len(values) == 1:
+            return values, values
+        pairs = jnp.concatenate([values, values[: periods % 2]]).reshape(-1, 2, *values.shape[1:])
+        return pairs[:, 0], pairs[:, 1]
+
+    def times(matrix: Array, x: Array) -> Array:
+        return jnp.sum(matrix * x[:, None], axis=2)
+
+    (early, late), (first, second) = halves(carry), halves(inputs)
+    both = times(late[:, :, :, None], early)
+    second = cyclic_reduction(both, second + times(late, first))
+    first += times(early, jnp.concatenate([jnp.zeros_like(second[:1]), second[:-1]]))
+    return jnp.stack([first, second], axis=1).reshape(-1, *inputs.shape[1:])[:periods]

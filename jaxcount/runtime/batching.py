@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from jaxcount.runtime.compiling import core_count, run
-from jaxcount.runtime.devices import devices, on_cpu, uses_vmap
+from jaxcount.runtime.devices import devices, on_cpu, stated_budget, uses_vmap
 from jaxcount.runtime.effort import Effort, worth_optimising
 from jaxcount.runtime.progress import progress_bar
 from jaxcount.runtime.schedules import one_by_one
@@ -128,6 +128,8 @@ def run_rows(
     # The rows that pad a chunk are skipped, so short chunks for every worker cost little.
     step = chunk_size(total, size, None if of_job is None else 1)
     vmapped, sharing = uses_vmap(), worker_count() if on_cpu() else 1
+    # A mistaken setting is reported even where it would have no effect.
+    stated_budget()
 
     def run_chunk(numbers: np.ndarray) -> Any:
         if vmapped:

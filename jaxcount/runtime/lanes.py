@@ -21,6 +21,12 @@ def in_lanes() -> bool:
     return True
 
 
+def most(number: Array) -> Array:
+    """The largest of the lanes' whole numbers. A loop that runs so often for all of them need not
+    choose, in each pass, between every lane's old and new state."""
+    return lax.pmax(number, AXIS) if in_lanes() else number
+
+
 def when(needed: Array, costly: Callable[..., Any], cheap: Callable[..., Any], *args: Any) -> Any:
     """`lax.cond`, which in lanes still skips the `costly` branch if no row needs it."""
 
@@ -29,4 +35,4 @@ def when(needed: Array, costly: Callable[..., Any], cheap: Callable[..., Any], *
 
     if not in_lanes():
         return own(*args)
-    return lax.cond(lax.pmax(jnp.asarray(needed, jnp.int32), AXIS) > 0, own, cheap, *args)
+    return lax.cond(most(jnp.asarray(needed, jnp.int32)) > 0, own, cheap, *args)

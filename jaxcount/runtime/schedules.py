@@ -54,14 +54,14 @@ def side_by_side(
 
     states = across(begin)(chunk, None)
     done = counts[0]
-    steps = [across(lambda plan, state, k=k: plan.steps[k](state)) for k in range(done)]
+    steps = [across(partial(_queued, k)) for k in range(done)]
     tally = jnp.zeros((done, 2), jnp.int32)
     if steps:
-        due = jnp.where(jnp.arange(size) < live, 0, done).astype(jnp.int32)
+        queues = jnp.where(jnp.arange(size) < live, 0, 2 * done).astype(jnp.int32)
         states, _, tally = lax.while_loop(
-            lambda pool: jnp.any(pool[1] < done),
+            lambda pool: jnp.any(pool[1] < 2 * done),
             partial(_round, steps, width, chunk),
-            (states, due, tally),
+            (states, queues, tally),
         )
 
     finish = jax.jit(across(lambda plan, state: plan.finish(state)))
@@ -78,12 +78,19 @@ def side_by_side(
     return lax.fori_loop(0, -(-live // width), store, empty), tally
 
 
+def _queued(number: int, plan: Steps, state: Any) -> tuple[Array, Any]:
+    """The queue that a row joins after this step, and its state. Each step has two queues, so
+    that light rows do not wait for heavy ones."""
+    following, state = plan.steps[number](state)
+    return 2 * following + plan.heavy(state), state
+
+
 def _round(steps: list[Callable], width: int, chunk: tuple, pool: tuple) -> tuple:
-    """Take one step for up to `width` of the rows that are due for it."""
+    """Take one step for up to `width` of the rows in one queue."""
     states, due, tally = pool
-    numbers = jnp.arange(len(steps))
+    numbers = jnp.arange(2 * len(steps))
     waiting = jnp.minimum(jnp.sum(due[None] == numbers[:, None], axis=1, dtype=jnp.int32), width)
-    # The fullest step wins, and among equals the earliest. So all rows are under way soon, and
+    # The fullest queue wins, and among equals the earliest. So all rows are under way soon, and
     # a slow one shares its rounds with many others.
     chosen = jnp.argmax(waiting)
     rows = jnp.nonzero(due == chosen, size=width, fill_value=len(due))[0]
@@ -95,6 +102,6 @@ def _round(steps: list[Callable], width: int, chunk: tuple, pool: tuple) -> tupl
         return jax.tree.map(lambda x, like: x.astype(like.dtype), (new, following), (state, due))
 
     inputs = jax.tree.map(lambda leaf: leaf[sources], (chunk, states))
-    found = lax.switch(chosen, [partial(taken, step) for step in steps], *inputs)
+    found = lax.switch(chosen // 2, [partial(taken, step) for step in steps], *inputs)
     states, due = jax.tree.map(lambda x, new: x.at[rows].set(new, mode="drop"), pool[:2], found)
-    return states, due, tally.at[chosen].add(jnp.stack([jnp.int32(1), waiting[chosen]]))
+    return states, due, tally.at[chosen // 2].add(jnp.stack([jnp.int32(1), waiting[chosen]]))

@@ -1,6 +1,7 @@
 """A computation of unknown length, written as steps so that a batch can schedule them."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -12,11 +13,13 @@ class Steps(NamedTuple):
 
     Each step gives the number of the next, or `len(steps)` to stop, and the new state. The first
     step comes first. Any other is followed by itself, by a later one, or by the first.
+    `heavy` may say of a state that its next step takes far longer than most rows' do.
     """
 
     begin: Callable[[], Any]
     steps: tuple[Callable[[Any], tuple[Array, Any]], ...]
     finish: Callable[[Any], Any]
+    heavy: Callable[[Any], Array | bool] = lambda _: False
 
     @classmethod
     def of(cls, found: Any) -> "Steps":
@@ -34,10 +37,13 @@ class Steps(NamedTuple):
             following, state = self.steps[number](at[1])
             return jnp.asarray(following, jnp.int32), state
 
+        def is_due(number: int, at: tuple) -> Array:
+            return at[0] == number
+
         def cycle(at: tuple) -> tuple:
             at = taken(0, at)
             for k in range(1, len(self.steps)):
-                at = lax.while_loop(lambda at, k=k: at[0] == k, lambda at, k=k: taken(k, at), at)
+                at = lax.while_loop(partial(is_due, k), partial(taken, k), at)
             return at
 
         at = (jnp.int32(0), self.begin())

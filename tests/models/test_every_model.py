@@ -8,6 +8,7 @@ from scipy import stats
 
 import jaxcount as jc
 from jaxcount.models.sample import Data
+from jaxcount.runtime.batching import as_worker
 from jaxcount.runtime.compiling import run
 from tests.every_model import MODELS, PERIODS, covariates, name_of
 
@@ -90,3 +91,21 @@ def test_the_sampler_follows_the_law_and_fits_recover_it(model):
         errors = ((fit.params - theta) / fit.se).dropna()
         assert fit.converged and len(errors) >= len(theta) * 2 / 3
         assert errors.abs().max() < 4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", MODELS, ids=name_of)
+@pytest.mark.filterwarnings("ignore::jaxcount.FitWarning")
+def test_the_accelerator_path_agrees(model, monkeypatch):
+    def paths_and_fits(way):
+        monkeypatch.setenv("JAXCOUNT_BATCHING", way)
+        with as_worker(hot=False):
+            ys = model.simulate(truth(model), PERIODS, 2, **covariates(model))
+            return ys, model.fit_many(ys, 0.3, **covariates(model))
+
+    monkeypatch.setenv("JAXCOUNT_MEMORY", "4GB")
+    (ys, looped), (again, vmapped) = map(paths_and_fits, ("loop", "vmap"))
+    np.testing.assert_array_equal(again, ys)
+    assert vmapped.converged.all()
+    np.testing.assert_allclose(vmapped.objective, looped.objective, rtol=1e-9)
+    np.testing.assert_allclose(vmapped.params, looped.params, rtol=1e-4, atol=1e-5)

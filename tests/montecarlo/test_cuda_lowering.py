@@ -12,27 +12,26 @@ from jaxcount.distributions.univariate.poisson import Poisson
 from jaxcount.estimation.estimator import Estimator
 from jaxcount.estimation.search import estimate
 from jaxcount.models.sample import Data
-from jaxcount.runtime import batching
+from jaxcount.runtime import widths
+from jaxcount.runtime.schedules import side_by_side
 
 
 @pytest.fixture
 def modules(monkeypatch):
     """Run batches as on an accelerator, and collect each kernel's text as lowered for CUDA."""
-    run_on, texts = batching.run_on, {}
+    run, texts = widths.run, {}
 
-    def lowering(device, kernel, static, arguments, hot):
-        assert kernel is batching.side_by_side
+    def lowering(kernel, static, *arguments, hot):
         with jax.enable_x64(True):
             function = jax.jit(lambda *arrays: kernel(*static, *arrays))
             if static not in texts:
                 texts[static] = jax.export.export(function, platforms=["cuda"])(
                     *arguments
                 ).mlir_module()
-        return run_on(device, kernel, static, arguments, hot)
+        return run(kernel, static, *arguments, hot=hot)
 
-    monkeypatch.setattr(batching, "_on_cpu", lambda: False)
-    monkeypatch.setattr(batching, "_ACCELERATOR_CHUNK", (4, 2**19))
-    monkeypatch.setattr(batching, "run_on", lowering)
+    monkeypatch.setenv("JAXCOUNT_BATCHING", "vmap")
+    monkeypatch.setattr(widths, "run", lowering)
     return texts
 
 
@@ -57,6 +56,40 @@ def test_a_vectorised_study_lowers_and_agrees(request):
     )
 
 
+@pytest.mark.slow
+def test_a_vectorised_bootstrap_agrees(monkeypatch):
+    model = jc.INGARCH(mean_lags=0)
+    fit = model.fit(model.simulate([2, 0.4], 100), 0.3)
+    expected = fit.bootstrap(150).se
+    monkeypatch.setenv("JAXCOUNT_BATCHING", "vmap")
+    assert fit.bootstrap(150).se.to_numpy() == pytest.approx(expected.to_numpy(), rel=1e-6)
+
+
+@pytest.mark.slow
+def test_sequential_operations_grow_as_the_log_of_the_length():
+    def length_of(program):
+        """With every scan written out. The other loops' rounds do not depend on the length."""
+        inner = (
+            eqn.params.get("length", 1) * length_of(part)
+            for eqn in program.eqns
+            for part in jax.core.jaxprs_in_params(eqn.params)
+        )
+        return len(program.eqns) + sum(inner)
+
+    def operations(periods):
+        model = jc.BINGARCH(init="mean")._dynamics
+        rows = (model.samples(Data.whole(np.ones((2, periods, 2)))),)
+        kernel = partial(side_by_side, estimate, (model,), 2)
+        with jax.enable_x64(True):
+            return length_of(
+                jax.make_jaxpr(kernel)(2, rows, (Estimator(model, 0.3).request,)).jaxpr
+            )
+
+    short, middle, long = map(operations, (2**10, 2**13, 2**16))
+    assert long - middle <= middle - short < short / 4
+
+
+@pytest.mark.slow
 def test_a_vectorised_likelihood_fit_skips_the_sum_over_counts(monkeypatch):
     calls, summed = [], Poisson.power_sum_jet
 
@@ -67,7 +100,7 @@ def test_a_vectorised_likelihood_fit_skips_the_sum_over_counts(monkeypatch):
     monkeypatch.setattr(Poisson, "power_sum_jet", noted)
     model = jc.INGARCH(mean_lags=0)._dynamics
     rows = (model.samples(Data.whole(np.random.default_rng(0).poisson(3, (2, 40, 1)) * 1.0)),)
-    kernel = jax.jit(partial(batching.side_by_side, estimate, (model,)))
+    kernel = jax.jit(partial(side_by_side, estimate, (model,), 2))
     for alpha in (0.0, 0.3):
         with jax.enable_x64(True):
             jax.block_until_ready(kernel(2, rows, (Estimator(model, alpha).request,)))

@@ -16,9 +16,10 @@ import pytest
 import jaxcount as jc
 from jaxcount.api.models.base import _prepare_results
 from jaxcount.runtime import compiling, effort
-from jaxcount.runtime.batching import as_worker, one_by_one, run_rows
+from jaxcount.runtime.batching import as_worker, run_rows
 from jaxcount.runtime.compiling import run
 from jaxcount.runtime.effort import Effort, cpu_options
+from jaxcount.runtime.schedules import one_by_one
 from tests import oracles
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxcount.FitWarning")

@@ -48,6 +48,10 @@ class MultiplicativePoisson(PoissonPair):
         # Even an interval of thousands is no use when the covariance it spans is negligible.
         return 1 + jnp.exp(DECAY * jnp.minimum(jnp.min(floor), 5))[None]
 
+    @classmethod
+    def is_heavy(cls, shape: Array) -> Array:
+        return multiplicative_sums.tiles_needed(shape) > 1
+
     @property
     def cross_covariance(self) -> Array:
         first, second = DECAY * self.mean * jnp.exp(-DECAY * self.mean)

@@ -85,7 +85,7 @@ def power_sum_jet(mean: Array, delta: Array, power: Array) -> Jet:
     dependent, periods = _is_dependent(mean), len(delta)
     mean = jnp.pad(mean, ((0, 0), (0, _STAGGER)), constant_values=1)
     delta = jnp.pad(jnp.where(dependent, delta, 0), (0, _STAGGER))
-    tiles = 1 + jnp.sum(jnp.max(delta) > _THRESHOLDS)
+    tiles = tiles_needed(delta)
 
     def side(mean: Array, index: Array) -> _Side:
         is_tail = index == tiles - 1
@@ -103,6 +103,11 @@ def power_sum_jet(mean: Array, delta: Array, power: Array) -> Jet:
     s_d, s_1d, s_2d, s_dd = (jnp.where(dependent, term, 0) for term in by_delta)
     hessian = [[s_11, s_12, s_1d], [s_12, s_22, s_2d], [s_1d, s_2d, s_dd]]
     return Jet(s, jnp.stack([s_1, s_2, s_d]), jnp.array(hessian))
+
+
+def tiles_needed(delta: Array) -> Array:
+    """For each series, at the largest `delta`."""
+    return 1 + jnp.sum(jnp.max(delta) > _THRESHOLDS)
 
 
 def _is_dependent(mean: Array) -> Array:

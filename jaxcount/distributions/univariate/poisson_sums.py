@@ -13,7 +13,7 @@ from jax import Array, lax
 
 from jaxcount.numerics.expansion import forward_jet
 from jaxcount.numerics.special import log, polynomial
-from jaxcount.runtime.lanes import when
+from jaxcount.runtime.lanes import most, when
 from jaxcount.runtime.loops import in_one_pass
 
 LARGE_MEAN = 40.0
@@ -83,14 +83,17 @@ def weighted_sums_with_derivatives(
     coefficients = moment_basis.reshape(-1, *steps.shape) * jnp.exp(-power * steps)[None]
     carried = jnp.exp(-power * np.diff(_LOG_FACTORIALS_ON[::_BLOCK]))
 
+    highest = most(last_block)
+
     # Horner's rule in mean ** power, which takes no exponential for each count.
     def add_block(done: Array, moments: Array) -> Array:
-        block = last_block - done
-        terms = coefficients[:, block].T.reshape((_BLOCK, -1) + (1,) * mean.ndim)
+        block = highest - done
+        terms = jnp.where(block > last_block, 0, coefficients[:, block])
+        terms = terms.T.reshape((_BLOCK, -1) + (1,) * mean.ndim)
         return polynomial([*terms, moments * carried[block]], raised[None])
 
     empty = jnp.zeros((len(moment_basis), *mean.shape), mean.dtype)
-    moments = lax.fori_loop(0, last_block + 1, add_block, empty) * jnp.exp(-power * small)[None]
+    moments = lax.fori_loop(0, highest + 1, add_block, empty) * jnp.exp(-power * small)[None]
     total, linear, square = jnp.split(moments, 3)
     inverse = 1 / small[None]
     slope = power * (linear * inverse - total)

@@ -138,6 +138,9 @@ class MeanRecursion(Dynamics):
     def spread(self) -> Spread:
         return Spread(tuple(self.shape_places.tolist()), heavy_tailed=self.family.heavy_tailed)
 
+    def is_heavy(self, theta: Array) -> Array | bool:
+        return self.family.is_heavy(theta[self.shape_places])
+
     def derive(self, sample: Sample) -> Derived:
         early = None
         if self.early_window and self._start_matters(sample):
