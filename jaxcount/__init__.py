@@ -21,6 +21,10 @@ _HOMES = {
     "CuBINAR": "api.models.circumstance",
     "BinomialAR": "api.models.bounded",
     "BetaBinomialAR": "api.models.bounded",
+    "EndemicEpidemic": "api.models.endemic_epidemic",
+    "Network": "api.network",
+    "NetworkFit": "api.results.network_fit",
+    "NetworkForecast": "forecasting.network",
     "Distribution": "distributions.custom",
     "Parameter": "distributions.base",
     "Recursion": "models.observation_driven.custom",
@@ -78,15 +82,18 @@ if TYPE_CHECKING:
     from jaxcount.api.models.bounded import BetaBinomialAR as BetaBinomialAR
     from jaxcount.api.models.bounded import BinomialAR as BinomialAR
     from jaxcount.api.models.circumstance import CuBINAR as CuBINAR
+    from jaxcount.api.models.endemic_epidemic import EndemicEpidemic as EndemicEpidemic
     from jaxcount.api.models.ingarch import BINGARCH as BINGARCH
     from jaxcount.api.models.ingarch import INGARCH as INGARCH
     from jaxcount.api.models.observation_driven import ObservationDriven as ObservationDriven
     from jaxcount.api.models.thinning import BINAR as BINAR
     from jaxcount.api.models.thinning import INAR as INAR
+    from jaxcount.api.network import Network as Network
     from jaxcount.api.results.alpha_choice import AlphaChoice as AlphaChoice
     from jaxcount.api.results.comparison import compare as compare
     from jaxcount.api.results.fit import Fit as Fit
     from jaxcount.api.results.fits import Fits as Fits
+    from jaxcount.api.results.network_fit import NetworkFit as NetworkFit
     from jaxcount.api.results.selection import Selection as Selection
     from jaxcount.api.selection import select_model as select_model
     from jaxcount.distributions.base import Parameter as Parameter
@@ -97,6 +104,7 @@ if TYPE_CHECKING:
     from jaxcount.forecasting.backtest import Backtest as Backtest
     from jaxcount.forecasting.forecast import Forecast as Forecast
     from jaxcount.forecasting.net_flow import NetFlow as NetFlow
+    from jaxcount.forecasting.network import NetworkForecast as NetworkForecast
     from jaxcount.inference.bivariate_dispersion.tests import (
         bivariate_dispersion_test as bivariate_dispersion_test,
     )

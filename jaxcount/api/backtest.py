@@ -1,8 +1,10 @@
 """Refit a model at each of many origins, and forecast from there."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 
@@ -66,16 +68,15 @@ def backtest(
                     tables = estimator.model.forecast(estimate.theta, data, future)
                 except InputError as error:
                     reasons[-1] = str(error)
-            rows += [
-                {"origin": end - 1, "horizon": h + 1, "period": end + h, "series": name}
-                | judged(table, i, counts.values[end + h, i], level)
-                for h, table in enumerate(tables)
-                for i, name in enumerate(counts.columns)
-            ]
+            for h, table in enumerate(tables):
+                places = {"origin": end - 1, "horizon": h + 1, "period": end + h}
+                row = {name: np.full(len(counts.columns), at) for name, at in places.items()}
+                row["series"] = np.array(counts.columns, object)
+                rows.append(row | judged(table, counts.values[end + h], level))
             advance(1)
     if not rows:
         raise InputError(f"Every origin failed. At the first: {reasons[0]}")
-    frame = pd.DataFrame(rows)
+    frame = pd.DataFrame({name: np.concatenate([row[name] for row in rows]) for name in rows[0]})
     for column in ("origin", "period"):
         frame[column] = counts.index.to_flat_index()[frame[column].to_numpy()]
     labels = counts.index.to_flat_index()[ends - 1].rename("origin")
@@ -100,12 +101,24 @@ def _fits(
             for x, blank in ((whole.values, np.nan), (whole.exog, 0), (whole.offset, 0))
         )
         assert values is not None
-        estimates = estimator.padded_alike(Data(values, ends - starts, exog, offset))
+        batch = Data(values, ends - starts, exog, offset)
+        if estimator.model.one_optimum and not estimator.local:
+            estimator = _warmed(estimator, batch)
+        estimates = estimator.padded_alike(batch)
         require_feasible(estimates)
         for row in range(len(ends)):
             parts: Any = (values, ends - starts, exog, offset)
             own: Any = (None if x is None else x[row : row + 1] for x in parts)
             yield Data(*own), row_of(estimates, row)
+
+
+def _warmed(estimator: Estimator, batch: Data) -> Estimator:
+    """Start from the first origin's estimate, which has seen nothing that later ones must not."""
+    samples = jax.tree.map(lambda leaf: leaf[:1], estimator.model.samples(batch))
+    first = row_of(estimator.of_samples(samples), 0)
+    # A parameter that has run off would stay there.
+    start = np.where(first.flags == 0, first.theta, np.nan)
+    return replace(estimator, start=start, local=True) if first.succeeded else estimator
 
 
 def _failure(problem: Problem, estimator: Estimator, data: Data, estimate: Estimate) -> str:

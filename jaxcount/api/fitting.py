@@ -63,6 +63,8 @@ def estimator_for(
             f"alpha tunes the density power divergence, so it must be 0 with method={method!r}. "
             "Leave out one of the two."
         )
+    if model.independent and method != DEFAULT:
+        raise InputError(f"method={method!r} is for one or two series. Use the default, 'dpd'.")
     information.check(cov_type, model, estimator.by_likelihood)
     METHODS[method].check(model, names, np.isnan(estimator.request.fixed))
     return estimator
@@ -77,7 +79,7 @@ def _outliers_to_filter(given: Any) -> bool | str:
 def fit(problem: Problem, estimator: Estimator) -> Fit:
     """One series' fit, with warnings of any doubts."""
     require_length(problem, estimator)
-    return announced(Fit(problem, estimator, estimator.one(problem.data)))
+    return announced(problem.model._result(problem, estimator, estimator.one(problem.data)))
 
 
 def fit_batch(setting: Setting, batch: Batch, estimator: Estimator) -> Fits:
@@ -107,8 +109,9 @@ def usable_periods(problem: Problem, values: np.ndarray) -> np.ndarray:
 
 
 def periods_needed(estimator: Estimator) -> int:
-    """One more than there are parameters to estimate."""
-    return 1 if estimator.given else int(np.isnan(estimator.request.fixed).sum()) + 1
+    """One more than it takes to have a term for each parameter to estimate."""
+    free = int(np.isnan(estimator.request.fixed).sum())
+    return 1 if estimator.given else -(-free // estimator.model.cells(1)) + 1
 
 
 def require_length(problem: Problem, estimator: Estimator, where: str = "") -> None:
@@ -119,7 +122,7 @@ def require_length(problem: Problem, estimator: Estimator, where: str = "") -> N
     if usable < needed:
         raise InputError(
             f"{where}column{'s' * (len(counts.columns) > 1)} "
-            f"{listing([repr(name) for name in counts.columns])}: the series is too short. It ends "
+            f"{listing([repr(name) for name in counts.columns[:4]])}: the series is too short. It ends "
             f"at {describe_row(counts.index, len(counts.index) - 1)} with {usable} usable periods"
             f"{f' after the first {given}' * (given > 0)}, and this model needs at least {needed}. "
             "Pass more data, or choose a model with fewer parameters."
@@ -158,5 +161,7 @@ def choose_alpha(problem: Problem, how: Mapping[str, Any], method: Any, alphas: 
     if not criterion.pilot_estimate.succeeded:
         warn("The pilot fit at alpha = 1 did not converge, so the choice of alpha is unreliable.")
     best = criterion.best_on_grid() if method == "grid" else criterion.best_by_gradient()
-    chosen = Fit(problem, replace(estimator, alpha=best.alpha), best.estimate, chosen_by=method)
+    chosen = problem.model._result(
+        problem, replace(estimator, alpha=best.alpha), best.estimate, chosen_by=method
+    )
     return AlphaChoice(announced(chosen), best, criterion.candidates.values())

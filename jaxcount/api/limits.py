@@ -5,8 +5,11 @@ from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import bucket
 
 LONGEST_SERIES = 1_000_000
+MOST_BY_UNIT = 8
 # Numbers in the largest array of a fit, and in a simulation.
 _MOST_NUMBERS = 200_000_000
+# The derivatives that each count of many units needs at the least.
+_PER_COUNT = 40
 
 
 def require_length(periods: int) -> None:
@@ -20,10 +23,12 @@ def require_length(periods: int) -> None:
 
 def require_room(model: Dynamics, periods: int) -> None:
     """Raise if a fit's derivatives or lagged counts would take gigabytes."""
-    size = len(model.parameters)
-    if periods > (most := _MOST_NUMBERS // (model.series * max(size**2, 2 * model.conditioned))):
+    size = model.shared
+    numbers = max(size**2, 2 * model.conditioned, _PER_COUNT * model.independent)
+    if periods > (most := _MOST_NUMBERS // (model.series * numbers)):
+        series = f", {model.series:,} series" * model.independent
         raise InputError(
-            f"With {size} parameters and these lags the limit is {most:,} periods, and the series "
+            f"With {size} parameters{series} and these lags the limit is {most:,} periods, and the series "
             f"has {periods:,}. Use fewer lags or covariates, or a part of the series."
         )
 

@@ -86,7 +86,7 @@ def _fit_from(document: dict[str, Any]) -> Fit:
         data["exog"] and pd.DataFrame(data["exog"]),
         data["offset"] and np.array(data["offset"], float).T,
     )
-    names, size = problem.names, len(problem.names)
+    names, size = problem.names, problem.dynamics.shared
     estimator = fitting.estimator_for(problem.dynamics, names, document["alpha"], how)
     theta = parameters.vector("params", document["params"], estimator.model, names, complete=True)
     # What only the solver needs is not stored.
@@ -104,8 +104,9 @@ def _fit_from(document: dict[str, Any]) -> Fit:
         hessian=unknown,
         outer=unknown,
         multipliers=np.zeros(len(estimator.model.constraints)),
+        unit_se=np.array(document.get("unit_se", []), float).reshape(len(names) - size),
     )
-    return Fit(
+    return model._result(
         problem,
         replace(estimator, given=bool(document["given"])),
         estimate,

@@ -10,9 +10,11 @@ from jaxcount.errors import InputError
 from jaxcount.estimation.optimize.region import BINDING
 from jaxcount.io import options
 from jaxcount.models.base import Dynamics
-from jaxcount.models.moments import spectral_radius
 from jaxcount.models.sample import Data, Sample
 from jaxcount.runtime.compiling import run
+
+# The most names in a message.
+_LISTED = 40
 
 
 def vector(
@@ -26,11 +28,12 @@ def vector(
                 f"{', '.join(names)}; got {given!r}."
             )
         given = dict(zip(names, given, strict=True))
-    values = dict(given.items())
-    for name in values:
-        options.choice(f"Each name in {what}", name, names)
+    values, known = dict(given.items()), set(names)
+    for name in (name for name in values if name not in known):
+        options.choice(f"Each name in {what}", name, names[:_LISTED])
     if complete and (absent := [name for name in names if name not in values]):
-        raise InputError(f"{what} lacks {', '.join(absent)}.")
+        hint = " Random effects are named as parameters by unit are." * bool(model.variances)
+        raise InputError(f"{what} lacks {', '.join(absent[:_LISTED])}.{hint}")
     return np.array(
         [
             options.number(f"{name} in {what}", values[name], *bounds) if name in values else np.nan
@@ -56,9 +59,11 @@ def binding(model: Dynamics, theta: np.ndarray, data: Data) -> np.ndarray:
     return run(_slack, (model,), theta, model.sample(data)) < BINDING
 
 
-def require_stationary(model: Dynamics, theta: np.ndarray, remedy: str = "") -> None:
+def require_stationary(
+    model: Dynamics, theta: np.ndarray, remedy: str = "", exog: np.ndarray | None = None
+) -> None:
     """Raise unless the process has a stationary mean."""
-    radius = spectral_radius(model.lag_matrices(theta))
+    radius = model.persistence(theta, exog)
     if radius >= 1:
         raise InputError(
             f"These parameters are not stationary: the spectral radius is {radius:.4g}, and must "

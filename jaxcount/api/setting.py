@@ -24,6 +24,8 @@ class Setting(NamedTuple):
     covariates: tuple[str, ...]
     exog: np.ndarray | None
     offset: np.ndarray | None
+    # The names of the series, if the parameters or the covariates depend on them.
+    units: tuple[str, ...] | None = None
 
     def data(self, values: np.ndarray, lengths: np.ndarray) -> Data:
         """Series (R, n, d) in this setting."""
@@ -46,6 +48,8 @@ def simulator_for(
     theta = parameters.valid(params, model, setting.names)
     from_zero = options.choice("start", start, ("stationary", "zero")) == "zero"
     if not from_zero:
-        parameters.require_stationary(model, theta, ' To simulate anyway, pass start="zero".')
+        parameters.require_stationary(
+            model, theta, ' To simulate anyway, pass start="zero".', setting.exog
+        )
     harm = contamination(outliers, missing)
     return Simulator(model, periods, (), harm, from_zero, setting.exog, setting.offset), theta

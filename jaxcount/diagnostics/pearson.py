@@ -30,9 +30,12 @@ def pearson_residuals(fitted: Fitted) -> np.ndarray:
     model = fitted.estimator.model
     samples = model.samples(fitted.data)
     rows = (fitted.estimates.theta, samples)
-    return run_rows(_pearson_residuals, (model,), rows, periods=samples.periods)
+    return run_rows(_pearson_residuals, (model,), rows, periods=model.cells(samples.periods))
 
 
 def _pearson_residuals(model: Dynamics, theta: Array, sample: Sample) -> Array:
-    law, used = model.conditional(theta, sample), sample.observed & model.counted(sample)[None]
+    law, used = (
+        model.conditional(theta, sample),
+        sample.observed & jnp.atleast_2d(model.counted(sample)),
+    )
     return jnp.where(used, (sample.counts - law.mean) / jnp.sqrt(law.variance), jnp.nan)

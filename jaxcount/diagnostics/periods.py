@@ -1,6 +1,7 @@
 """What a fitted model says of each period, which every diagnostic starts from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Any
 
 import jax
@@ -18,7 +19,10 @@ from jaxcount.runtime.compiling import prepare, run
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Periods:
-    """One-step predictions beside the counts. Periods run along the last axis."""
+    """One-step predictions beside the counts. Periods run along the last axis.
+
+    For independent series `counted`, `log_pmf` and `log_peak` are (d, n), as each count is a term.
+    """
 
     counts: Any  # (d, n), 0 where missing
     used: Any  # (d, n): observed, in a period that adds a term
@@ -44,7 +48,11 @@ class Periods:
 def describe(model: Dynamics, theta: np.ndarray, data: Data) -> Periods:
     """The periods of the only series in `data`."""
     periods = run(_describe, (model,), theta, model.sample(data))
-    return jax.tree.map(lambda leaf: leaf[..., : data.lengths[0]], periods)
+    periods = jax.tree.map(lambda leaf: leaf[..., : data.lengths[0]], periods)
+    if not model.independent:
+        return periods
+    units = (itemgetter((..., unit, slice(None))) for unit in range(model.series))
+    return replace(periods, margins=tuple(jax.tree.map(own, periods.margins[0]) for own in units))
 
 
 def prepare_description(model: Dynamics, data: Data) -> None:
@@ -56,6 +64,8 @@ def _describe(model: Dynamics, theta: Array, sample: Sample) -> Periods:
     law, counted, series = model.conditional(theta, sample), model.counted(sample), model.series
 
     def log_pmf(counts: Array) -> Array:
+        if model.independent:
+            return law.log_pmf(counts)
         return observed_part(
             sample, law.log_pmf(counts), lambda i, _: law.marginal(i).log_pmf(counts[i][None])
         )
@@ -63,12 +73,14 @@ def _describe(model: Dynamics, theta: Array, sample: Sample) -> Periods:
     at_counts, at_mode = jax.lax.map(log_pmf, jnp.stack([sample.counts, law.mode]))
     return Periods(
         sample.counts,
-        sample.observed & counted[None],
+        sample.observed & jnp.atleast_2d(counted),
         model.predicted(sample),
         counted,
         law.mean,
         law.variance,
         at_counts,
         at_mode,
-        tuple(law.marginal(i).margin() for i in range(series)),
+        (law.margin(),)
+        if model.independent
+        else tuple(law.marginal(i).margin() for i in range(series)),
     )

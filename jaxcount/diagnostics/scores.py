@@ -101,6 +101,8 @@ def _sum_between(
 
 def _marginal_terms(model: Dynamics, theta: Array, sample: Sample) -> Array:
     law = model.conditional(theta, sample)
+    if model.independent:
+        return jnp.stack([law.log_pmf(sample.counts), law.power_sum(jnp.asarray(2.0))])
     margins = [law.marginal(i) for i in range(model.series)]
     log_pmf = [each.log_pmf(y[None]) for each, y in zip(margins, sample.counts, strict=True)]
     return jnp.array([log_pmf, [each.power_sum(jnp.asarray(2.0)) for each in margins]])

@@ -230,6 +230,13 @@ class Family(Law):
         """`log_pmf` with its derivatives in the coordinates. Override only for speed."""
         return elementwise_jet(lambda at: type(self)(at).log_pmf(counts), self.coordinates)
 
+    @classmethod
+    def tabulated_log_pmf(
+        cls, counts: Array, means: Array, shape: Array, bound: int
+    ) -> Expansion | None:
+        """An optional fast path to `log_pmf_jet`, for many counts below `bound` with one shape."""
+        return None
+
     def information(self) -> Array:
         """The Fisher information (k, k, n) in the coordinates. Override only for speed."""
         return self.score_sums(jnp.ones(1))[0].hessian

@@ -26,10 +26,12 @@ class Pilot(NamedTuple):
 
 
 def pilot(model: Dynamics, fit: Estimate, fixed: Array) -> Pilot:
-    """Leave out what the data cannot identify: its variance would drown all else."""
-    vague = vaguer_than(2 * model.widths(fit.theta), fit.hessian, fit.outer, fit.terms)
-    wanted = jnp.isnan(fixed) & ~model.inert(fit.theta) & ~vague
-    return Pilot(fit.theta, partial_inverse(fit.hessian, wanted)[1])
+    """Leave out what the data cannot identify, whose variance would drown all else, and the
+    parameters that belong to one of many units."""
+    shared = slice(model.shared)
+    vague = vaguer_than(2 * model.widths(fit.theta)[shared], fit.hessian, fit.outer, fit.terms)
+    wanted = (jnp.isnan(fixed) & ~model.inert(fit.theta))[shared] & ~vague
+    return Pilot(fit.theta[shared], partial_inverse(fit.hessian, wanted)[1])
 
 
 def parts(fit: Estimate, pilot: Pilot) -> tuple[float, float]:
@@ -40,7 +42,7 @@ def parts(fit: Estimate, pilot: Pilot) -> tuple[float, float]:
     """
     used = np.ix_(pilot.used, pilot.used)
     with np.errstate(all="ignore"):
-        bias = np.sum((fit.theta - pilot.theta)[pilot.used] ** 2)
+        bias = np.sum((fit.of_shared().theta - pilot.theta)[pilot.used] ** 2)
         try:
             inverse = np.linalg.inv(fit.hessian[used])
         except np.linalg.LinAlgError:
@@ -51,4 +53,4 @@ def parts(fit: Estimate, pilot: Pilot) -> tuple[float, float]:
 
 def velocity(model: Dynamics, sample: Sample, fixed: Array, fit: Estimate, drift: Array) -> Array:
     """d theta / d alpha, from the `drift` dg / d alpha of the objective's gradient."""
-    return response(model, sample, fixed, fit) @ drift
+    return jnp.pad(response(model, sample, fixed, fit) @ drift, (0, len(fixed) - model.shared))

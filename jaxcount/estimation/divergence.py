@@ -76,6 +76,7 @@ def observed_part(sample: Sample, joint: Any, of_margin: Callable[[int, Array], 
     """`joint` where all counts are observed, and a margin's result where only its count is."""
     if not sample.gaps or len(sample.counts) == 1:
         return joint
+    assert len(sample.counts) == 2, "a joint law of more series needs the margins of every subset"
     for series, observed in enumerate(sample.observed):
         alone = observed & (sample.observed.sum(0) == 1)
         margin = of_margin(series, sample.counts[series][None])
@@ -170,27 +171,36 @@ def _by_autodiff(
     return by_autodiff(at_point, theta, sample.weights)
 
 
+def expanded_terms(
+    log_pmf: Expansion, power_sum: Callable[[Array], Expansion], alpha: Array | None
+) -> Terms:
+    """The terms, each loss with the derivatives that `log_pmf` and the sum at a power have."""
+    if alpha is None:
+        return Terms(-log_pmf, jnp.ones_like(log_pmf.value))
+
+    def robust() -> tuple[Expansion, Array, Array]:
+        total = power_sum(1 + alpha)
+        weight = (1 + alpha) * jnp.exp(alpha * log_pmf.value)
+        return total, _loss(log_pmf.value, total.value, alpha), weight
+
+    def likelihood(zeros: tuple) -> tuple[Expansion, Array, Array]:
+        return zeros[0] + 1, -log_pmf.value, zeros[2] + 1
+
+    total, value, weight = _unless_likelihood(robust, alpha, likelihood)
+    loss = total + log_pmf.through(value, -weight, -alpha * weight)
+    return Terms(replace(loss, value=value), total.value)
+
+
 def _local_terms(law: Family, sample: Sample, alpha: Array | None) -> Terms:
     """The terms, each loss with its derivatives in the coordinates of its law."""
     # The means of the padding would widen the range over which the sum is interpolated.
     law = type(law)(jnp.where(sample.within[None], law.coordinates, law.coordinates[:, :1]))
 
     def of(law: Family, counts: Array) -> Terms:
-        log_pmf = Expansion.of(law.log_pmf_jet(counts))
-        if alpha is None:
-            return Terms(-log_pmf, jnp.ones_like(log_pmf.value))
+        def power_sum(power: Array) -> Expansion:
+            return Expansion.of(_power_sum_by_block(law, power))
 
-        def robust() -> tuple[Expansion, Array, Array]:
-            total = Expansion.of(_power_sum_by_block(law, 1 + alpha))
-            weight = (1 + alpha) * jnp.exp(alpha * log_pmf.value)
-            return total, _loss(log_pmf.value, total.value, alpha), weight
-
-        def likelihood(zeros: tuple) -> tuple[Expansion, Array, Array]:
-            return zeros[0] + 1, -log_pmf.value, zeros[2] + 1
-
-        total, value, weight = _unless_likelihood(robust, alpha, likelihood)
-        loss = total + log_pmf.through(value, -weight, -alpha * weight)
-        return Terms(replace(loss, value=value), total.value)
+        return expanded_terms(Expansion.of(law.log_pmf_jet(counts)), power_sum, alpha)
 
     def of_margin(series: int, counts: Array) -> Terms:
         terms = of(law.marginal(series), counts)

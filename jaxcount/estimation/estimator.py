@@ -99,7 +99,7 @@ class Estimator:
             (method.estimate, model),
             rows,
             (request._replace(fixed=None, start=None),),
-            periods=rows[0].periods,
+            periods=model.cells(rows[0].periods),
             cost=method.cost or model.cost,
             least=least,
         )

@@ -14,6 +14,8 @@ from jaxcount.estimation.divergence import observed_part
 from jaxcount.estimation.optimize.region import Region
 from jaxcount.estimation.sandwich import covariance
 from jaxcount.estimation.search import Estimate
+from jaxcount.estimation.units import terms as units
+from jaxcount.estimation.units.reduction import reduced
 from jaxcount.models.base import Dynamics, Linearization
 from jaxcount.models.sample import Sample
 from jaxcount.numerics.expansion import Jet
@@ -43,6 +45,11 @@ def with_covariance(
     """`estimates` with another covariance in place of their sandwich, and its flags."""
     if cov_type == SANDWICH:
         return estimates
+    if model.independent:
+        static, shared = (model,), (fixed,)
+        return run_rows(
+            _by_hessian, static, (samples, estimates), shared, periods=model.cells(samples.periods)
+        )
     rows = (samples, estimates.theta, estimates.hessian)
     matrix, flags, finite = run_rows(
         _inverse, (model, cov_type == "fisher"), rows, (fixed,), periods=samples.periods
@@ -55,6 +62,17 @@ def with_covariance(
     matrix = np.where(finite[:, None, None], matrix, np.nan)
     flags = np.where(finite[:, None], flags, estimates.flags)
     return estimates._replace(covariance=matrix, flags=flags)
+
+
+def _by_hessian(model: Dynamics, sample: Sample, fit: Estimate, fixed: Array) -> Estimate:
+    """For independent series, whose own parameters need their errors too."""
+    found, region = units.evaluate(model, sample, None, fit.theta), Region.of(model, sample, fixed)
+    at = reduced(model, region, fit.theta, found, fit.terms)
+    errors = jnp.sqrt(at.posterior_variances()).T.ravel()
+    return fit._replace(
+        covariance=jnp.where(jnp.isnan(fit.covariance), jnp.nan, at.inverse),
+        unit_se=jnp.where(jnp.isnan(fit.unit_se), jnp.nan, errors),
+    )
 
 
 def _inverse(

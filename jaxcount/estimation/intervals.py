@@ -55,11 +55,12 @@ def wald(theta: np.ndarray, se: np.ndarray, level: float) -> np.ndarray:
 
 
 def profile(data: Data, estimator: Estimator, estimates: Estimate, level: float) -> np.ndarray:
-    """The ends (R, p, 2); NaN for a parameter that is fixed, and for a fit that failed."""
+    """The ends (R, p, 2); NaN for a fit that failed, and for a parameter that is fixed, a unit's own
+    or a variance."""
 
     def of_group(rows: np.ndarray, group: Data) -> np.ndarray:
-        samples, parts = estimator.model.samples(group), []
-        size = max(_BLOCK // (2 * estimates.theta.shape[1] * samples.periods), 1)
+        samples, parts = (model := estimator.model).samples(group), []
+        size = max(_BLOCK // (2 * model.shared * model.cells(samples.periods)), 1)
         for block in np.split(np.arange(len(rows)), range(size, len(rows), size)):
             own = _rows(samples, block), _rows(estimates, rows[block])
             parts.append(_profile(estimator, *own, _quantile(level)))
@@ -79,8 +80,14 @@ def _rows(batch: Batch, rows: np.ndarray) -> Batch:
 def _profile(estimator: Estimator, samples: Sample, fits: Estimate, target: float) -> np.ndarray:
     # A saved fit has no Hessian, and the objective must round as the refits' will.
     at = replace(estimator, start=fits.theta, given=True).of_samples(samples)
-    held, ends = estimator.request.fixed, np.full((*fits.theta.shape, 2), np.nan)
-    wanted = fits.succeeded[:, None] & np.isnan(held)
+    held, ends = (
+        np.tile(estimator.request.fixed, (len(fits.theta), 1)),
+        np.full((*fits.theta.shape, 2), np.nan),
+    )
+    for place, _ in estimator.model.variances:
+        held[:, place] = fits.theta[:, place]
+    at, size = at.of_shared(), estimator.model.shared
+    wanted = fits.succeeded[:, None] & np.isnan(held[:, :size])
     series, place, side = np.nonzero(wanted[..., None] & np.ones(2, bool))
     ratios = np.ones(wanted.shape)
     if estimator.cov_type == SANDWICH:
@@ -100,7 +107,7 @@ def _profile(estimator: Estimator, samples: Sample, fits: Estimate, target: floa
 
     def root_deviance(tasks: np.ndarray, distance: np.ndarray) -> np.ndarray:
         own = series[tasks]
-        fixed = np.tile(held, (len(tasks), 1))
+        fixed = held[own]
         fixed[np.arange(len(tasks)), place[tasks]] = value(tasks, distance)
         start = fits.theta[own] + ridges[tasks] * distance[:, None]
         refit = replace(estimator, fixed=fixed, start=start, local=True, limit=_REFIT_STEPS)
@@ -118,6 +125,7 @@ def _profile(estimator: Estimator, samples: Sample, fits: Estimate, target: floa
     # How the others move with the parameter. From a start off that ridge, large counts would all
     # look like outliers to a robust refit.
     ridges = _ridges(at)[series, place] * (sign * np.where(in_logs, 0, 1))[:, None]
+    ridges = np.pad(ridges, ((0, 0), (0, held.shape[1] - size)))
     distance = _crossings(
         root_deviance, np.where(in_logs, np.minimum(first, 2), first), room, target
     )

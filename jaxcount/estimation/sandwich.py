@@ -50,17 +50,18 @@ def covariance(
     """The covariance and a `Flag` for each parameter.
 
     Parameters that are fixed, on a bound or unidentified are treated as known, so that they do
-    not spoil the others; their own rows are NaN.
+    not spoil the others; their own rows are NaN. Only the model's shared parameters are covered.
     """
-    at_bound, inert = _at_bound(model, region, theta), model.inert(theta)
-    inverse, kept = partial_inverse(hessian, estimable(model, region, theta))
+    shared = slice(model.shared)
+    at_bound, inert = _at_bound(model, region, theta)[shared], model.inert(theta)[shared]
+    inverse, kept = partial_inverse(hessian, ~at_bound & ~inert)
     matrix = sandwich(inverse, outer, terms)
-    half = model.widths(theta) / 2
+    half = model.widths(theta)[shared] / 2
     vague = (jnp.sqrt(diagonal_of(matrix)) > half) | vaguer_than(half, hessian, outer, terms)
     flags = (
         int(Flag.AT_BOUND) * at_bound
         + int(Flag.UNIDENTIFIED) * (inert | (~kept & ~at_bound))
         + int(Flag.WEAK) * vague
     )
-    flags = jnp.where(region.fixed, int(Flag.FIXED), flags).astype(jnp.int8)
+    flags = jnp.where(region.fixed[shared], int(Flag.FIXED), flags).astype(jnp.int8)
     return jnp.where(kept[:, None] & kept[None], matrix, jnp.nan), flags

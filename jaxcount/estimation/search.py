@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -23,8 +24,11 @@ from jaxcount.estimation.optimize.solver import (
 )
 from jaxcount.estimation.optimize.status import Status
 from jaxcount.estimation.sandwich import covariance
+from jaxcount.estimation.units import terms as units
+from jaxcount.estimation.units import variances
+from jaxcount.estimation.units.reduction import reduced, vanished
 from jaxcount.models.base import Dynamics, Search
-from jaxcount.models.sample import Sample
+from jaxcount.models.sample import Sample, library_of
 from jaxcount.runtime.loops import zeros_like_result
 from jaxcount.runtime.steps import Steps
 
@@ -50,7 +54,11 @@ class Request(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """The result of a fit; on the host, of many, along a leading axis."""
+    """The result of a fit; on the host, of many, along a leading axis.
+
+    The covariance, the gradient, the Hessian and `outer` are for the model's shared parameters,
+    with the series' own profiled out. `unit_se` holds the standard errors of those.
+    """
 
     theta: Any
     covariance: Any
@@ -64,10 +72,18 @@ class Estimate(NamedTuple):
     hessian: Any
     outer: Any
     multipliers: Any
+    unit_se: Any = np.zeros(0)
 
     @property
     def se(self) -> Any:
-        return abs(self.covariance.diagonal(axis1=-2, axis2=-1)) ** 0.5
+        shared = abs(self.covariance.diagonal(axis1=-2, axis2=-1)) ** 0.5
+        return library_of(shared).concatenate([shared, self.unit_se], axis=-1)
+
+    def of_shared(self) -> "Estimate":
+        """Without the series' own parameters."""
+        size = self.hessian.shape[-1]
+        own = {"theta": self.theta[..., :size], "flags": self.flags[..., :size]}
+        return self._replace(**own, unit_se=self.unit_se[..., :0])
 
     @property
     def succeeded(self) -> Any:
@@ -91,51 +107,90 @@ class _Searching(NamedTuple):
 
 def estimate(model: Dynamics, sample: Sample, request: Request) -> Steps:
     """The steps to the minimum density power divergence estimate."""
-    evaluate = jax.jit(partial(divergence.evaluate, model))
+    evaluate = jax.jit(partial((units if model.independent else divergence).evaluate, model))
+    region, terms = Region.of(model, sample, request.fixed), jnp.sum(model.counted(sample))
 
-    def fit(sample: Sample, request: Request) -> Steps:
-        region = Region.of(model, sample, request.fixed)
-
-        def concluded(solution: Solution) -> Estimate:
-            found, terms = solution.evaluation, jnp.sum(model.counted(sample))
-            result = conclude(model, region, solution, found.hessian, found.extras.outer, terms)
-            return result._replace(objective=found.value - divergence.shift(request.alpha))
-
+    def plain(sample: Sample, request: Request) -> Steps:
         objective = partial(evaluate, sample, request.alpha)
-        return search(model, sample, objective, region, request).then(concluded)
+        return search(model, sample, objective, Region.of(model, sample, request.fixed), request)
 
-    if model.starts_from_data or request.alpha is None:
-        return fit(sample, request)
-    return _after_pilot(fit, sample, request)
+    def fit(request: Request) -> Steps:
+        if model.starts_from_data or request.alpha is None:
+            return plain(sample, request)
+        return _after_pilot(model, plain, sample, request)
+
+    def concluded(solution: Solution) -> Estimate:
+        found = solution.evaluation
+        if model.independent:
+            result = _conclude_units(model, region, solution, terms)
+        else:
+            result = conclude(model, region, solution, found.hessian, found.extras.outer, terms)
+        return result._replace(objective=found.value - divergence.shift(request.alpha))
+
+    if model.variances:
+        return _with_variances(model, fit, request, region, terms).then(concluded)
+    return fit(request).then(concluded)
 
 
 def _after_pilot(
-    fit: Callable[[Sample, Request], Steps], sample: Sample, request: Request
+    model: Dynamics, fit: Callable[[Sample, Request], Steps], sample: Sample, request: Request
 ) -> Steps:
     """From a start that is far from the counts, a robust fit takes them all for outliers. So a
-    likelihood fit, to counts without extremes, goes first. Both share one compiled search."""
+    likelihood fit, to counts without extremes, goes first."""
 
-    def stage(final: Array, counts: Array, start: Array) -> Steps:
+    def stage(setting: tuple) -> Steps:
+        final, counts, start = setting
         own = request._replace(alpha=request.alpha * final, start=start)
         return fit(replace(sample, counts=counts), own)
 
-    def begin() -> tuple:
-        final = ~((request.alpha > 0) & (request.limit > 0) & (request.attempts > 0))
-        counts = jnp.where(final, sample.counts, jnp.round(sample.winsorized()))
-        return (final, counts, request.start), stage(final, counts, request.start).begin()
+    def following(setting: tuple, pilot: Solution) -> tuple[Array, tuple]:
+        # A parameter that the pilot has let run off would never come back.
+        lost = vanished(model, pilot.evaluation, jnp.sum(model.counted(sample)))
+        piloted = jnp.isnan(request.start) & (pilot.status <= Status.GIVEN) & ~(lost[0] | lost[1])
+        start = jnp.where(piloted, pilot.theta, request.start)
+        return ~setting[0], (jnp.array(True), sample.counts, start)
 
-    def step(number: int, state: tuple) -> tuple[Array, tuple]:
-        following, search = stage(*state[0]).steps[number](state[1])
-        return following + (state[0][0] & (following == _DONE)), (state[0], search)
+    final = ~((request.alpha > 0) & (request.limit > 0) & (request.attempts > 0))
+    counts = jnp.where(final, sample.counts, jnp.round(sample.winsorized()))
+    return Steps.in_rounds(stage, (final, counts, request.start), following).then(itemgetter(1))
 
-    def hand_over(state: tuple) -> tuple[Array, tuple]:
-        pilot = state[1].best
-        piloted = jnp.isnan(request.start) & (pilot.status <= Status.GIVEN)
-        final = (jnp.array(True), sample.counts, jnp.where(piloted, pilot.theta, request.start))
-        return jnp.int32(_PROPOSE), (final, stage(*final).begin())
 
-    steps: tuple = (*(partial(step, number) for number in range(_DONE)), hand_over)
-    return Steps(begin, steps, lambda state: fit(sample, request).finish(state[1]))
+def _with_variances(
+    model: Dynamics, fit: Callable[[Request], Steps], request: Request, region: Region, terms: Array
+) -> Steps:
+    """Fit with the variances of the random effects held, update them, and so on."""
+    is_variance = np.isin(np.arange(len(request.fixed)), [place for place, _ in model.variances])
+    wanted = is_variance & jnp.isnan(request.fixed)
+
+    def stage(setting: tuple) -> Steps:
+        rounds, start = setting
+        fixed = jnp.where(wanted, jnp.nan_to_num(start, nan=1.0), request.fixed)
+        attempts = jnp.where(rounds > 0, 0, request.attempts)
+        return fit(request._replace(fixed=fixed, start=start, attempts=attempts))
+
+    def following(setting: tuple, found: Solution) -> tuple[Array, tuple]:
+        at = reduced(model, region, found.theta, found.evaluation, terms)
+        better, settled = variances.updated(model, found.theta, at)
+        more = (found.status == Status.CONVERGED) & jnp.any(wanted & ~settled)
+        return more & (setting[0] < variances.MOST_ROUNDS), (setting[0] + 1, better)
+
+    def judged(last: tuple) -> Solution:
+        (rounds, _), found = last
+        unsettled = (rounds >= variances.MOST_ROUNDS) & (found.status == Status.CONVERGED)
+        return found._replace(status=jnp.where(unsettled, Status.ITERATION_LIMIT, found.status))
+
+    return Steps.in_rounds(stage, (jnp.int32(0), request.start), following).then(judged)
+
+
+def _conclude_units(model: Dynamics, region: Region, solution: Solution, terms: Array) -> Estimate:
+    at, size = reduced(model, region, solution.theta, solution.evaluation, terms), model.shared
+    found = conclude(model, region, solution, at.hessian, at.outer, terms)
+    flags = at.flags.at[:size].set(jnp.where(at.flags[:size] > 0, at.flags[:size], found.flags))
+    for place, _ in model.variances:
+        # The objective does not settle a variance, which is no fault of the data.
+        flags = flags.at[place].set(at.flags[place])
+    errors = jnp.where(at.flags[size:] > 0, jnp.nan, jnp.sqrt(at.sandwich_variances()).T.ravel())
+    return found._replace(flags=flags, gradient=at.gradient, unit_se=errors)
 
 
 def conclude(
@@ -216,7 +271,7 @@ def search(
 def _leads_back(known: Solution, sample: Sample, theta: Array) -> Array:
     """Whether `theta` is within a tenth of a standard error or so of an optimum already found."""
     gap, at = theta - known.theta, known.evaluation
-    rise = jnp.abs(at.gradient @ gap) + jnp.abs(gap @ at.hessian @ gap) / 2
+    rise = jnp.abs(at.gradient @ gap) + jnp.abs(gap @ (at.hessian @ gap)) / 2
     # Along a direction that the data hardly identify, a small rise can be a long way.
     near = jnp.all(jnp.abs(gap) < 0.05 * (1 + jnp.abs(known.theta)))
     return (known.status == Status.CONVERGED) & near & (rise * sample.length < 0.005 * at.scale)

@@ -13,16 +13,22 @@ from jaxcount.estimation.optimize.quadratic import solve_equalities
 from jaxcount.estimation.optimize.region import Region
 from jaxcount.estimation.sandwich import Flag
 from jaxcount.estimation.search import Estimate
+from jaxcount.estimation.units import terms
+from jaxcount.estimation.units.reduction import Reduction, reduced
 from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Sample
 
 
 def response(model: Dynamics, sample: Sample, fixed: Array, fit: Estimate) -> Array:
-    """The matrix (p, p) that takes a change in the gradient to the change in the estimate."""
-    region = Region.of(model, sample, fixed)
+    """The matrix (p, p) that takes a change in the gradient to the change in the estimate.
+
+    Like the gradient, it is for the shared parameters.
+    """
+    region = Region.of(model, sample, fixed).leading(model.shared, fit.theta)
+    inert, fit = model.inert(fit.theta)[: model.shared], fit.of_shared()
     normals = region.linearized(fit.theta)[1]
     # A constraint that binds can settle a parameter that the objective alone does not.
-    constrained = jnp.any(fit.binding[:, None] & (normals != 0), axis=0) & ~model.inert(fit.theta)
+    constrained = jnp.any(fit.binding[:, None] & (normals != 0), axis=0) & ~inert
     unidentified = (fit.flags & int(Flag.UNIDENTIFIED) > 0) & ~constrained
     held = region.on_bound(fit.theta) | unidentified | (jnp.diag(fit.hessian) == 0)
     # A saved fit has no multipliers, so they are found again from the gradient.
@@ -41,6 +47,35 @@ def influence(
     model: Dynamics, sample: Sample, alpha: Array | None, fixed: Array, fit: Estimate
 ) -> Array:
     """The derivatives (p, n) of the estimate in the weight of each period's term."""
-    found, scores = evaluate_with_scores(model, sample, alpha, fit.theta)
-    at = fit._replace(gradient=found.gradient, hessian=found.hessian)
+    gradient, hessian, scores = period_scores(model, sample, alpha, fixed, fit.theta)
+    at = fit._replace(gradient=gradient, hessian=hessian)
     return response(model, sample, fixed, at) @ scores / fit.terms
+
+
+def period_scores(
+    model: Dynamics, sample: Sample, alpha: Array | None, fixed: Array, theta: Array
+) -> tuple[Array, Array, Array]:
+    """The mean gradient and Hessian in the shared parameters, and each period's gradient (p, n)."""
+    if model.independent:
+        return _reduction(model, sample, alpha, fixed, theta)[:3]
+    found, scores = evaluate_with_scores(model, sample, alpha, theta)
+    return found.gradient, found.hessian, scores
+
+
+def whole_covariance(
+    model: Dynamics,
+    sandwich: bool,
+    sample: Sample,
+    alpha: Array | None,
+    fixed: Array,
+    fit: Estimate,
+) -> Array:
+    """For independent series, the covariance of their own parameters too."""
+    return _reduction(model, sample, alpha, fixed, fit.theta).covariance(sandwich)
+
+
+def _reduction(
+    model: Dynamics, sample: Sample, alpha: Array | None, fixed: Array, theta: Array
+) -> Reduction:
+    found, region = terms.evaluate(model, sample, alpha, theta), Region.of(model, sample, fixed)
+    return reduced(model, region, theta, found, jnp.sum(model.counted(sample)))

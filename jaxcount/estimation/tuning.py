@@ -54,7 +54,7 @@ class Criterion:
         self._estimator, self._data, self._grid = estimator, data, sorted(set(grid))
         # The pilot goes first: it is the slowest, and its kernel serves the rest.
         others = sorted(set(self._grid) - {1.0}, reverse=True)
-        periods = bucket(int(data.lengths[0]))
+        periods = estimator.model.cells(bucket(int(data.lengths[0])))
         # Two dozen fits never repay the compiler's full effort.
         hot = min(worth_optimising(len(others) * periods * estimator.model.cost), Effort.MODERATE)
 

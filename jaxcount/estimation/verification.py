@@ -5,6 +5,7 @@ import numpy as np
 from jax import Array
 
 from jaxcount.distributions.base import Family
+from jaxcount.distributions.units import Units
 from jaxcount.errors import InputError
 from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Sample
@@ -22,7 +23,7 @@ def verify(model: Dynamics, samples: Sample, theta: np.ndarray, failed: np.ndarr
     """
     if model.verified:
         return
-    found = run_rows(_sums, (model,), (samples, theta), periods=samples.periods)
+    found = run_rows(_sums, (model,), (samples, theta), periods=model.cells(samples.periods))
     for values, bad, (mean, mass, moment), limit in zip(
         theta, *found, np.where(failed, _HARMFUL, _CLEAR), strict=True
     ):
@@ -50,8 +51,11 @@ def verify(model: Dynamics, samples: Sample, theta: np.ndarray, failed: np.ndarr
 def _sums(model: Dynamics, sample: Sample, theta: Array) -> tuple[Array, Array]:
     """The first period without a valid mean, or -1. Then the means, masses and first moments."""
     law = model.conditional(theta, sample)
+    used = sample.within
+    if isinstance(law, Units):
+        law, used = law.flat, jnp.tile(used, model.series)
     assert isinstance(law, Family)
-    means, used = law.mean[0], sample.within
+    means = law.mean[0]
     bad = used & ~((means > 0) & jnp.isfinite(means))
     means = jnp.where(used & ~bad, means, jnp.nan_to_num(means[0], nan=1.0))
     # At more extreme means, rounding spoils formulas that are right.
@@ -60,4 +64,6 @@ def _sums(model: Dynamics, sample: Sample, theta: Array) -> tuple[Array, Array]:
     if not law.verified:
         law = law.of(chosen[None], law.coordinates[1:, 0])
         sums = law.total(lambda y: jnp.exp(law.log_pmf(y))[None] * jnp.stack([y[0] ** 0, y[0]]))
-    return jnp.where(bad.any(), jnp.argmax(bad), -1), jnp.concatenate([chosen[None], sums])
+    return jnp.where(bad.any(), jnp.argmax(bad) % sample.periods, -1), jnp.concatenate(
+        [chosen[None], sums]
+    )

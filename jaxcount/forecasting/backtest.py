@@ -10,33 +10,34 @@ from jaxcount.display.plain import plain
 from jaxcount.display.text import Shown, frame_as_text, wrapped
 from jaxcount.distributions.margins import TableMargin
 from jaxcount.forecasting.net_flow import resolved
-from jaxcount.forecasting.predictive import mean_of, quantile_of, variance_of
+from jaxcount.forecasting.predictive import quantile_places
 from jaxcount.models.base import PmfTable
-from jaxcount.models.future import margin_of
+from jaxcount.models.future import margins_of
 
 _KEYS = ["horizon", "series"]
 
 
-def judged(table: PmfTable, series: int, observed: float, level: float) -> dict[str, Any]:
-    """One series' forecast, and its scores if the count is not missing."""
-    counts, mass = margin_of(table, series)
+def judged(table: PmfTable, observed: np.ndarray, level: float) -> dict[str, np.ndarray]:
+    """Each series' forecast, and its scores; those are NaN where a count is missing."""
+    first, mass = margins_of(table)
     tail = (1 - resolved("level", level, 2 * table.lost)) / 2
     # The least probability that the table tells from zero.
     least = 0.5 / table.paths if table.paths else max(table.lost, 1e-300)
-    mean, pmf = mean_of(counts, mass), mass[counts == observed].sum()
-    values = np.full(len(RULES), np.nan)
-    if not np.isnan(observed):
-        variance = max(variance_of(counts, mass), least)
-        terms = np.array([observed, mean, variance, np.log(max(pmf, least)), mass @ mass])
-        values = scores(TableMargin(counts[:1], mass[:, None]), *terms[:, None])[:, 0]
+    places, seen = np.arange(mass.shape[1]), ~np.isnan(observed)
+    # Measured from the first count, so that the lost mass is not multiplied by a large one.
+    centre, counts = mass @ places, np.where(seen, observed, first)
+    variance = np.maximum(np.sum(mass * (places - centre[:, None]) ** 2, axis=1), least)
+    pmf = np.sum(mass * (places == (counts - first)[:, None]), axis=1)
+    terms = (first + centre, variance, np.log(np.maximum(pmf, least)), np.sum(mass**2, axis=1))
+    values = np.where(seen, scores(TableMargin(first, mass.T), counts, *terms), np.nan)
     return {
         "observed": observed,
-        "mean": mean,
-        "lower": quantile_of(counts, mass, tail),
-        "upper": quantile_of(counts, mass, 1 - tail),
+        "mean": first + centre,
+        "lower": first + quantile_places(mass, tail),
+        "upper": first + quantile_places(mass, 1 - tail),
         **dict(zip(RULES, values, strict=True)),
-        "exact": not table.paths,
-        "censored": bool(pmf < least and not np.isnan(observed)),
+        "exact": np.full(len(first), not table.paths),
+        "censored": (pmf < least) & seen,
     }
 
 
@@ -149,7 +150,13 @@ class Backtest(Shown):
         return "\n\n".join([title, frame_as_text(self._summary().drop(columns=hidden)), *notes])
 
     def _summary(self) -> pd.DataFrame:
-        return self.scores.assign(coverage=self.coverage).reset_index()
+        table = self.scores.assign(coverage=self.coverage)
+        if self._table.series.nunique() <= 2:
+            return table.reset_index()
+        # Many series are pooled, with each count weighted alike.
+        observed = self._table.groupby(_KEYS, sort=False).observed.count()
+        totals = table.mul(observed, axis=0).groupby("horizon").sum()
+        return totals.div(observed.groupby("horizon").sum(), axis=0).reset_index()
 
     def _by_horizon(self, values: Any) -> Any:
         keys = _KEYS if self._table.series.nunique() > 1 else _KEYS[:1]

@@ -391,7 +391,13 @@ def variance_of(counts: np.ndarray, mass: np.ndarray) -> float:
 
 def quantile_of(counts: np.ndarray, mass: np.ndarray, q: float) -> int:
     """The least count whose cumulative probability reaches q."""
-    return counts[mass.cumsum()[:-1].searchsorted(q - _ROUNDING)]
+    return counts[quantile_places(mass, q)]
+
+
+def quantile_places(mass: np.ndarray, q: float) -> np.ndarray:
+    """Where along the last axis the cumulative probability reaches q, or else its total."""
+    cumulative = mass.cumsum(-1)
+    return np.sum(cumulative < np.minimum(q - _ROUNDING, cumulative[..., -1:]), axis=-1)
 
 
 def _mode(table: PmfTable) -> np.ndarray:

@@ -10,7 +10,10 @@ import numpy as np
 from jax import Array
 
 from jaxcount.distributions.base import Constraint, Family, Law, Parameter
+from jaxcount.distributions.units import Units
+from jaxcount.models.moments import spectral_radius
 from jaxcount.models.sample import Data, Sample
+from jaxcount.numerics.expansion import Expansion
 
 # Estimates keep this far from a limit at which the model breaks down.
 MARGIN = 1e-6
@@ -28,6 +31,23 @@ class Linearization(NamedTuple):
     jacobians: list[Array]
     targets: list[np.ndarray]
     curvature: Callable[[Array], Array]
+
+
+class UnitDerivatives(NamedTuple):
+    """How the laws of independent units move with the parameters, through a few channels.
+
+    `coordinates` holds each coordinate's derivatives (N, n) in the channels. Shared parameter j
+    moves channel `channels[j]` by `multipliers[j]` (n,), and a unit's own parameter k moves
+    channel `own[k]` for that unit alone. Where means enter later means, that effect is left out,
+    and `exactly` gives the coordinates (k, N, n) as a function of all parameters.
+    """
+
+    law: Units
+    coordinates: list[Expansion]
+    channels: tuple[int, ...]
+    multipliers: Array
+    own: tuple[int, ...]
+    exactly: Callable[[Array], Array] | None
 
 
 # From parameters to two arrays (n,); see `Dynamics.to_second_order`.
@@ -131,7 +151,31 @@ class Dynamics:
 
     @property
     def constraints(self) -> tuple[Constraint, ...]:
+        """At least one, as XLA aborts on the solver's loops if they have none to keep to."""
+        return (Constraint("nothing"),)
+
+    @property
+    def independent(self) -> bool:
+        """Whether the series are independent given the past, so that each count is a term.
+
+        The laws are then `Units`, and the model offers `unit_derivatives`.
+        """
+        return False
+
+    @property
+    def shared(self) -> int:
+        """How many first parameters all series share. The rest are (m, d), each series' own."""
+        return len(self.parameters)
+
+    @property
+    def variances(self) -> tuple[tuple[int, int], ...]:
+        """For each random effect, the place of its variance and its row among the series' own."""
         return ()
+
+    @property
+    def one_optimum(self) -> bool:
+        """Whether any fair start leads to the same optimum, so that a refit needs no search."""
+        return False
 
     @property
     def conditioned(self) -> int:
@@ -189,6 +233,10 @@ class Dynamics:
     def spread(self) -> Spread:
         return Spread()
 
+    def cells(self, periods: int) -> int:
+        """How many terms a series of this length can have, which measures the work."""
+        return periods * (self.series if self.independent else 1)
+
     def extent(self, data: Data) -> Any:
         """A hashable, coarse summary of the data, for models whose array shapes need one."""
         return None
@@ -215,7 +263,7 @@ class Dynamics:
 
     def slack(self, theta: Array, sample: Sample | None = None) -> Array:
         """One number per constraint, non-negative where it holds, for `sample` if there is one."""
-        return jnp.zeros(0, theta.dtype)
+        return jnp.ones(1, theta.dtype)
 
     def widths(self, theta: Array) -> Array:
         """The length of each parameter's valid range, against which to judge its precision."""
@@ -239,7 +287,7 @@ class Dynamics:
         return jnp.arange(sample.periods) >= self.conditioned
 
     def counted(self, sample: Sample) -> Array:
-        """The periods (n,) that add a term to an objective."""
+        """The periods (n,) that add a term; for `independent` series, the counts (d, n)."""
         return sample.observed.any(0) & self.predicted(sample)
 
     def error_products(self, theta: Array, sample: Sample, mean: Array) -> Array:
@@ -276,6 +324,15 @@ class Dynamics:
     def linearize(self, theta: Array, sample: Sample) -> Linearization | None:
         """An optional fast path to the derivatives, for laws that are a `Family`."""
         return None
+
+    def unit_derivatives(self, theta: Array, sample: Sample) -> UnitDerivatives:
+        """For `independent` series."""
+        raise NotImplementedError
+
+    def vanished(self, uninformed: Array) -> tuple[Array, Array]:
+        """Of the parameters on which the data hold no information, those that have run off to
+        minus infinity. Then those that have no effect for that reason."""
+        return jnp.zeros_like(uninformed), jnp.zeros_like(uninformed)
 
     def to_second_order(
         self, theta: Array, sample: Sample, power: Array | None
@@ -317,6 +374,10 @@ class Dynamics:
     def lag_matrices(self, theta: np.ndarray) -> np.ndarray:
         """The matrices (L, d, d) of the autoregression that the mean follows."""
         raise NotImplementedError
+
+    def persistence(self, theta: np.ndarray, exog: np.ndarray | None = None) -> float:
+        """The spectral radius of that autoregression. `exog` is as in `Data`."""
+        return spectral_radius(self.lag_matrices(theta))
 
     def count_dynamic(self, free: np.ndarray) -> int:
         """How many of the `free` parameters shape the autocorrelation."""

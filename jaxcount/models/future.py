@@ -33,6 +33,11 @@ class MarginsOnly(PmfTable):
         first = tuple(table.first[0] for table in tables)
         return cls(first, mass, sum(table.lost for table in tables), tables[0].paths)
 
+    @classmethod
+    def of_each(cls, tables: Sequence[PmfTable]) -> PmfTable:
+        """`of`, for series that are only ever taken one at a time. So `lost` is the largest."""
+        return cls.of(tables)._replace(lost=max(table.lost for table in tables))
+
 
 def room_for_joint(sizes: Sequence[float], periods: int) -> bool:
     """Whether to keep joint tables with this many counts of each series."""
@@ -46,3 +51,11 @@ def margin_of(table: PmfTable, series: int) -> tuple[np.ndarray, np.ndarray]:
     else:
         mass = table.mass.sum(tuple(axis for axis in range(table.mass.ndim) if axis != series))
     return table.first[series] + np.arange(len(mass)), mass
+
+
+def margins_of(table: PmfTable) -> tuple[np.ndarray, np.ndarray]:
+    """Each series' first count (d,), and the probabilities (d, m) from there on."""
+    if not isinstance(table, MarginsOnly):
+        margins = (margin_of(table, series) for series in range(len(table.first)))
+        table = MarginsOnly.of([PmfTable((counts[0],), mass, 0) for counts, mass in margins])
+    return np.array(table.first), table.mass

@@ -1,10 +1,14 @@
 """Second moments of a vector ARMA process, which is what every linear count model is."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from jaxcount.errors import InputError
 
 _LARGEST_STATE = 2000
+# Up to this size, finding all eigenvalues is as quick as finding one.
+_DENSE = 160
 
 
 def companion(matrices: np.ndarray) -> np.ndarray:
@@ -28,6 +32,30 @@ def spectral_radius(matrices: np.ndarray) -> float:
         scaled = np.exp(np.minimum(logs - np.log(middle) * lags[:, None, None], 300)).sum(0)
         low, high = (middle, high) if _largest_eigenvalue(scaled) >= 1 else (low, middle)
     return float(low)
+
+
+def nonnegative_radius(matrices: np.ndarray) -> float:
+    """`spectral_radius` for many series and no negative entry, without all the eigenvalues."""
+    lags, size, _ = matrices.shape
+    if lags * size <= _DENSE or not matrices.any():
+        return spectral_radius(matrices) if matrices.any() else 0.0
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+    from scipy.sparse.linalg import ArpackError, eigs
+
+    top = sparse.hstack([sparse.csr_array(each) for each in matrices])
+    whole = sparse.vstack([top, sparse.eye_array((lags - 1) * size, lags * size)], "csr")
+    # The largest eigenvalue of a strongly connected part is simple, so iterations can find it.
+    labels, radius = connected_components(whole, connection="strong")[1], whole.diagonal().max()
+    for label in np.flatnonzero(np.bincount(labels) > 1):
+        part = whole[labels == label][:, labels == label]
+        if part.shape[0] > _DENSE:
+            with suppress(ArpackError):
+                found = eigs(part, 1, which="LR", v0=np.ones(part.shape[0]), tol=1e-10)[0]
+                radius = max(radius, found[0].real)
+                continue
+        radius = max(radius, _largest_eigenvalue(part.toarray()))
+    return float(radius)
 
 
 def _largest_eigenvalue(matrix: np.ndarray) -> float:

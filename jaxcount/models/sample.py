@@ -122,9 +122,9 @@ class Data:
         lengths = self.lengths[rows]
         return type(self)(self.values[rows, : lengths.max()], lengths, exog, offset)
 
-    def samples(self, extent: Any = None) -> Sample:
-        """All series as one `Sample` of NumPy arrays with a leading axis."""
-        rows, periods = len(self), bucket(self.values.shape[1])
+    def samples(self, extent: Any = None, periods: int | None = None) -> Sample:
+        """All series as one `Sample` of NumPy arrays with a leading axis, padded to `periods`."""
+        rows, periods = len(self), periods or bucket(self.values.shape[1])
         observed = padded(~np.isnan(self.values), periods)
         counts = padded(self.values, periods)
         counts[~observed] = 0

@@ -12,8 +12,7 @@ from jax import Array, lax
 from jaxcount.distributions.sampling.uniform import open_uniforms
 from jaxcount.distributions.univariate.poisson import draw_poisson
 from jaxcount.errors import InputError
-from jaxcount.models.base import Dynamics, Period, StationaryMoments
-from jaxcount.models.moments import spectral_radius
+from jaxcount.models.base import MARGIN, Dynamics, Period, StationaryMoments
 from jaxcount.models.sample import Data, bucket, padded, repeated
 from jaxcount.runtime.batching import run_rows
 from jaxcount.runtime.loops import as_one_loop, zero_from
@@ -66,7 +65,7 @@ class Simulator:
         key = np.random.SeedSequence(self.seed).generate_state(2)
         rows = (replications, *(repeated(x, len(replications)) for x in (theta, blocks)))
         shared = (key, periods, early, Contamination(*map(float, self.contamination)))
-        paths = run_rows(simulate, (self.model,), rows, shared, periods=length)
+        paths = run_rows(simulate, (self.model,), rows, shared, periods=self.model.cells(length))
         return paths[:, : self.periods]
 
     def as_data(self, paths: np.ndarray) -> Data:
@@ -74,9 +73,10 @@ class Simulator:
         return replace(Data.whole(paths), exog=self.exog, offset=self.offset)
 
     def _burn_in_blocks(self, theta: np.ndarray) -> int:
-        if self.from_zero:
+        # An explosive process has no stationary law to reach.
+        if self.from_zero or (radius := self.model.persistence(theta, self.exog)) > 1 + MARGIN:
             return 0
-        radius = min(max(spectral_radius(self.model.lag_matrices(theta)), 0.1), 1 - 1e-9)
+        radius = min(max(radius, 0.1), 1 - 1e-9)
         return math.ceil(min(math.log(1e-6) / math.log(radius), _LONGEST_BURN_IN) / _BLOCK)
 
 

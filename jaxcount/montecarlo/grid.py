@@ -10,9 +10,11 @@ from jaxcount.errors import InputError
 MOST_POINTS = 10_000
 
 
-def points(table: Mapping[str, Any]) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+def points(
+    table: Mapping[str, Any], of_model: bool = False
+) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
     """Each combination of the lists in `table` and its subtables, with the values that vary."""
-    axes = [list(_axis(key, value)) for key, value in table.items()]
+    axes = [list(_axis(key, value, of_model)) for key, value in table.items()]
     if prod(map(len, axes)) > MOST_POINTS:
         raise InputError(f"The lists span a grid of more than {MOST_POINTS:,} points. Split it up.")
     for choices in product(*axes):
@@ -29,11 +31,13 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     return result
 
 
-def _axis(key: str, value: Any) -> Iterator[tuple[Any, dict[str, Any]]]:
-    if isinstance(value, Mapping):
-        for point, varied in points(value):
+def _axis(key: str, value: Any, of_model: bool) -> Iterator[tuple[Any, dict[str, Any]]]:
+    if key == "network":
+        yield value, {}
+    elif isinstance(value, Mapping):
+        for point, varied in points(value, key == "model"):
             yield point, {f"{key}.{name}": each for name, each in varied.items()}
-    elif not isinstance(value, list) or _is_lag_set(key, value):
+    elif not isinstance(value, list) or _is_one_set(key, value, of_model):
         yield value, {}
     elif not value:
         raise InputError(f"{key} is an empty list. Give at least one value.")
@@ -46,5 +50,7 @@ def _axis(key: str, value: Any) -> Iterator[tuple[Any, dict[str, Any]]]:
             yield each, shown
 
 
-def _is_lag_set(key: str, value: list) -> bool:
-    return key.endswith("_lags") and not any(isinstance(each, list) for each in value)
+def _is_one_set(key: str, value: list, of_model: bool) -> bool:
+    """Whether this list is one value of an option that takes lists."""
+    takes_lists = key.endswith("_lags") or (of_model and key in ("lags", "by_unit", "random"))
+    return takes_lists and not any(isinstance(each, list) for each in value)

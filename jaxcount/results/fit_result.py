@@ -61,7 +61,7 @@ class FitResult(Checks):
     @property
     def params(self) -> pd.Series:
         """The estimates, by name."""
-        return pd.Series(self._estimate.theta, self._names, name="estimate", copy=True)
+        return self._by_name(self._estimate.theta, "estimate")
 
     @property
     def cov(self) -> pd.DataFrame:
@@ -80,7 +80,7 @@ class FitResult(Checks):
     @property
     def se(self) -> pd.Series:
         """Standard errors, from `cov`."""
-        return pd.Series(self._estimate.se, self._names, name="se")
+        return self._by_name(self._estimate.se, "se")
 
     def conf_int(self, level: float = 0.95, method: str = "wald") -> pd.DataFrame:
         """Confidence intervals for the parameters.
@@ -113,7 +113,7 @@ class FitResult(Checks):
             ends = intervals.wald(self._estimate.theta, self._estimate.se, level)
         else:
             ends = self._profile(level)
-        return pd.DataFrame(ends, self._names, ["lower", "upper"], copy=True)
+        return pd.DataFrame(ends[: len(self._names)], self._names, ["lower", "upper"], copy=True)
 
     @with_progress("Profiling")
     def _profile(self, level: float) -> np.ndarray:
@@ -186,7 +186,9 @@ class FitResult(Checks):
     @property
     def stationary(self) -> bool:
         """Whether the parameters lie strictly inside the stationary region."""
-        return fit_warnings.is_stationary(self._problem.dynamics, self._estimate)
+        return fit_warnings.is_stationary(
+            self._problem.dynamics, self._estimate, self._problem.data.exog
+        )
 
     @property
     def at_bound(self) -> tuple[str, ...]:
@@ -235,10 +237,8 @@ class FitResult(Checks):
         estimator, index = self._estimator, self._problem.counts.index
         if estimator.given or estimator.method != DEFAULT or not self.converged:
             raise InputError("Influence needs a likelihood or robust fit that converged.")
-        model, alpha = estimator.model, estimator.alpha or None
-        inputs = (model.sample(self._problem.data), alpha, estimator.request.fixed, self._estimate)
-        found = run(sensitivity.influence, (model,), *inputs)
-        return pd.DataFrame(found.T[: len(index)], index, self._names, copy=True)
+        found = run(sensitivity.influence, (estimator.model,), *self._at_estimate)
+        return pd.DataFrame(found.T[: len(index)], index, self._names[: len(found)], copy=True)
 
     @with_progress("Forecasting")
     def forecast(
@@ -289,6 +289,15 @@ class FitResult(Checks):
     def _names(self) -> pd.Index:
         return pd.Index(self._problem.names)
 
+    def _by_name(self, values: np.ndarray, title: str) -> pd.Series:
+        return pd.Series(values[: len(self._names)], self._names, name=title, copy=True)
+
     @property
-    def _free(self) -> int:
+    def _at_estimate(self) -> tuple:
+        """The arguments of a kernel that takes derivatives at the estimate."""
+        estimator, sample = self._estimator, self._problem.dynamics.sample(self._problem.data)
+        return sample, estimator.alpha or None, estimator.request.fixed, self._estimate
+
+    @property
+    def _free(self) -> float:
         return int(np.isnan(self._estimator.request.fixed).sum())

@@ -12,7 +12,6 @@ from jaxcount.estimation.problem import Problem
 from jaxcount.estimation.sandwich import Flag
 from jaxcount.estimation.search import Estimate
 from jaxcount.models.base import Dynamics
-from jaxcount.models.moments import spectral_radius
 from jaxcount.results.bands import OUTLYING
 from jaxcount.results.collinearity import redundant_covariates
 
@@ -36,9 +35,9 @@ def remark(flags: int) -> str:
     return ", ".join(words for flag, words in _REMARKS.items() if flags & flag)
 
 
-def persistence(model: Dynamics, estimate: Estimate) -> float:
+def persistence(model: Dynamics, estimate: Estimate, exog: np.ndarray | None = None) -> float:
     """The spectral radius of the autoregression that the mean follows."""
-    return spectral_radius(model.lag_matrices(estimate.theta))
+    return model.persistence(estimate.theta, exog)
 
 
 def identified_persistence(model: Dynamics, estimate: Estimate) -> float:
@@ -47,14 +46,14 @@ def identified_persistence(model: Dynamics, estimate: Estimate) -> float:
     If no count feeds back, the weight of the past mean can be anything, and carries no shock on.
     """
     arbitrary = (estimate.flags & Flag.UNIDENTIFIED > 0) & (estimate.status != Status.GIVEN)
-    return spectral_radius(model.lag_matrices(np.where(arbitrary, 0, estimate.theta)))
+    return model.persistence(np.where(arbitrary, 0, estimate.theta))
 
 
-def is_stationary(model: Dynamics, estimate: Estimate) -> bool:
+def is_stationary(model: Dynamics, estimate: Estimate, exog: np.ndarray | None = None) -> bool:
     """False too where only the constraint keeps the estimate stationary."""
     pairs = zip(model.constraints, estimate.binding, strict=True)
     held_back = any(binds and constraint.stationarity for constraint, binds in pairs)
-    return not held_back and persistence(model, estimate) < 1
+    return not held_back and persistence(model, estimate, exog) < 1
 
 
 def of_estimate(problem: Problem, estimate: Estimate) -> Iterator[str]:

@@ -181,7 +181,9 @@ def _fingerprint(value: Any) -> str:
             raise LookupError(value)
         return f"{value.__module__}.{value.__qualname__}"
     if is_dataclass(value):
-        return _fingerprint((type(value), *(getattr(value, f.name) for f in fields(value))))
+        # A field that another one is the digest of says so.
+        telling = (getattr(value, f.name) for f in fields(value) if "digested" not in f.metadata)
+        return _fingerprint((type(value), *telling))
     raise LookupError(value)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -29,6 +30,37 @@ class Steps(NamedTuple):
     def then(self, function: Callable[[Any], Any]) -> "Steps":
         """With `function` applied to the result."""
         return self._replace(finish=lambda state: function(self.finish(state)))
+
+    @classmethod
+    def in_rounds(
+        cls,
+        stage: Callable[[Any], "Steps"],
+        first: Any,
+        following: Callable[[Any, Any], tuple[Array, Any]],
+    ) -> "Steps":
+        """The steps of `stage` for the setting `first`, and again for as long as it takes.
+
+        From a setting and its result, `following` says whether to go on, and with what setting.
+        The result is the last setting with its result. All rounds share one compiled stage.
+        """
+        count = len(stage(first).steps)
+
+        def step(number: int, state: tuple) -> tuple[Array, tuple]:
+            after, inner = stage(state[0]).steps[number](state[1])
+            return after, (state[0], inner)
+
+        def finish(state: tuple) -> tuple:
+            return state[0], stage(state[0]).finish(state[1])
+
+        def hand_over(state: tuple) -> tuple[Array, tuple]:
+            more, setting = following(*finish(state))
+            again = (setting, stage(setting).begin())
+            return jnp.where(more, 0, count + 1), jax.tree.map(
+                partial(jnp.where, more), again, state
+            )
+
+        steps: tuple = (*(partial(step, number) for number in range(count)), hand_over)
+        return cls(lambda: (first, stage(first).begin()), steps, finish)
 
     def result(self) -> Any:
         """Take the steps for one row alone."""

@@ -35,7 +35,6 @@ from jaxcount.io.validation.covariates import (
 )
 from jaxcount.models.base import Dynamics
 from jaxcount.models.future import PATHS
-from jaxcount.models.moments import spectral_radius
 from jaxcount.models.pmf_tables import from_zero
 from jaxcount.results.properties import Moments, Stationarity, public_moments
 from jaxcount.runtime.compiling import while_waiting
@@ -51,6 +50,7 @@ class Model:
     # In configs, in stored files and on the command line.
     _name: ClassVar[str]
     _takes_covariates: ClassVar[bool] = False
+    _result: ClassVar[type[Fit]] = Fit
 
     def __post_init__(self) -> None:
         # Building the core checks the options.
@@ -641,7 +641,7 @@ class Model:
         return {"name": self._name, **changed}
 
     def _stationarity(self, theta: np.ndarray) -> Stationarity:
-        return Stationarity(spectral_radius(self._dynamics.lag_matrices(theta)))
+        return Stationarity(self._dynamics.persistence(theta))
 
     def _with_covariates(
         self, covariates: Covariates, index: pd.Index, has_offset: bool

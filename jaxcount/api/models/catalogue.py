@@ -6,6 +6,7 @@ from typing import Any
 from jaxcount.api.models.base import Model
 from jaxcount.api.models.bounded import BetaBinomialAR, BinomialAR
 from jaxcount.api.models.circumstance import CuBINAR
+from jaxcount.api.models.endemic_epidemic import EndemicEpidemic
 from jaxcount.api.models.ingarch import BINGARCH, INGARCH
 from jaxcount.api.models.observation_driven import ObservationDriven
 from jaxcount.api.models.thinning import BINAR, INAR
@@ -15,7 +16,16 @@ from jaxcount.io import options
 
 MODELS: dict[str, Any] = {
     kind._name: kind
-    for kind in (INGARCH, BINGARCH, INAR, BINAR, CuBINAR, BinomialAR, BetaBinomialAR)
+    for kind in (
+        INGARCH,
+        BINGARCH,
+        INAR,
+        BINAR,
+        CuBINAR,
+        BinomialAR,
+        BetaBinomialAR,
+        EndemicEpidemic,
+    )
 }
 
 

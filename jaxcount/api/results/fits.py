@@ -188,7 +188,9 @@ class Fits(Shown):
         if not -len(self) <= operator.index(position) < len(self):
             raise IndexError(f"There is no position {position} among {len(self)} series.")
         row = operator.index(position) % len(self)
-        return Fit(self._problem(row), self._estimator, row_of(self._estimates, row))
+        return (problem := self._problem(row)).model._result(
+            problem, self._estimator, row_of(self._estimates, row)
+        )
 
     def _table(self, values: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(values, self._labels, list(self._problem(0).names), copy=True)

@@ -34,7 +34,7 @@ def save(fit: FitResult, path: str | os.PathLike) -> None:
         "chosen_by": fit._chosen_by,
         "given": estimator.given,
         "options": how,
-        "params": fit.params,
+        "params": dict(zip(problem.names, estimate.theta, strict=True)),
         "flags": {
             name: [str(flag.name).lower() for flag in Flag(int(bits))] for name, bits in flags
         },
@@ -44,6 +44,8 @@ def save(fit: FitResult, path: str | os.PathLike) -> None:
         "status": fit.status,
         "data": _data_as_values(problem),
     }
+    if len(estimate.unit_se):
+        content["unit_se"] = estimate.unit_se
     write_document(Path(path).expanduser(), FORMAT, VERSION, plain(content))
 
 

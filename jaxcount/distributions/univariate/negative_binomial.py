@@ -15,10 +15,11 @@ from jaxcount.distributions.sampling.gamma import (
     gamma_remainder_slope,
 )
 from jaxcount.distributions.univariate.poisson import draw_poisson
-from jaxcount.numerics.expansion import Jet
+from jaxcount.numerics.expansion import Expansion, Jet
 from jaxcount.numerics.near_one import log1p, log1p_excess
 from jaxcount.numerics.special import log, log_poisson_at_mean
 from jaxcount.numerics.split_complex import Numeric
+from jaxcount.runtime.loops import in_one_pass
 
 SIZE = Parameter(
     "size",
@@ -106,6 +107,29 @@ class NegativeBinomial(GammaMixedPoisson):
 
     def log_pmf_jet(self, counts: Array) -> Jet:
         return log_negative_binomial_jet(counts[0], self.mean[0], self.size)
+
+    @classmethod
+    def tabulated_log_pmf(cls, counts: Array, means: Array, shape: Array, bound: int) -> Expansion:
+        # The costly part is each count's log-probability at a mean equal to itself.
+        size, listed = shape[0], jnp.arange(bound, dtype=means.dtype)
+        at = log_negative_binomial_jet(listed, jnp.maximum(listed, 1), jnp.full(bound, size))
+        table = [jnp.where(listed > 0, x, 0) for x in (at.value, at.gradient[1], at.hessian[1, 1])]
+        index = counts.astype(jnp.int32)
+        value, slope, curvature = (x.take(index, mode="clip") for x in in_one_pass(table))
+        over_mean, over_sum, total = 1 / means, 1 / (means + size), counts + size
+        gap, growth = (counts - means) * over_sum, total * over_sum
+        # The logarithm of 1 + gap, with the digits that rounding took from that sum.
+        logged = log(growth) + jnp.where(jnp.abs(gap) < 0.5, (gap - (growth - 1)) * (1 - gap), 0)
+        ratio = counts * over_mean
+        return Expansion(
+            value + total * logged - counts * log(jnp.where(counts > 0, ratio, 1)),
+            {0: size * gap * over_mean, 1: slope + logged - gap},
+            {
+                (0, 0): growth * over_sum - ratio * over_mean,
+                (0, 1): gap * over_sum,
+                (1, 1): curvature + gap**2 / total,
+            },
+        )
 
     def margin(self) -> NegativeBinomialMargin:
         return NegativeBinomialMargin(self.mean[0], self.size)

@@ -68,6 +68,12 @@ def newton_move(
     return _solved(*bounds, point.theta, problem, convex, least, unit, damping)
 
 
+def scale_of(curvatures: Array, theta: Array, unit: Array) -> Array:
+    """For each parameter, the move that alone would change the objective by about half a `unit`."""
+    # The floor keeps a parameter that has no effect from wandering.
+    return lax.rsqrt(jnp.maximum(jnp.abs(curvatures) / unit, 1e-14 / (1 + theta**2)))
+
+
 @as_one_loop
 def _scaled(
     lower: Array,
@@ -85,8 +91,7 @@ def _scaled(
     is added along the normals of the active constraints, as in an augmented Lagrangian.
     """
     theta, fixed, active = point.theta, lower == upper, multipliers > 0
-    # The floor keeps a parameter that has no effect from wandering.
-    scale = lax.rsqrt(jnp.maximum(jnp.abs(diagonal_of(hessian)) / unit, 1e-14 / (1 + theta**2)))
+    scale = scale_of(diagonal_of(hessian), theta, unit)
     normals = jnp.where(fixed, 0, point.normals * scale[None])
     lengths = jnp.sqrt(jnp.sum(normals**2, axis=1)) + 1e-150
     normals = normals / lengths[:, None]

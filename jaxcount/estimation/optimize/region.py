@@ -40,6 +40,16 @@ class Region(NamedTuple):
         lower, upper = (bound.at[places].set(values) for bound in (self.lower, self.upper))
         return Region(lower, upper, self.slack)
 
+    def leading(self, size: int, theta: Array) -> "Region":
+        """The region of the first `size` parameters, with the others as in `theta`."""
+        if size == len(theta):
+            return self
+
+        def slack(first: Array) -> Array:
+            return self.slack(jnp.concatenate([first, theta[size:]]))
+
+        return Region(self.lower[:size], self.upper[:size], slack)
+
     def on_bound(self, theta: Array) -> Array:
         return (theta <= self.lower) | (theta >= self.upper)
 

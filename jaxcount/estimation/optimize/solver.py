@@ -8,9 +8,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcount.estimation.optimize.blocks import block_move
 from jaxcount.estimation.optimize.newton import Move, Point, newton_move
 from jaxcount.estimation.optimize.region import BINDING, Region
 from jaxcount.estimation.optimize.status import Status
+from jaxcount.numerics.arrowhead import Arrowhead
 from jaxcount.runtime.loops import Tree, zeros_like_result
 
 # The decrease still to be had at convergence, relative to the objective's scale.
@@ -19,11 +21,14 @@ _FIRST_DAMPING = 1e-3
 
 
 class Evaluation(NamedTuple):
-    """An objective at one point. `scale` is the size of changes in it that matter."""
+    """An objective at one point. `scale` is the size of changes in it that matter.
+
+    The Hessian is a matrix, or an `Arrowhead`.
+    """
 
     value: Array
     gradient: Array
-    hessian: Array
+    hessian: Any
     scale: Array
     extras: Any
 
@@ -80,7 +85,9 @@ def iterate(
     trial = Point(*region.restore(state.move.target, state.move.scale, jnp.minimum(limit, 25)))
     feasible = jnp.all(trial.slack >= -BINDING) | (limit == 0)
     found = evaluate(trial.theta)
-    finite = jnp.isfinite(found.value + jnp.sum(found.gradient) + jnp.sum(found.hessian))
+    finite = jnp.isfinite(
+        found.value + jnp.sum(found.gradient) + sum(map(jnp.sum, jax.tree.leaves(found.hessian)))
+    )
 
     noise = 1e-14 * jnp.abs(found.value) + 1e-12 * found.scale
     gain = (state.evaluation.value - found.value + noise) / (state.move.decrease + noise)
@@ -88,7 +95,8 @@ def iterate(
     point, evaluation = select(accepted, (trial, found), (state.point, state.evaluation))
     damping = jnp.where(first, _FIRST_DAMPING, _next_damping(state, accepted, gain))
     derivatives, multipliers = (evaluation.gradient, evaluation.hessian), state.move.multipliers
-    move = newton_move(region, point, derivatives, evaluation.scale, multipliers, damping)
+    step = block_move if isinstance(evaluation.hessian, Arrowhead) else newton_move
+    move = step(region, point, derivatives, evaluation.scale, multipliers, damping)
 
     tolerance = TOLERANCE * evaluation.scale
     exhausted = ~accepted & (move.decrease < 1e-3 * tolerance)

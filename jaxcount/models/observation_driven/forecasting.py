@@ -66,11 +66,11 @@ def _forecast(
         exact := model.exact_tables(theta, outlook.rates[:horizon], future)
     ):
         return tables + exact[1:]
-    draws = _simulated(model, theta, outlook, periods, future)
+    draws = simulated(model, theta, outlook.past, outlook.law.mean[:, 0], periods, future)
     next(draws)
     for counts in draws:
         room = MOST_CELLS - sum(table.mass.size for table in tables)
-        tables.append(_frequencies(counts, len(tables) + 1, horizon, room))
+        tables.append(frequencies(counts, len(tables) + 1, horizon, room))
     return tables
 
 
@@ -186,15 +186,25 @@ def _pmf(law: Family, counts: Array) -> Array:
     return jnp.exp(alike.log_pmf(counts))
 
 
-def _simulated(
-    model: MeanRecursion, theta: np.ndarray, outlook: _Outlook, periods: Period, future: Future
+def simulated(
+    model: MeanRecursion,
+    theta: np.ndarray,
+    past: Any,
+    mean: np.ndarray,
+    periods: Period,
+    future: Future,
 ) -> Iterator[np.ndarray]:
-    """Counts (paths, d) a period at a time, so that an explosion is seen before it costs much."""
+    """Counts (paths, d) a period at a time, so that an explosion is seen before it costs much.
+
+    `past` is the state before the first period, and `mean` (d,) that period's.
+    """
     horizon, paths, rng = int(future.lengths[0]), future.paths, np.random.default_rng(future.seed)
-    if paths * (depth := sum(part.size for part in jax.tree.leaves(outlook.past))) > MOST_CELLS:
-        raise InputError(f"With lags this long, paths can be {MOST_CELLS // depth:,} at most.")
-    past = _for_each_path(outlook.past, paths)
-    means, steps = np.broadcast_to(outlook.law.mean.T, (paths, model.series)), []
+    if paths * (depth := sum(part.size for part in jax.tree.leaves(past))) > MOST_CELLS:
+        raise InputError(
+            f"With so many lags or series, paths can be {MOST_CELLS // depth:,} at most."
+        )
+    past = _for_each_path(past, paths)
+    means, steps = np.broadcast_to(mean, (paths, model.series)), []
     for h in range(horizon):
         steps.append(9 * np.sqrt(means).sum())
         # Unless the means are falling, each later period is taken to cost as much as this one.
@@ -209,7 +219,7 @@ def _simulated(
                 continue
         raise InputError(
             f"The counts are too large to simulate {paths:,} paths to horizon {horizon}: the mean "
-            f"is {outlook.law.mean.max():.3g} at step 1"
+            f"is {mean.max():.3g} at step 1"
             + f" and up to {means.max():.3g} at step {h + 1}"
             * (h > 0)
             + ". Lower the horizon or paths. If the means keep growing, the model is explosive, "
@@ -243,12 +253,12 @@ def _step(
     return (as_one_loop(all_paths) if small else all_paths)(theta, pasts, uniforms, now, then)
 
 
-def _frequencies(counts: np.ndarray, step: int, horizon: int, room: int) -> PmfTable:
+def frequencies(counts: np.ndarray, step: int, horizon: int, room: int) -> PmfTable:
     """The table of one period's draws, in at most `room` numbers."""
     (paths, series), first = counts.shape, counts.min(0)
     sizes = (counts.max(0) - first + 1).tolist()
     if not room_for_joint(sizes, horizon):
-        margins = [_frequencies(own[:, None], step, horizon, room // series) for own in counts.T]
+        margins = [frequencies(own[:, None], step, horizon, room // series) for own in counts.T]
         return MarginsOnly.of(margins)
     if np.prod(sizes) > room:
         raise InputError(

@@ -120,8 +120,7 @@ class FromStep(Forecasting):
 
     def slack(self, theta: Array, sample: Sample | None = None) -> Array:
         own = self._call("constraints", theta) if hasattr(self.recursion, "constraints") else ()
-        # One that always holds, where there is none: XLA aborts on the solver's loops if empty.
-        return ravel_pytree(own)[0] if jax.tree.leaves(own) else jnp.ones(1, theta.dtype)
+        return ravel_pytree(own)[0] if jax.tree.leaves(own) else super().slack(theta)
 
     def advance(
         self, theta: Array, state: Last, period: Period

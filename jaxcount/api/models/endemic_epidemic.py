@@ -1,0 +1,235 @@
+"""The endemic-epidemic model of many series."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcount.api import limits
+from jaxcount.api.models.base import Model
+from jaxcount.api.models.families import UNIVARIATE, family_from, wider
+from jaxcount.api.models.ingarch import LONGEST_LAG, MOST_PARAMETERS
+from jaxcount.api.network import Network
+from jaxcount.api.results.network_fit import NetworkFit
+from jaxcount.api.setting import Setting
+from jaxcount.distributions.custom import Distribution
+from jaxcount.errors import InputError
+from jaxcount.estimation.problem import Problem
+from jaxcount.io import options
+from jaxcount.io.validation.counts import as_counts
+from jaxcount.io.validation.units import MOST_UNITS, as_unit_covariates, as_unit_offset, flattened
+from jaxcount.models.network import dynamics
+from jaxcount.models.network.links import Links
+from jaxcount.models.network.structure import NEIGHBOURS, PARTS
+
+
+@dataclass(frozen=True)
+class EndemicEpidemic(Model):
+    r"""Many series of counts, whose means follow their own past and that of their neighbours.
+
+    Given the past the units are independent, each with the law `family` and the mean
+
+    $$\mu_{it} = e_{it} \nu_{it} + \lambda_{it} Y_{i,t-1} + \phi_{it} \sum_j w_{ji} Y_{j,t-1}$$
+
+    Here $e$ is the exposure. Each of $\nu$, $\lambda$ and $\phi$ is the exponential of a linear
+    predictor, whose intercept is `endemic`, `own` or `neighbours`. Then come coefficients such as
+    `endemic:cos1`, any `decay`, and the family's parameters. Those by unit, such as
+    `endemic[Texas]`, are last. In configs and on the command line the model is `endemic-epidemic`.
+
+    The counts have a column for each unit. `exog` is the endemic part's covariates, or a mapping
+    from "endemic", "own" and "neighbours" to covariates. Those may be by period, by unit, or a
+    table with a row per period and a column per unit; a mapping gives them names, and a list joins
+    them. `offset` is the log exposure, in any of those shapes.
+
+    Parameters
+    ----------
+    network : Network, optional
+        Without one there is no neighbours' term.
+    family : str or Distribution
+        Any that `INGARCH` takes.
+    weights : {"given", "power-law"}
+        The network's own weights; or the length of the shortest path to the power of -`decay`.
+    normalize : {"source", "receiver", None}
+        Scale the weights so that those from each unit sum to 1, or those to each unit.
+    max_order : int, optional
+        The longest path that has a weight under the power law.
+    lags : int or sequence of int
+        A number p for lags 1 to p, or a list. Each has its intercepts, such as `own_lag2`, and all
+        share the part's coefficients. The first periods up to the longest lag are taken as given.
+    by_unit : sequence of str
+        The parts that have an intercept for each unit, and the family's parameters that do, such
+        as "size".
+    random : sequence of str
+        The parts whose intercept varies between the units by a normal law. Each adds a parameter
+        such as `endemic_variance`.
+
+    References
+    ----------
+    Held, Höhle and Hofmann (2005, Statistical Modelling); Paul and Held (2011, Statistics in
+    Medicine); Meyer and Held (2014, Annals of Applied Statistics).
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> network = jc.Network.from_edges([("north", "centre"), ("centre", "south")])
+    >>> jc.EndemicEpidemic(network, weights="power-law").param_names
+    ('endemic', 'own', 'neighbours', 'decay', 'size')
+    """
+
+    network: Network | None = None
+    family: str | Distribution = "negbin"
+    weights: str = "given"
+    normalize: str | None = "source"
+    max_order: int | None = None
+    lags: int | Sequence[int] = 1
+    by_unit: Sequence[str] = ()
+    random: Sequence[str] = ()
+
+    _name = "endemic-epidemic"
+    _takes_covariates = True
+    _result = NetworkFit
+
+    def __post_init__(self) -> None:
+        lags = options.lags("lags", self.lags, LONGEST_LAG)
+        network = None if self.network is None else Network._from(self.network)
+        parts = PARTS[: 1 + bool(lags) * (1 + (network is not None))]
+        shapes = [p.name for p in family_from(self.family, UNIVARIATE).shape_parameters]
+        # One spelling per model, which is hashable too. TOML has no None.
+        spelling = {
+            "network": network,
+            "lags": len(lags) if len(lags) == max(lags, default=0) else lags,
+            "by_unit": _chosen("by_unit", self.by_unit, (*parts, *shapes)),
+            "random": _chosen("random", self.random, parts),
+            "normalize": None if self.normalize in (None, "none") else self.normalize,
+        }
+        for name, value in spelling.items():
+            object.__setattr__(self, name, value)
+        options.choice("normalize", self.normalize or "none", ("source", "receiver", "none"))
+        power_law = options.choice("weights", self.weights, ("given", "power-law")) != "given"
+        if self.max_order is not None:
+            options.whole("max_order", self.max_order, 2)
+        faults = {
+            "max_order applies to weights='power-law' only.": self.max_order and not power_law,
+            "weights='power-law' needs a network.": power_law and network is None,
+            "With lags=0 the network would have no effect.": network is not None and not lags,
+            "A part cannot be both by_unit and random.": set(self.by_unit) & set(self.random),
+            "The family has a parameter with the name of one of the mean's. Rename it.": set(shapes)
+            & {*PARTS, "decay"},
+        }
+        if fault := next((text for text, holds in faults.items() if holds), None):
+            raise InputError(fault)
+
+    @property
+    def param_names(self) -> tuple[str, ...]:
+        """The names of the parameters without covariates. Those by unit need a network."""
+        units = self._units
+        names = _names(self._core(units), units, ())
+        return names[: len(names) - len(self.random) * len(units)]
+
+    @property
+    def _units(self) -> tuple[str, ...]:
+        """Those of the network, for when there are no counts to name them."""
+        if self.network is None:
+            return ()
+        return self.network._labels or _numbered(len(self.network))
+
+    @cached_property
+    def _dynamics(self) -> dynamics.EndemicEpidemic:
+        return self._core(self._units)
+
+    def _core(self, units: tuple[str, ...]) -> dynamics.EndemicEpidemic:
+        power_law = self.weights == "power-law"
+        links = self.network and _links(
+            self.network, units, self.normalize, power_law, self.max_order
+        )
+        return dynamics.EndemicEpidemic(
+            family_from(self.family, UNIVARIATE),
+            len(units),
+            links,
+            options.lags("lags", self.lags, LONGEST_LAG),
+            tuple(self.by_unit),
+            tuple(self.random),
+        )
+
+    @property
+    def _wider(self) -> str:
+        return wider("family", self.family, UNIVARIATE)
+
+    @property
+    def _description(self) -> dict[str, Any]:
+        found = super()._description
+        if self.network is not None:
+            found["network"] = self.network._description
+        return found | ({} if self.normalize else {"normalize": "none"})
+
+    def _problem(self, y: Any, exog: Any, offset: Any) -> Problem:
+        counts = as_counts(y)
+        return self._setting(exog, offset, counts.index, counts.columns).problem(counts)
+
+    def _setting(
+        self, exog: Any, offset: Any, index: pd.Index, units: tuple[str, ...] | None = None
+    ) -> Setting:
+        limits.require_length(len(index))
+        units = units or self._units
+        if not units:
+            raise InputError(
+                "With no counts and no network, the number of units is not known. Simulate from a "
+                "fit with fit.simulate(), or give the model a network."
+            )
+        if not 2 <= len(units) <= MOST_UNITS:
+            raise InputError(
+                f"This model takes 2 to {MOST_UNITS:,} series, and the counts have {len(units):,}. "
+                + ("Use INGARCH." if len(units) < 2 else "Add some up, or fit them in groups.")
+            )
+        core, found = self._core(units), as_unit_covariates(exog, index, units, PARTS)
+        kinds = tuple((name.split(":")[0], values.shape[1] > 1) for name, values in found.items())
+        if absent := {part for part, _ in kinds} - {part for part, _ in core.terms}:
+            needs = "a network" if NEIGHBOURS in absent else "lags"
+            raise InputError(f"exog has covariates for {max(absent)}, a part that needs {needs}.")
+        core = replace(core, covariates=kinds)
+        if core.shared > MOST_PARAMETERS or len(core.own) > limits.MOST_BY_UNIT:
+            raise InputError(
+                f"This model has {core.shared} shared parameters and {len(core.own)} for each unit, "
+                f"and the limits are {MOST_PARAMETERS} and {limits.MOST_BY_UNIT}. Use fewer lags "
+                "or covariates."
+            )
+        limits.require_room(core, len(index))
+        columns, values = flattened(found, units) if found else ((), None)
+        exposure = as_unit_offset(offset, index, units)
+        known = (None if x is None else x[None] for x in (values, exposure))
+        return Setting(self, core, _names(core, units, tuple(found)), columns, *known, units)
+
+
+def _chosen(option: str, given: Any, known: Sequence[str]) -> tuple[str, ...]:
+    names = [given] if isinstance(given, str) or not np.iterable(given) else list(given)
+    for name in names:
+        options.choice(f"For this model, each of {option}", name, known)
+    return tuple(name for name in known if name in names)
+
+
+def _numbered(count: int) -> tuple[str, ...]:
+    return tuple(f"y{k + 1}" for k in range(count))
+
+
+@lru_cache(maxsize=8)
+def _links(
+    network: Network,
+    units: tuple[str, ...],
+    normalize: str | None,
+    power_law: bool,
+    max_order: int | None,
+) -> Links:
+    return Links.of(network._among(units), normalize, power_law, max_order)
+
+
+def _names(
+    core: dynamics.EndemicEpidemic, units: Sequence[str], covariates: Sequence[str]
+) -> tuple[str, ...]:
+    shared = (
+        covariates[each.detail] if each.kind == "coefficient" else each.parameter.name
+        for each in core.common
+    )
+    return (*shared, *(f"{each.parameter.name}[{unit}]" for each in core.own for unit in units))

@@ -1,0 +1,189 @@
+"""Which units are neighbours."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcount.errors import InputError
+from jaxcount.io import options
+from jaxcount.io.validation.tables import as_frame, is_table
+from jaxcount.io.validation.units import MOST_UNITS, positions_of
+
+
+class Network:
+    """The links between units, such as the borders between regions, with their weights.
+
+    Labels are matched to the columns of the counts, as text. A column that has no link is an
+    island.
+
+    Parameters
+    ----------
+    weights : array_like or DataFrame
+        A square matrix of numbers that are 0 or more, with zeros on its diagonal. A row is a
+        source and a column a receiver. A DataFrame's columns label the units; an array's units
+        are the columns of the counts, in their order.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> jc.Network([[0, 1, 0], [1, 0, 1], [0, 1, 0]])
+    Network(3 units, 4 links)
+    """
+
+    def __init__(self, weights: Any) -> None:
+        self._labels: tuple[str, ...] | None = None
+        frame = as_frame(weights, numbers=False) if is_table(weights) else None
+        try:
+            matrix = np.array(weights.toarray() if hasattr(weights, "toarray") else weights, float)
+        except (TypeError, ValueError):
+            raise InputError(
+                "The network's weights must all be numbers. Put any labels in the index, as by "
+                "index_col=0; for a list of pairs, use Network.from_edges."
+            ) from None
+        if matrix.ndim != 2 or len(matrix) != matrix.shape[1] or not matrix.size:
+            raise InputError(
+                f"The network's weights must be square, with a row and a column for each unit; got "
+                f"shape {matrix.shape}. For a list of pairs, use Network.from_edges."
+            )
+        _require_few(len(matrix))
+        numbered = pd.RangeIndex(len(matrix))
+        if frame is not None and not frame.columns.equals(numbered):
+            self._labels = tuple(map(str, frame.columns))
+            positions_of(self._labels, self._labels, "the network's columns")
+            if not frame.index.equals(numbered):
+                rows = positions_of(frame.index, self._labels, "the network's rows")
+                matrix = matrix[np.argsort(rows)]
+        self._matrix, names = matrix, self._labels or range(len(matrix))
+        if len(bad := np.argwhere(~(np.isfinite(matrix) & (matrix >= 0)))):
+            source, receiver = bad[0]
+            raise InputError(
+                f"The weight from {names[source]!r} to {names[receiver]!r} is "
+                f"{matrix[source, receiver]:g}. Weights must be finite and not negative; 0 is no link."
+            )
+        if len(looped := np.flatnonzero(matrix.diagonal())):
+            raise InputError(
+                f"{names[looped[0]]!r} is linked to itself, and a unit's own past has a term of its "
+                "own. Set the diagonal to 0, or drop that edge."
+            )
+
+    @classmethod
+    def from_edges(cls, edges: Any, directed: bool = False) -> "Network":
+        """Build a network from a list of links.
+
+        Parameters
+        ----------
+        edges : DataFrame or sequence of tuples
+            Two columns of labels, and perhaps a third of weights, which are otherwise 1.
+        directed : bool
+            Whether a link runs only from the first label to the second. If not, it runs both ways,
+            and may be listed once or in both directions.
+
+        Returns
+        -------
+        Network
+            With the units that the links name.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> jc.Network.from_edges([("north", "centre"), ("centre", "south")])
+        Network(3 units, 4 links)
+        """
+        if isinstance(edges, str):
+            raise InputError(f"edges must be a table, as from pandas.read_csv({edges!r}).")
+        table = as_frame(edges, numbers=False) if is_table(edges) else pd.DataFrame(list(edges))
+        if table.shape[1] not in (2, 3) or table.empty:
+            raise InputError(
+                "edges needs two columns of labels and perhaps one of weights, with a row for "
+                f"each link; got shape {table.shape}."
+            )
+        if (blank := table.isna().any(axis=1).to_numpy()).any():
+            raise InputError(f"edges, row {blank.argmax() + 1}: a cell is missing.")
+        codes, labels = pd.factorize(table.iloc[:, :2].astype(str).to_numpy().ravel())
+        _require_few(len(labels))
+        pairs, weights = codes.reshape(-1, 2), np.ones(len(table))
+        if table.shape[1] == 3:
+            weights = pd.to_numeric(table.iloc[:, 2], errors="coerce").to_numpy(float)
+        if not options.flag("directed", directed):
+            pairs, weights = np.concatenate([pairs, pairs[:, ::-1]]), np.tile(weights, 2)
+        matrix = np.zeros((len(labels),) * 2)
+        matrix[*pairs.T] = weights
+        network = cls(pd.DataFrame(matrix, labels, labels))
+        if len(clash := np.flatnonzero(matrix[*pairs.T] != weights)):
+            first, second = labels[pairs[clash[0]]]
+            raise InputError(
+                f"The link between {first!r} and {second!r} has two different weights. List it "
+                f"once{', or pass directed=True' * (not directed)}."
+            )
+        return network
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """The weights as given, with a row for each source and a column for each receiver."""
+        labels = None if self._labels is None else list(self._labels)
+        return pd.DataFrame(self._matrix, labels, labels, copy=True)
+
+    def __len__(self) -> int:
+        return len(self._matrix)
+
+    def __repr__(self) -> str:
+        return f"Network({len(self)} units, {np.count_nonzero(self._matrix)} links)"
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Network):
+            return NotImplemented
+        return self._labels == other._labels and np.array_equal(self._matrix, other._matrix)
+
+    def __hash__(self) -> int:
+        return hash((self._labels, len(self)))
+
+    def _among(self, units: Sequence[str]) -> np.ndarray:
+        """The weights between these columns of counts."""
+        unnamed = list(units) == [f"y{k + 1}" for k in range(len(units))]
+        if self._labels is None or (unnamed and not set(self._labels) <= set(units)):
+            if len(self) != len(units):
+                raise InputError(
+                    f"The network has {len(self)} units and the counts have {len(units)} columns. "
+                    "Label both, so that they can be matched."
+                )
+            return self._matrix
+        places, matrix = (
+            positions_of(self._labels, units, "the network"),
+            np.zeros((len(units),) * 2),
+        )
+        matrix[np.ix_(places, places)] = self._matrix
+        return matrix
+
+    @property
+    def _description(self) -> dict[str, Any]:
+        """As stored files hold it: the labels or their number, and the links by position."""
+        links = [[int(i), int(j), float(self._matrix[i, j])] for i, j in np.argwhere(self._matrix)]
+        return {"units": len(self) if self._labels is None else list(self._labels), "links": links}
+
+    @classmethod
+    def _from(cls, given: Any) -> "Network":
+        """From a network, its description, a mapping with `edges`, or its weights."""
+        if isinstance(given, cls):
+            return given
+        if isinstance(given, str):
+            raise InputError(
+                f"network must be a Network, as from jc.Network.from_edges(table); got {given!r}."
+            )
+        if not isinstance(given, Mapping):
+            return cls(given)
+        if "edges" in given:
+            return cls.from_edges(**options.table("network", given, ("edges", "directed")))
+        units = options.table("network", given, ("units", "links"), ("units", "links"))["units"]
+        labels = None if isinstance(units, int) else units
+        _require_few(size := units if labels is None else len(labels))
+        matrix = np.zeros((size, size))
+        for source, receiver, weight in given["links"]:
+            matrix[source, receiver] = weight
+        return cls(pd.DataFrame(matrix, labels, labels))
+
+
+def _require_few(units: int) -> None:
+    if units > MOST_UNITS:
+        raise InputError(f"The network has {units:,} units, and the limit is {MOST_UNITS:,}.")

@@ -1,0 +1,126 @@
+"""The laws of many units that are independent given the past, each from one family."""
+
+from dataclasses import dataclass, field, replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcount.distributions.base import Family, Law
+from jaxcount.distributions.margins import Margin
+from jaxcount.numerics.expansion import Expansion
+from jaxcount.numerics.special import log
+from jaxcount.runtime.loops import in_one_pass
+
+# The means at which the sum over counts is tabulated. Cubics between them err by under 1e-9
+# while the means span 13 decades.
+_NODES = 1024
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Units(Law):
+    """`means` (N, n), with `shape` (e, N), or (e, 1) if all units share it.
+
+    Probabilities are each count's own, and so (N, n) too.
+    """
+
+    family: type[Family] = field(metadata={"static": True})
+    means: Array
+    shape: Array
+
+    @property
+    def mean(self) -> Array:
+        return self.means
+
+    @property
+    def coordinates(self) -> Array:
+        """(1 + e, N, n)."""
+        shapes = jnp.broadcast_to(self.shape[..., None], (len(self.shape), *self.means.shape))
+        return jnp.concatenate([self.means[None], shapes])
+
+    @property
+    def flat(self) -> Family:
+        """All the laws in one row."""
+        return self.family(self.coordinates.reshape(-1, self.means.size))
+
+    @property
+    def variance(self) -> Array:
+        return self._by_unit(self.flat.variance[0])
+
+    @property
+    def mode(self) -> Array:
+        return self._by_unit(self.flat.mode[0])
+
+    def log_pmf(self, counts: Array) -> Array:
+        return self._by_unit(self.flat.log_pmf(counts.reshape(1, -1)))
+
+    def margin(self) -> Margin:
+        """With the units along the last axis but one."""
+        return jax.tree.map(self._by_unit, self.flat.margin())
+
+    def power_sum(self, power: Array) -> Array:
+        return self.power_sum_expansion(power).value
+
+    def log_pmf_expansion(self, counts: Array, bound: int | None) -> Expansion:
+        """`log_pmf` with its derivatives in the coordinates. All counts are below any `bound`."""
+        if bound is not None and self.shape.shape[1] == 1:
+            found = self.family.tabulated_log_pmf(counts, self.means, self.shape[:, 0], bound)
+            if found is not None:
+                return found
+        return Expansion.of(self.flat.log_pmf_jet(counts.reshape(1, -1))).linear(self._by_unit)
+
+    def power_sum_expansion(self, power: Array) -> Expansion:
+        """`power_sum` with its derivatives in the coordinates."""
+
+        def of_alike(means: Array, shape: Array) -> Expansion:
+            return Expansion.of(self.family.of(means[None], shape).power_sum_jet(power))
+
+        if self.shape.shape[1] > 1 and len(self.shape):
+            return lax.map(lambda unit: of_alike(*unit), (self.means, self.shape.T))
+        if self.means.size <= 2 * _NODES:
+            return of_alike(self.means.ravel(), self.shape[:, 0]).linear(self._by_unit)
+        logs = log(self.means)
+        low, step = logs.min(), jnp.maximum(jnp.ptp(logs), 1e-2) / (_NODES - 1)
+        nodes = jnp.exp(low + step * np.arange(_NODES))
+        shapes = [Expansion(0.0, {row + 1: 1.0}) for row in range(len(self.shape))]
+        table = of_alike(nodes, self.shape[:, 0]).substituted(
+            [Expansion(nodes, {0: step * nodes}, {(0, 0): step**2 * nodes}), *shapes]
+        )
+        place = (Expansion(self.means, {0: 1.0}).log() + -low) * (1 / step)
+        return _between_nodes(table, place.value).substituted([place, *shapes])
+
+    def among(self, used: Array) -> "Units":
+        """With harmless means where a count is not `used`, which widen no table."""
+        return replace(
+            self, means=jnp.where(used, self.means, jnp.where(used, self.means, 0).max())
+        )
+
+    def _by_unit(self, flat: Array) -> Array:
+        return flat.reshape(*flat.shape[:-1], *self.means.shape)
+
+
+def _between_nodes(table: Expansion, places: Array) -> Expansion:
+    """From a `table` at the places 0, 1, ...: Hermite's cubics for the value and the slopes, and
+    straight lines for the curvatures, which need fewer digits."""
+    below = jnp.clip(jnp.floor(places), 0, _NODES - 2)
+    x, index = places - below, below.astype(jnp.int32)
+    table = in_one_pass(table)
+    left, right = (
+        table.linear(lambda part, at=at: part.take(at, mode="clip")) for at in (index, index + 1)
+    )
+
+    def cubic(first: Array, last: Array, first_slope: Array, last_slope: Array) -> Array:
+        rise = last - first
+        bend = (1 - x) * (first_slope - rise) - x * (last_slope - rise)
+        return first + x * (rise + (1 - x) * bend)
+
+    return Expansion(
+        cubic(left.value, right.value, left.slopes[0], right.slopes[0]),
+        {
+            i: cubic(slope, right.slopes[i], left.curvatures[0, i], right.curvatures[0, i])
+            for i, slope in left.slopes.items()
+        },
+        {at: part + x * (right.curvatures[at] - part) for at, part in left.curvatures.items()},
+    )

@@ -1,0 +1,1 @@
+"""Estimation where every count of many independent units is a term of its own."""

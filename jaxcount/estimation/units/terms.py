@@ -1,0 +1,108 @@
+"""The divergence summed over units and periods, with a Hessian in the shape of an arrowhead.
+
+One bad count thus loses weight, and not its whole period. Scores are still summed within each
+period, so that the sandwich allows for dependence between the units.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcount.estimation.derivatives import by_autodiff
+from jaxcount.estimation.divergence import expanded_terms
+from jaxcount.estimation.optimize.solver import Evaluation
+from jaxcount.models.base import Dynamics, UnitDerivatives
+from jaxcount.models.sample import Sample
+from jaxcount.numerics.arrowhead import Arrowhead
+from jaxcount.numerics.expansion import Expansion, parabola
+from jaxcount.runtime.loops import in_one_pass
+
+
+class Scores(NamedTuple):
+    """Each period's gradient in the shared parameters (q, n) and in the units' own (N, m, n)."""
+
+    shared: Array
+    own: Array
+    guide: None = None
+
+
+def evaluate(model: Dynamics, sample: Sample, alpha: Array | None, theta: Array) -> Evaluation:
+    """The mean term with its derivatives, and with the penalty on any random effects."""
+    counted, path = model.counted(sample), model.unit_derivatives(theta, sample)
+    count, law = jnp.maximum(jnp.sum(counted), 1), path.law
+    terms = expanded_terms(
+        law.log_pmf_expansion(sample.counts, sample.extent),
+        lambda power: law.among(counted).power_sum_expansion(power),
+        alpha,
+    )
+    local = in_one_pass(terms.loss.linear(lambda part: jnp.where(counted, part, 0)))
+
+    def exactly(at: Array) -> tuple[Array, None]:
+        assert path.exactly is not None
+        return jnp.sum(parabola(local.jet(), path.exactly(at)), axis=0), None
+
+    if path.exactly is not None and not path.own:
+        _, shared, matrix = by_autodiff(exactly, theta)
+        scores = Scores(shared, jnp.zeros((model.series, 0, sample.periods)))
+        hessian = Arrowhead(matrix, *(jnp.zeros((model.series, 0, k)) for k in (len(theta), 0)))
+    else:
+        scores, hessian = _by_channel(path, local.substituted(path.coordinates))
+    gradient = hessian.joined(scores.shared.sum(1), scores.own.sum(2))
+    if path.exactly is not None and path.own:
+        # What passes through the means that stand in for counts would fill the blocks' zeros. So
+        # it is left out of the Hessian, which slows the solver but does not move the optimum.
+        gradient = jax.grad(lambda at: exactly(at)[0].sum())(theta)
+
+    precision = precisions(model, theta)
+    effects = hessian.split(theta)[1]
+    value = jnp.sum(local.value) + jnp.sum(precision * effects**2) / 2
+    gradient += hessian.joined(jnp.zeros(model.shared), precision * effects)
+    hessian = hessian._replace(blocks=hessian.blocks + jnp.diag(precision[0])[None])
+    scale = jnp.sum(jnp.where(counted, terms.power_sum, 0))
+    totals = (value, gradient, hessian if path.own else hessian.shared, scale)
+    return Evaluation(*jax.tree.map(lambda total: total / count, totals), scores)
+
+
+def precisions(model: Dynamics, theta: Array) -> Array:
+    """For the units' own parameters (1, m): 1 / variance of a random effect, and otherwise 0."""
+    found = jnp.zeros((len(theta) - model.shared) // model.series)
+    for place, row in model.variances:
+        found = found.at[row].set(1 / theta[place])
+    return found[None]
+
+
+def _by_channel(path: UnitDerivatives, total: Expansion) -> tuple[Scores, Arrowhead]:
+    """From the derivatives of each count's term in the channels."""
+    (units, periods), rows, factors = total.value.shape, path.channels, path.multipliers
+    total, zero = in_one_pass(total), jnp.zeros_like(total.value)
+    # A matrix product, as XLA does not vectorise a sum over the first axis.
+    by_period = total.linear(lambda part: np.ones(units) @ part)
+
+    def bent(of: Expansion, i: int, j: int) -> Array:
+        return of.curvatures.get((min(i, j), max(i, j)), jnp.zeros_like(of.value))
+
+    def stacked(items: list, *shape: int) -> Array:
+        return jnp.array(items).reshape(shape)
+
+    q, m, used = len(rows), len(path.own), sorted(set(rows))
+    # Which channel each shared parameter takes.
+    choice = np.equal.outer(rows, used).astype(float)
+    routed = jnp.asarray(choice)[:, :, None] * factors[:, None]
+    slopes = stacked([by_period.slopes[i] for i in used], len(used), periods)
+    pairs = stacked(
+        [[bent(by_period, i, j) for j in used] for i in used], *[len(used)] * 2, periods
+    )
+    halves = jnp.sum(routed[:, :, None] * pairs[None], axis=1)
+    cross = [
+        sum((bent(total, i, j) @ routed[:, k].T for k, j in enumerate(used)), 0) for i in path.own
+    ]
+    blocks = [[bent(total, i, j) @ np.ones(periods) for j in path.own] for i in path.own]
+    own = stacked([total.slopes.get(i, zero) for i in path.own], m, units, periods)
+    return Scores(jnp.sum(routed * slopes[None], axis=1), own.swapaxes(0, 1)), Arrowhead(
+        jnp.tensordot(halves, routed, ((1, 2), (1, 2))),
+        stacked(cross if q else [], m, units, q).swapaxes(0, 1),
+        jnp.moveaxis(stacked(blocks, m, m, units), -1, 0),
+    )

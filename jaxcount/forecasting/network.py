@@ -1,0 +1,154 @@
+"""Forecasts of many units, and of their sums."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcount.errors import InputError
+from jaxcount.estimation.problem import Problem
+from jaxcount.forecasting.forecast import LONGEST_HORIZON, Forecast, draws
+from jaxcount.io import options
+from jaxcount.io.time.seasons import warn_of_restarted_terms
+from jaxcount.io.validation.counts import Counts
+from jaxcount.io.validation.covariates import forecast_periods
+from jaxcount.io.validation.units import as_unit_covariates, as_unit_offset, positions_of
+from jaxcount.models.base import PmfTable
+from jaxcount.models.future import Future, MarginsOnly, margin_of
+from jaxcount.models.network.structure import PARTS
+from jaxcount.models.observation_driven.forecasting import frequencies
+from jaxcount.models.pmf_tables import MOST_CELLS
+
+
+def future_of_units(
+    problem: Problem, horizon: Any, exog: Any, offset: Any, paths: Any, seed: Any
+) -> tuple[Future, pd.Index]:
+    """The periods to forecast with their index. What never changed in the past is carried on."""
+    horizon, counts = options.whole("horizon", horizon, 1, LONGEST_HORIZON), problem.counts
+    index = forecast_periods(counts.index, horizon, exog, offset)
+    exog, offset = units_inputs(problem, index, exog, offset)
+    blank = np.full((1, horizon, len(counts.columns)), np.nan)
+    return Future(blank, np.array([horizon]), exog, offset, *draws(paths, seed)), index
+
+
+def units_inputs(problem: Problem, index: pd.Index, exog: Any, offset: Any) -> tuple[Any, Any]:
+    """The exog and the offset of the later periods `index`, as `Data` holds them."""
+    data, units, horizon = problem.data, problem.counts.columns, len(index)
+    table = None if data.exog is None else pd.DataFrame(data.exog[0], columns=problem.covariates)
+    past = as_unit_covariates(table, pd.RangeIndex(len(problem.counts.index)), units, PARTS)
+    given = as_unit_covariates(exog, index, units, PARTS)
+    if extra := [name for name in given if name not in past]:
+        raise InputError(
+            f"The future exog has {extra[0]!r}, and the fit has {', '.join(past) or 'no exog'}."
+        )
+
+    def later(name: str, before: np.ndarray, after: np.ndarray | None) -> np.ndarray:
+        if after is None and (before != before[0]).any():
+            raise InputError(f"A forecast needs {horizon} future rows of {name}.")
+        if after is not None and after.shape[1] > before.shape[1]:
+            raise InputError(f"The future {name} differs by unit, and the fit's does not.")
+        return np.broadcast_to(before[0] if after is None else after, (horizon, before.shape[1]))
+
+    columns = {name: later(f"exog {name!r}", x, given.get(name)) for name, x in past.items()}
+    if shared := [name for name, x in past.items() if x.shape[1] == 1]:
+        tables = (
+            pd.DataFrame({name.split(":", 1)[1]: values[name][:, 0] for name in shared}, periods)
+            for values, periods in ((past, problem.counts.index), (columns, index))
+        )
+        warn_of_restarted_terms(*tables)
+    if data.offset is None and offset is not None:
+        raise InputError("The fit has no offset, so its forecast takes none.")
+    if data.offset is not None:
+        offset = later("offset", data.offset[0], as_unit_offset(offset, index, units))[None]
+    return np.hstack(list(columns.values()))[None] if columns else None, offset
+
+
+class NetworkForecast(Forecast):
+    """The law of each unit's next counts. `NetworkFit.forecast` returns one.
+
+    It has the members of `Forecast`, with a column for each unit, but no joint tables.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> fit = jc.EndemicEpidemic().fit(jc.datasets.load("birdstrikes_states"))
+    >>> fit.forecast().interval()["Texas"].shape
+    (1, 2)
+    """
+
+    # The fit, its parameters, the periods, and for each column the units that it sums (N, d).
+    _source: tuple[Problem, np.ndarray, Future, np.ndarray | None]
+
+    @classmethod
+    def of(
+        cls, problem: Problem, theta: np.ndarray, future: Future, periods: pd.Index
+    ) -> "NetworkForecast":
+        forecast = cls(problem, problem.dynamics.forecast(theta, problem.data, future), periods)
+        forecast._source = (problem, theta, future, None)
+        return forecast
+
+    def aggregate(self, groups: Any = None) -> "NetworkForecast":
+        """Forecast sums of units, with the dependence that the network builds up between them.
+
+        Parameters
+        ----------
+        groups : sequence or mapping, optional
+            The units to add up, by default all. Or a mapping from names to such lists.
+
+        Returns
+        -------
+        NetworkForecast
+            With a series for each sum. The next period is exact, and later ones are simulated.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fit = jc.EndemicEpidemic().fit(jc.datasets.load("birdstrikes_states"))
+        >>> sums = fit.forecast().aggregate({"pacific": ["California", "Oregon"], "rest": ["Texas"]})
+        >>> sums.mean.columns.tolist()
+        ['pacific', 'rest']
+        """
+        problem, theta, future, summed = self._source
+        if summed is not None:
+            raise InputError("These are sums already. Aggregate the forecast by unit.")
+        counts = problem.counts
+        named = groups if isinstance(groups, Mapping) else {"total": groups}
+        members = np.zeros((len(counts.columns), len(named)), int)
+        for column, (name, units) in enumerate(named.items()):
+            units = counts.columns if units is None else [units] if np.ndim(units) == 0 else units
+            members[positions_of(units, counts.columns, f"the group {name!r}"), column] = 1
+        if not named or not members.any(0).all():
+            raise InputError("Each group needs at least one unit.")
+        sums = np.column_stack([counts.values[:, own > 0].sum(1) for own in members.T])
+        whole = replace(problem, counts=Counts(sums, tuple(map(str, named)), counts.index))
+        result = NetworkForecast(whole, [], self.index)
+        result._source = (problem, theta, future, members)
+        margins = [[_convolved(self._tables[0], np.flatnonzero(own)) for own in members.T]]
+        for step, drawn in enumerate(result._paths() if self.horizon > 1 else (), 1):
+            if step > 1:
+                room = MOST_CELLS // (self.horizon * len(named))
+                margins.append([frequencies(x[:, None], step, self.horizon, room) for x in drawn.T])
+        result._tables = [row[0] if len(row) == 1 else MarginsOnly.of_each(row) for row in margins]
+        return result
+
+    def _paths(self) -> Iterator[np.ndarray]:
+        """The counts (paths, d) of each period."""
+        problem, theta, future, members = self._source
+        model: Any = problem.dynamics
+        for counts in model.paths(theta, problem.data, future):
+            yield counts if members is None else counts @ members
+
+
+def _convolved(table: PmfTable, units: np.ndarray) -> PmfTable:
+    """The law of the sum of these units' counts, which are independent in the next period."""
+    from scipy.signal import convolve
+
+    first, total = 0, np.ones(1)
+    for counts, mass in (margin_of(table, unit) for unit in units):
+        total = np.maximum(convolve(total, mass), 0)
+        # Tails far below what each margin leaves out would only lengthen the table.
+        kept = np.flatnonzero(total > 1e-15 * total.max())
+        first, total = first + counts[0] + kept[0], total[kept[0] : kept[-1] + 1]
+    return PmfTable((int(first),), total, 2 * len(units) * table.lost)

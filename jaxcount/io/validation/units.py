@@ -1,0 +1,213 @@
+"""Validate covariates and offsets that may differ between many units."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcount.errors import InputError
+from jaxcount.io import options
+from jaxcount.io.time.time_index import first_mismatch
+from jaxcount.io.time.timeline import describe_row
+from jaxcount.io.validation.covariates import as_covariates
+from jaxcount.io.validation.tables import as_frame, is_table
+
+MOST_UNITS = 2000
+# By name, such as "endemic:cos1": values (n, 1) by period, or (n, N) if they differ by unit.
+Covariates = dict[str, np.ndarray]
+
+
+def positions_of(labels: Iterable[Any], units: Sequence[str], what: str) -> np.ndarray:
+    """Where each label is among the `units`. A code that has lost its leading zeros matches too."""
+    exact = {unit: place for place, unit in enumerate(units)}
+    codes = [unit.lstrip("0") for unit in units]
+    loose = (
+        dict(zip(codes, range(len(units)), strict=True)) if len(set(codes)) == len(codes) else {}
+    )
+    texts = list(map(str, labels))
+    places = [exact.get(x, loose.get(x.lstrip("0")) if x.isdigit() else None) for x in texts]
+    if unknown := [text for text, place in zip(texts, places, strict=True) if place is None]:
+        others = f", nor do {len(unknown) - 1} more" * (len(unknown) > 1)
+        raise InputError(
+            f"The label {unknown[0]!r} of {what} matches no column{others}."
+            f"{options.suggestion(unknown[0], units) or ' Rename it, or leave it out.'}"
+        )
+    if len(set(places)) < len(places):
+        twice = texts[pd.Index(places).duplicated().argmax()]
+        raise InputError(f"The label {twice!r} appears more than once in {what}.")
+    return np.array(places, int)
+
+
+def as_unit_covariates(
+    given: Any, index: pd.Index, units: Sequence[str], parts: Sequence[str]
+) -> Covariates:
+    """From covariates of the first of the `parts`, a mapping by part, or what `flattened` gives."""
+    keys = list(given.keys()) if isinstance(given, Mapping | pd.DataFrame) else []
+    if keys and all(str(key).startswith(tuple(f"{part}:" for part in parts)) for key in keys):
+        return _gathered(pd.DataFrame(given), index, units)
+    by_part = {parts[0]: given}
+    if isinstance(given, Mapping) and any(key in parts for key in keys):
+        by_part = options.table("exog", given, parts)
+    found: Covariates = {}
+    for part in parts:
+        for own, values in _each(by_part.get(part), index, units, f"exog of {part}"):
+            unnamed = f"x{1 + sum(name.startswith(f'{part}:') for name in found)}"
+            if (name := f"{part}:{own or unnamed}") in found:
+                raise InputError(f"The covariate {name!r} appears more than once. Rename one.")
+            found[name] = values
+    return found
+
+
+def flattened(covariates: Covariates, units: Sequence[str]) -> tuple[tuple[str, ...], np.ndarray]:
+    """Names such as "own:density[Texas]", and the values (n, columns)."""
+    names = (
+        name if values.shape[1] == 1 else f"{name}[{unit}]"
+        for name, values in covariates.items()
+        for unit in units[: values.shape[1]]
+    )
+    return tuple(names), np.hstack(list(covariates.values()))
+
+
+def as_unit_offset(given: Any, index: pd.Index, units: Sequence[str]) -> np.ndarray | None:
+    """Log exposures (n, N), from one number, or from numbers by unit, by period or by both."""
+    if given is None:
+        return None
+    if np.ndim(given) == 0 and not isinstance(given, Mapping):
+        given = np.full((len(index), len(units)), options.number("offset", given))
+    given = pd.Series(given) if isinstance(given, Mapping) else given
+    found = [values for _, values in _each(given, index, units, "offset")]
+    if len(found) != 1:
+        raise InputError(f"offset has {len(found)} columns; give one, or one for each unit.")
+    if (largest := np.abs(found[0]).max()) > 50:
+        raise InputError(f"offset: {largest:g} is too large. It is the logarithm of the exposure.")
+    return np.broadcast_to(found[0], (len(index), len(units))).copy()
+
+
+def _each(
+    given: Any, index: pd.Index, units: Sequence[str], what: str
+) -> Iterator[tuple[str, np.ndarray]]:
+    """Each covariate's name, which may be empty, and its values."""
+    if given is None:
+        return
+    if isinstance(given, Mapping):
+        for key, each in given.items():
+            found = list(_each(each, index, units, f"{what}, {key!r},"))
+            yield from [(str(key), found[0][1])] if len(found) == 1 else found
+    elif isinstance(given, list | tuple) and any(
+        is_table(x) or isinstance(x, Mapping) for x in given
+    ):
+        for each in given:
+            yield from _each(each, index, units, what)
+    elif is_table(given):
+        yield from _of_table(as_frame(given, numbers=False), index, units, what, named=True)
+    else:
+        try:
+            array = np.asarray(given, float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{what} must hold numbers: {error}") from None
+        if not 1 <= array.ndim <= 3 or (array.ndim == 3 and array.shape[1] != len(units)):
+            raise _wrong_shape(what, array.shape, index, units)
+        for layer in np.moveaxis(array, 2, 0) if array.ndim == 3 else [array]:
+            yield from _of_table(pd.DataFrame(layer), index, units, what, named=False)
+
+
+def _of_table(
+    frame: pd.DataFrame, index: pd.Index, units: Sequence[str], what: str, named: bool
+) -> Iterator[tuple[str, np.ndarray]]:
+    n, size = len(index), len(units)
+    rows, columns = (not x.equals(pd.RangeIndex(len(x))) for x in (frame.index, frame.columns))
+    if len(frame) == n and (
+        _names_units(frame.columns, units) if columns else frame.shape[1] == size
+    ):
+        _require_same_periods(frame.index, index, what)
+        order = _order(frame.columns, units, what) if columns else slice(None)
+        yield "", _finite(frame.iloc[:, order], what, index, units)
+    elif (rows and _names_units(frame.index, units)) or (not rows and len(frame) == size != n):
+        order = _order(frame.index, units, what) if rows else slice(None)
+        values = _finite(frame.iloc[order].T, what, None, units)
+        for label, row in zip(frame.columns, values, strict=True):
+            yield str(label) * columns, np.broadcast_to(row, (n, size))
+    elif len(frame) != n:
+        raise _wrong_shape(what, frame.shape, index, units)
+    elif n == size and not rows and not (named and frame.shape[1] > 1):
+        raise InputError(
+            f"There are as many units as periods, so {what} could be by either. Label its rows, or "
+            "give it a row per period and a column per unit."
+        )
+    else:
+        found = as_covariates(frame, index, what)
+        for name, column in zip(found.names, found.values.T, strict=True):
+            yield name * columns, column[:, None]
+
+
+def _names_units(labels: pd.Index, units: Sequence[str]) -> bool:
+    """Whether most of these labels are units, so that the rest are mistakes or to spare."""
+    known = {unit.lstrip("0") for unit in units}
+    matches = sum(str(label).lstrip("0") in known for label in labels)
+    return 2 * matches > min(len(labels), len(units))
+
+
+def _order(labels: pd.Index, units: Sequence[str], what: str) -> np.ndarray:
+    """The place of each unit's label. Labels of other units are passed over."""
+    try:
+        return positions_of(units, [str(label) for label in labels], "the counts")
+    except InputError as error:
+        raise InputError(
+            f"{what} lacks a unit. {error}".replace("no column", "none of its")
+        ) from None
+
+
+def _finite(
+    frame: pd.DataFrame, what: str, index: pd.Index | None, units: Sequence[str]
+) -> np.ndarray:
+    try:
+        values = frame.to_numpy(float, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must hold numbers: {error}") from None
+    if not np.isfinite(values).all():
+        row, column = np.argwhere(~np.isfinite(values))[0]
+        when = "" if index is None else f", {describe_row(index, row)}"
+        raise InputError(
+            f"{what}, unit {units[column]!r}{when}: {values[row, column]} is not a finite number. "
+            "Fill in or recode it."
+        )
+    return values
+
+
+def _require_same_periods(own: pd.Index, index: pd.Index, what: str) -> None:
+    if (row := first_mismatch(own, index)) is not None:
+        raise InputError(
+            f"{what} is not for the same periods: its {describe_row(own, row)} should be "
+            f"{describe_row(index, row)}. Put its rows in the periods' order."
+        )
+
+
+def _wrong_shape(what: str, shape: tuple, index: pd.Index, units: Sequence[str]) -> InputError:
+    return InputError(
+        f"{what} has shape {shape}. It needs a row for each of the {len(index)} periods, or one "
+        f"for each of the {len(units)} units, or a row per period and a column per unit."
+    )
+
+
+def _gathered(frame: pd.DataFrame, index: pd.Index, units: Sequence[str]) -> Covariates:
+    """The inverse of `flattened`."""
+    if len(frame) != len(index):
+        raise _wrong_shape("exog", frame.shape, index, units)
+    _require_same_periods(frame.index, index, "exog")
+    groups: dict[str, dict[str, int]] = {}
+    for place, label in enumerate(frame.columns):
+        match = re.fullmatch(r"(.*?)\[(.*)\]", label)
+        name, unit = match.groups() if match and match[2] in units else (label, "")
+        groups.setdefault(name, {})[unit] = place
+    tables = {
+        name: frame.iloc[:, list(x.values())].set_axis(list(x), axis=1)
+        for name, x in groups.items()
+    }
+    return {
+        name: as_covariates(table.set_axis([name], axis=1), index).values
+        if list(table) == [""]
+        else _finite(table.iloc[:, _order(table.columns, units, name)], name, index, units)
+        for name, table in tables.items()
+    }

@@ -1,0 +1,1 @@
+"""Many series whose means follow their own past and that of their neighbours."""

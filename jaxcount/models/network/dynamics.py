@@ -1,0 +1,184 @@
+"""The endemic-epidemic model as the estimators and the simulator see it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcount.distributions.units import Units
+from jaxcount.models.base import Period, PmfTable, Proposal, Search, UnitDerivatives
+from jaxcount.models.future import Future
+from jaxcount.models.moments import nonnegative_radius
+from jaxcount.models.network import forecasting, means
+from jaxcount.models.network.structure import ENDEMIC, NEIGHBOURS, OWN, PARTS, Structure
+from jaxcount.models.observation_driven.filtering import recent_levels
+from jaxcount.models.sample import Data, Sample, library_of
+
+# The shares of the counts that the parts explain where the search starts.
+_SHARES = {ENDEMIC: 0.3, OWN: 0.5, NEIGHBOURS: 0.2}
+# The presample is the median of this many first counts.
+_FIRST_COUNTS = 5
+# Series are padded to a multiple of this. With many units, more padding would cost too much.
+_PADDING = 32
+
+
+class EndemicEpidemic(Structure):
+    """Given the past the units are independent, each with the law `family`."""
+
+    @property
+    def cost(self) -> int:
+        return self.family.cost
+
+    @property
+    def verified(self) -> bool:
+        return self.family.verified
+
+    @property
+    def plain_steps(self) -> bool:
+        return False
+
+    @property
+    def starts_from_data(self) -> bool:
+        return False
+
+    @property
+    def one_optimum(self) -> bool:
+        return True
+
+    @property
+    def filters_outliers(self) -> bool | str:
+        return self.filtered
+
+    @property
+    def feeds_back_outliers(self) -> bool:
+        return bool(self.lags) and not self.filtered
+
+    def with_outlier_filter(self, which: bool | str = True) -> "EndemicEpidemic":
+        return replace(self, filtered=which)
+
+    def extent(self, data: Data) -> int | None:
+        """A bound on the counts, if a table of that length is much shorter than the data."""
+        bound = 256
+        while bound <= np.nanmax(data.values, initial=0):
+            bound *= 4
+        return bound if 4 * bound <= data.values[0].size else None
+
+    def samples(self, data: Data) -> Sample:
+        samples = data.samples(self.extent(data), -(-data.values.shape[1] // _PADDING) * _PADDING)
+        return replace(samples, derived=self.derive(samples))
+
+    def derive(self, sample: Sample) -> tuple:
+        """The counts before the first period, and the outlier filter's `recent_levels`."""
+        xp, first = library_of(sample.counts), sample.observed_first(_FIRST_COUNTS)
+        counts, seen = (xp.take_along_axis(x, first, -1) for x in (sample.counts, sample.observed))
+        middle = xp.maximum(seen.sum(-1, keepdims=True) - 1, 0) // 2
+        level = xp.take_along_axis(xp.sort(xp.where(seen, counts, 1e300)), middle, -1)[..., 0]
+        recent = recent_levels(sample) if self.filtered is True else None
+        return xp.where(seen.any(-1), level, 0), recent
+
+    def counted(self, sample: Sample) -> Array:
+        return sample.observed & self.predicted(sample)[None]
+
+    def conditional(self, theta: Array, sample: Sample) -> Units:
+        return means.conditional(self, theta, sample)
+
+    def unit_derivatives(self, theta: Array, sample: Sample) -> UnitDerivatives:
+        return means.differentiate(self, theta, sample)
+
+    def vanished(self, uninformed: Array) -> tuple[Array, Array]:
+        gone, idle = uninformed & self.mask("intercept"), jnp.zeros_like(uninformed)
+        for part in PARTS:
+            others = self.mask("coefficient", part) | self.mask("decay", part)
+            idle |= others & jnp.all(gone | ~self.mask("intercept", part))
+        return gone, idle
+
+    def blank_memory(self) -> Array:
+        return jnp.array(False)
+
+    def propose(self, sample: Sample, search: Search) -> Proposal:
+        """One start, which a user's replaces."""
+        return Proposal(self._start(sample), ~search.memory, jnp.array(True))
+
+    def _start(self, sample: Sample) -> Array:
+        """No effects, and intercepts at which each part explains a set share of the counts."""
+        plain = 1.0 * self.mask("variance") + 2.0 * self.mask("decay")
+        for each, value in zip(self.family.shape_parameters, self.family.shape_start, strict=True):
+            plain += value * self.mask("shape", each.name)
+        theta, used = jnp.asarray(plain), self.counted(sample)
+        fed = jnp.pad(sample.counts, ((0, 0), (self.conditioned, 0)))
+        inputs = dict(zip(self.terms, means.parts(self, theta, sample, fed), strict=True))
+
+        def value(part: str, lag: int, axis: int | None) -> Array:
+            counts, reach = (
+                jnp.sum(used * x, axis) for x in (sample.counts, inputs[part, lag].value)
+            )
+            share = _SHARES[part] / (1 if part == ENDEMIC else len(self.lags))
+            return jnp.log(share * (counts + 0.5) / (reach + 0.5 * (part != ENDEMIC) + 1e-200))
+
+        found = [value(*e[2:], None) if e.kind == "intercept" else 0.0 for e in self.common]
+        own = [
+            value(*e[2:], 1) if e.kind == "intercept" else jnp.zeros(self.units) for e in self.own
+        ]
+        return theta + jnp.concatenate([jnp.array(found), *own])
+
+    @property
+    def uniforms_per_period(self) -> int:
+        return self.units * self.family.uniforms_per_draw
+
+    def initial_state(self, theta: Array, at_zero: Array) -> Array:
+        return jnp.zeros((self.units, self.conditioned))
+
+    def advance(
+        self, theta: Array, past: Array, period: Period
+    ) -> tuple[Array, Callable[[Array], Array]]:
+        """As in `MeanRecursion`."""
+        rates = means.rates(self, theta, jax.tree.map(lambda x: x[:, None], period))
+        mean = means.next_mean(self, means.weights_at(self, theta), [x[:, 0] for x in rates], past)
+        return mean, lambda counts: jnp.concatenate([counts[:, None], past], axis=1)[:, :-1]
+
+    def step(
+        self, theta: Array, state: Array, uniforms: Array, period: Period
+    ) -> tuple[Array, Array]:
+        mean, pushed = self.advance(theta, state, period)
+        laws = means.law_at(self, theta, mean[:, None]).flat
+        draw = jax.vmap(lambda law, own: law.draw(own)[0], in_axes=(1, 0))
+        counts = draw(laws, uniforms.reshape(self.units, -1))
+        return pushed(counts), counts
+
+    def lag_matrices(self, theta: np.ndarray, exog: np.ndarray | None = None) -> np.ndarray:
+        """At the covariates `exog` (columns,) of one period, or else at zeros."""
+        inputs = {OWN: np.eye(self.units)}
+        if self.links:
+            inputs[NEIGHBOURS] = self.links.matrix(np.asarray(means.decay_of(self, theta)))
+        matrices = np.zeros((max(self.conditioned, 1), self.units, self.units))
+        for (part, lag), rate in self._lagged_rates(theta, exog):
+            matrices[lag - 1] += rate * inputs[part]
+        return matrices
+
+    def radius_bound(self, theta: np.ndarray, exog: np.ndarray | None) -> float:
+        """A number that is below 1 only if the radius of `lag_matrices` is, and is quick to find."""
+        sums, decay = np.zeros((2, self.units)), np.asarray(means.decay_of(self, theta))
+        for (part, _), rate in self._lagged_rates(theta, exog):
+            sums += self.links.totals(decay, rate) if self.links and part != OWN else rate.T
+        return float(sums.max(1).min())
+
+    def _lagged_rates(self, theta: np.ndarray, exog: np.ndarray | None) -> Iterator[tuple]:
+        size = sum(self.units if varies else 1 for _, varies in self.covariates)
+        known = Period((np.zeros(size) if exog is None else exog)[:, None], None)
+        return zip(self.terms[1:], means.rates(self, theta, known)[1:], strict=True)
+
+    def persistence(self, theta: np.ndarray, exog: np.ndarray | None = None) -> float:
+        """At the mean of the covariates over the periods."""
+        return nonnegative_radius(
+            self.lag_matrices(theta, None if exog is None else exog[0].mean(0))
+        )
+
+    def forecast(self, theta: np.ndarray, data: Data, future: Data) -> list[PmfTable]:
+        return forecasting.forecast(self, theta, data, Future(**vars(future)))
+
+    def paths(self, theta: np.ndarray, data: Data, future: Future) -> Iterator[np.ndarray]:
+        """The counts (paths, N) of each period of `future`."""
+        return forecasting.paths(self, theta, data, future)

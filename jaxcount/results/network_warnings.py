@@ -1,0 +1,98 @@
+"""Put into words what is unusual about a fit to many units, in a few lines however many."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxcount.diagnostics.periods import Periods
+from jaxcount.display.text import listing
+from jaxcount.estimation.estimator import Estimator
+from jaxcount.estimation.optimize.status import Status
+from jaxcount.estimation.problem import Problem
+from jaxcount.estimation.sandwich import Flag
+from jaxcount.estimation.search import Estimate
+from jaxcount.results.bands import OUTLYING
+
+_NAMED = 4
+# The sandwich treats each period as one observation, and needs about this many.
+_FEWEST_PERIODS = 30
+
+
+def of_estimate(problem: Problem, estimate: Estimate) -> Iterator[str]:
+    """The reasons to distrust an estimate, each with a remedy where there is one."""
+    model: Any = problem.dynamics
+    if advice := Status(estimate.status).advice:
+        yield advice
+    if (
+        not _surely_fades(problem, estimate.theta)
+        and (radius := model.persistence(estimate.theta, problem.data.exog)) >= 1
+    ):
+        yield (
+            f"The dominant eigenvalue is {radius:.3g}, so the fitted outbreaks never die out, and "
+            "long forecasts will explode. A trend or a season in the endemic part may be missing."
+        )
+    if estimate.status == Status.GIVEN:
+        return
+
+    def flagged(flag: Flag, among: np.ndarray) -> list[str]:
+        return [problem.names[k] for k in np.flatnonzero(among & (estimate.flags & flag > 0))]
+
+    if gone := flagged(Flag.AT_BOUND, model.mask("intercept")):
+        remedy = " random= would pool the units." * any("[" in name for name in gone)
+        yield (
+            f"{_some(gone)} ran off to minus infinity: the counts are fitted best without that "
+            f"term. The value shown is arbitrary, and the other estimates are sound.{remedy}"
+        )
+    if flat := flagged(Flag.AT_BOUND, model.mask("variance")):
+        yield f"{listing(flat)} is about 0: the units do not differ in that part. Leave it shared."
+    if unidentified := flagged(Flag.UNIDENTIFIED, ~model.mask("random")):
+        yield (
+            f"The data do not identify {_some(unidentified)}: other values fit as well. A covariate "
+            "may repeat an intercept or other covariates, or a term may have nothing to act on."
+        )
+    if weak := [x for x in flagged(Flag.WEAK, ~model.mask("random")) if x not in unidentified]:
+        yield f"The data say little about {_some(weak)}."
+    if (periods := len(problem.counts.index) - model.conditioned) < _FEWEST_PERIODS:
+        yield (
+            f"With only {periods} periods, sandwich standard errors are too small on average. "
+            "Compare them with those of the bootstrap."
+        )
+
+
+def of_counts(problem: Problem, estimator: Estimator, periods: Periods) -> Iterator[str]:
+    """Remarks on overdispersion, and on outliers that feed back into a robust fit."""
+    used = periods.used
+    squares = (periods.counts - periods.mean) ** 2 / periods.variance
+    if estimator.alpha:
+        tails = periods.tail_probabilities()
+        # Clean data have so unlikely a count with a chance of 2%.
+        gross = np.count_nonzero(2 * tails * used.sum() < 0.02)
+        if gross and estimator.model.feeds_back_outliers:
+            yield (
+                f"{gross} count(s) are far too unlikely under this model. They get little weight, "
+                "but still enter later means. If they are errors, try filter_outliers=True "
+                "(--filter-outliers)."
+            )
+        if (far := tails < OUTLYING).sum() < 0.1 * used.sum():
+            used = used & ~far
+    # Where a mean is tiny, a single count would decide the average.
+    used = used & (periods.mean > 0.1)
+    wider = problem.model._wider
+    if wider and used.any() and (ratio := squares[used].mean()) > 1.2 + 3 * np.sqrt(4 / used.sum()):
+        yield (
+            f"The counts are overdispersed: they vary {ratio:.3g} times as much as this model "
+            f"allows, so forecast intervals will be too narrow. Try {wider}."
+        )
+
+
+def _surely_fades(problem: Problem, theta: np.ndarray) -> bool:
+    """By the sums of the rows or of the columns, which bound an eigenvalue and cost far less."""
+    model: Any = problem.dynamics
+    exog = None if problem.data.exog is None else problem.data.exog[0].mean(0)
+    return bool(model.radius_bound(theta, exog) < 1)
+
+
+def _some(names: Sequence[str]) -> str:
+    rest = len(names) - _NAMED
+    return listing([*names[:_NAMED], f"{rest} more"] if rest > 1 else names)
