@@ -64,7 +64,7 @@ def estimator_for(
             "Leave out one of the two."
         )
     if model.independent and method != DEFAULT:
-        raise InputError(f"method={method!r} is for one or two series. Use the default, 'dpd'.")
+        raise InputError(f"method={method!r} is for one or two series. Use 'dpd'.")
     information.check(cov_type, model, estimator.by_likelihood)
     METHODS[method].check(model, names, np.isnan(estimator.request.fixed))
     return estimator
@@ -122,10 +122,10 @@ def require_length(problem: Problem, estimator: Estimator, where: str = "") -> N
     if usable < needed:
         raise InputError(
             f"{where}column{'s' * (len(counts.columns) > 1)} "
-            f"{listing([repr(name) for name in counts.columns[:4]])}: the series is too short. It ends "
-            f"at {describe_row(counts.index, len(counts.index) - 1)} with {usable} usable periods"
-            f"{f' after the first {given}' * (given > 0)}, and this model needs at least {needed}. "
-            "Pass more data, or choose a model with fewer parameters."
+            f"{listing([repr(name) for name in counts.columns[:4]])}: the series is too short. "
+            f"It ends at {describe_row(counts.index, len(counts.index) - 1)} with {usable} usable "
+            f"periods{f' after the first {given}' * (given > 0)}, and this model needs at least "
+            f"{needed}. Pass more data, or choose a model with fewer parameters."
         )
 
 

@@ -28,8 +28,8 @@ def require_room(model: Dynamics, periods: int) -> None:
     if periods > (most := _MOST_NUMBERS // (model.series * numbers)):
         series = f", {model.series:,} series" * model.independent
         raise InputError(
-            f"With {size} parameters{series} and these lags the limit is {most:,} periods, and the series "
-            f"has {periods:,}. Use fewer lags or covariates, or a part of the series."
+            f"With {size} parameters{series} and these lags the limit is {most:,} periods, and "
+            f"the series has {periods:,}. Use fewer lags or covariates, or a part of the series."
         )
 
 

@@ -60,12 +60,12 @@ class Network:
             source, receiver = bad[0]
             raise InputError(
                 f"The weight from {names[source]!r} to {names[receiver]!r} is "
-                f"{matrix[source, receiver]:g}. Weights must be finite and not negative; 0 is no link."
+                f"{matrix[source, receiver]:g}. Weights must be finite and not negative."
             )
         if len(looped := np.flatnonzero(matrix.diagonal())):
             raise InputError(
-                f"{names[looped[0]]!r} is linked to itself, and a unit's own past has a term of its "
-                "own. Set the diagonal to 0, or drop that edge."
+                f"{names[looped[0]]!r} is linked to itself, and a unit's own past has a term of "
+                "its own. Set the diagonal to 0, or drop that edge."
             )
 
     @classmethod

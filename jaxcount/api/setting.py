@@ -24,8 +24,6 @@ class Setting(NamedTuple):
     covariates: tuple[str, ...]
     exog: np.ndarray | None
     offset: np.ndarray | None
-    # The names of the series, if the parameters or the covariates depend on them.
-    units: tuple[str, ...] | None = None
 
     def data(self, values: np.ndarray, lengths: np.ndarray) -> Data:
         """Series (R, n, d) in this setting."""

@@ -1,6 +1,7 @@
 """The laws of many units that are independent given the past, each from one family."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -108,7 +109,7 @@ def _between_nodes(table: Expansion, places: Array) -> Expansion:
     x, index = places - below, below.astype(jnp.int32)
     table = in_one_pass(table)
     left, right = (
-        table.linear(lambda part, at=at: part.take(at, mode="clip")) for at in (index, index + 1)
+        table.linear(partial(jnp.take, indices=at, mode="clip")) for at in (index, index + 1)
     )
 
     def cubic(first: Array, last: Array, first_slope: Array, last_slope: Array) -> Array:

@@ -94,6 +94,8 @@ class Estimator:
 
     def _by(self, model: Dynamics, rows: tuple, least: Effort = Effort.QUICK) -> Estimate:
         method, request = METHODS[self.method], self._request_for(model, rows[0])
+        # The variances of random effects take dozens of rounds, each of them a refit.
+        least = Effort.MODERATE if model.variances else least
         return run_rows(
             _estimate_row,
             (method.estimate, model),

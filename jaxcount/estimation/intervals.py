@@ -55,8 +55,8 @@ def wald(theta: np.ndarray, se: np.ndarray, level: float) -> np.ndarray:
 
 
 def profile(data: Data, estimator: Estimator, estimates: Estimate, level: float) -> np.ndarray:
-    """The ends (R, p, 2); NaN for a fit that failed, and for a parameter that is fixed, a unit's own
-    or a variance."""
+    """The ends (R, p, 2); NaN for a fit that failed, and for a parameter that is fixed, a
+    unit's own or a variance."""
 
     def of_group(rows: np.ndarray, group: Data) -> np.ndarray:
         samples, parts = (model := estimator.model).samples(group), []
@@ -84,8 +84,8 @@ def _profile(estimator: Estimator, samples: Sample, fits: Estimate, target: floa
         np.tile(estimator.request.fixed, (len(fits.theta), 1)),
         np.full((*fits.theta.shape, 2), np.nan),
     )
-    for place, _ in estimator.model.variances:
-        held[:, place] = fits.theta[:, place]
+    for variance, _ in estimator.model.variances:
+        held[:, variance] = fits.theta[:, variance]
     at, size = at.of_shared(), estimator.model.shared
     wanted = fits.succeeded[:, None] & np.isnan(held[:, :size])
     series, place, side = np.nonzero(wanted[..., None] & np.ones(2, bool))

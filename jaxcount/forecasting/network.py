@@ -106,9 +106,9 @@ class NetworkForecast(Forecast):
         --------
         >>> import jaxcount as jc
         >>> fit = jc.EndemicEpidemic().fit(jc.datasets.load("birdstrikes_states"))
-        >>> sums = fit.forecast().aggregate({"pacific": ["California", "Oregon"], "rest": ["Texas"]})
+        >>> sums = fit.forecast().aggregate({"west": ["California", "Oregon"], "rest": ["Texas"]})
         >>> sums.mean.columns.tolist()
-        ['pacific', 'rest']
+        ['west', 'rest']
         """
         problem, theta, future, summed = self._source
         if summed is not None:

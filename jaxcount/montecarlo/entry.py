@@ -87,6 +87,7 @@ def monte_carlo(
     >>> study.summary()["alpha"].tolist()
     [0.0, 0.0, 0.0, 0.3, 0.3, 0.3]
     """
+    exog, offset = model_from(model)._by_period(exog, offset, n)
     covariates = _named_columns(exog)
     if not hasattr(params, "keys") and not any(hasattr(each, "keys") for each in np.ravel(params)):
         index = pd.RangeIndex(len(next(iter(covariates.values()), [0])))

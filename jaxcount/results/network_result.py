@@ -16,7 +16,7 @@ from jaxcount.io import options
 from jaxcount.models.future import PATHS
 from jaxcount.models.moments import nonnegative_radius
 from jaxcount.models.network import means
-from jaxcount.models.network.structure import ENDEMIC, PARTS
+from jaxcount.models.network.structure import ENDEMIC
 from jaxcount.models.sample import Sample
 from jaxcount.models.simulation import Simulator
 from jaxcount.results import network_warnings
@@ -60,13 +60,11 @@ class NetworkResult(FitResult):
         """
         core, periods = self._core, len(self._problem.counts.index)
         terms = run(_terms, (core,), self._estimate.theta, core.sample(self._problem.data))
-        tables = {}
-        for part in (
-            part for part in PARTS if (part, core.conditioned or 1) in core.terms or part == ENDEMIC
-        ):
-            total = sum(x for x, term in zip(terms, core.terms, strict=True) if term[0] == part)
-            given = np.arange(periods) < core.conditioned
-            tables[part] = self._by_period(np.where(given, np.nan, total[:, :periods]))
+        totals: dict[str, Any] = {}
+        for (part, _), values in zip(core.terms, terms, strict=True):
+            totals[part] = totals.get(part, 0) + values[:, :periods]
+        given = np.arange(periods) < core.conditioned
+        tables = {part: self._by_period(np.where(given, np.nan, x)) for part, x in totals.items()}
         return pd.concat(tables, axis=1, names=["part", "unit"])
 
     @property
@@ -143,7 +141,10 @@ class NetworkResult(FitResult):
         units, times = np.nonzero(tail < options.level(level))
         order = np.argsort(tail[units, times], kind="stable")
         at = units[order], times[order]
-        labels = [counts.index.to_flat_index()[at[1]], np.array(counts.columns, object)[at[0]]]
+        labels: list = [
+            counts.index.to_flat_index()[at[1]],
+            np.array(counts.columns, object)[at[0]],
+        ]
         index = pd.MultiIndex.from_arrays(labels, names=[counts.index.name or "period", "unit"])
         table = {"count": periods.counts, "expected": periods.mean, "tail_probability": tail}
         table["weight"] = periods.weights(self.alpha)

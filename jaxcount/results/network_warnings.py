@@ -48,8 +48,8 @@ def of_estimate(problem: Problem, estimate: Estimate) -> Iterator[str]:
         yield f"{listing(flat)} is about 0: the units do not differ in that part. Leave it shared."
     if unidentified := flagged(Flag.UNIDENTIFIED, ~model.mask("random")):
         yield (
-            f"The data do not identify {_some(unidentified)}: other values fit as well. A covariate "
-            "may repeat an intercept or other covariates, or a term may have nothing to act on."
+            f"The data do not identify {_some(unidentified)}: other values fit as well. A "
+            "covariate may repeat an intercept or others, or a term may have no counts to act on."
         )
     if weak := [x for x in flagged(Flag.WEAK, ~model.mask("random")) if x not in unidentified]:
         yield f"The data say little about {_some(weak)}."

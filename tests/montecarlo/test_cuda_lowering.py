@@ -6,6 +6,7 @@ from functools import partial
 import jax
 import numpy as np
 import pytest
+from jax.extend.core import jaxprs_in_params
 
 import jaxcount as jc
 from jaxcount.distributions.univariate.poisson import Poisson
@@ -72,7 +73,7 @@ def test_sequential_operations_grow_as_the_log_of_the_length():
         inner = (
             eqn.params.get("length", 1) * length_of(part)
             for eqn in program.eqns
-            for part in jax.core.jaxprs_in_params(eqn.params)
+            for part in jaxprs_in_params(eqn.params)
         )
         return len(program.eqns) + sum(inner)
 

@@ -651,6 +651,10 @@ class Model:
             raise InputError(f"{type(self).__name__} takes no exog or offset; INGARCH models do.")
         return self._dynamics, self.param_names
 
+    def _by_period(self, exog: Any, offset: Any, n: Any) -> tuple[Any, Any]:
+        """Covariates and offsets with a row per period, as a study of length `n` repeats them."""
+        return exog, offset
+
     def _check_values(self, covariates: Covariates, index: pd.Index) -> None:
         """Raise if a period's covariates are not values that the model takes, past or future."""
 

@@ -142,9 +142,8 @@ class EndemicEpidemic(Model):
 
     def _core(self, units: tuple[str, ...]) -> dynamics.EndemicEpidemic:
         power_law = self.weights == "power-law"
-        links = self.network and _links(
-            self.network, units, self.normalize, power_law, self.max_order
-        )
+        how = (self.normalize, power_law, self.max_order)
+        links = None if self.network is None else _links(self.network, units, *how)
         return dynamics.EndemicEpidemic(
             family_from(self.family, UNIVARIATE),
             len(units),
@@ -164,6 +163,17 @@ class EndemicEpidemic(Model):
         if self.network is not None:
             found["network"] = self.network._description
         return found | ({} if self.normalize else {"normalize": "none"})
+
+    def _by_period(self, exog: Any, offset: Any, n: Any) -> tuple[Any, Any]:
+        index = pd.RangeIndex(max(options.whole("n", each, 1) for each in np.ravel(n).tolist()))
+        found = self._setting(exog, offset, index)
+
+        def rows(values: np.ndarray) -> list:
+            return (values[:1] if (values == values[0]).all() else values).tolist()
+
+        columns = () if found.exog is None else zip(found.covariates, found.exog[0].T, strict=True)
+        exog = {name: values.tolist() for name, values in columns} or None
+        return exog, None if found.offset is None else rows(found.offset[0])
 
     def _problem(self, y: Any, exog: Any, offset: Any) -> Problem:
         counts = as_counts(y)
@@ -192,15 +202,15 @@ class EndemicEpidemic(Model):
         core = replace(core, covariates=kinds)
         if core.shared > MOST_PARAMETERS or len(core.own) > limits.MOST_BY_UNIT:
             raise InputError(
-                f"This model has {core.shared} shared parameters and {len(core.own)} for each unit, "
-                f"and the limits are {MOST_PARAMETERS} and {limits.MOST_BY_UNIT}. Use fewer lags "
-                "or covariates."
+                f"This model has {core.shared} shared parameters and {len(core.own)} for each "
+                f"unit, and the limits are {MOST_PARAMETERS} and {limits.MOST_BY_UNIT}. Use "
+                "fewer lags or covariates."
             )
         limits.require_room(core, len(index))
         columns, values = flattened(found, units) if found else ((), None)
         exposure = as_unit_offset(offset, index, units)
         known = (None if x is None else x[None] for x in (values, exposure))
-        return Setting(self, core, _names(core, units, tuple(found)), columns, *known, units)
+        return Setting(self, core, _names(core, units, tuple(found)), columns, *known)
 
 
 def _chosen(option: str, given: Any, known: Sequence[str]) -> tuple[str, ...]:

@@ -63,7 +63,7 @@ def evaluate(model: Dynamics, sample: Sample, alpha: Array | None, theta: Array)
     hessian = hessian._replace(blocks=hessian.blocks + jnp.diag(precision[0])[None])
     scale = jnp.sum(jnp.where(counted, terms.power_sum, 0))
     totals = (value, gradient, hessian if path.own else hessian.shared, scale)
-    return Evaluation(*jax.tree.map(lambda total: total / count, totals), scores)
+    return Evaluation._make((*jax.tree.map(lambda total: total / count, totals), scores))
 
 
 def precisions(model: Dynamics, theta: Array) -> Array:
@@ -79,7 +79,7 @@ def _by_channel(path: UnitDerivatives, total: Expansion) -> tuple[Scores, Arrowh
     (units, periods), rows, factors = total.value.shape, path.channels, path.multipliers
     total, zero = in_one_pass(total), jnp.zeros_like(total.value)
     # A matrix product, as XLA does not vectorise a sum over the first axis.
-    by_period = total.linear(lambda part: np.ones(units) @ part)
+    by_period = total.linear(lambda part: jnp.ones(units) @ part)
 
     def bent(of: Expansion, i: int, j: int) -> Array:
         return of.curvatures.get((min(i, j), max(i, j)), jnp.zeros_like(of.value))

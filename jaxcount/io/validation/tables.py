@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcount.errors import InputError
+from jaxcount.io.time.time_columns import is_time_name
 from jaxcount.io.time.time_index import column_times
 
 
@@ -27,6 +28,8 @@ def split_table(table: Any) -> tuple[list[np.ndarray], list[Hashable], pd.Index]
     # A Series keeps any name that it has, even 0.
     unnamed = is_numbered(whole.columns) and not (isinstance(table, pd.Series) and table.name == 0)
     labels: list[Hashable] = [None if unnamed else label for label in frame.columns]
+    if len(kinds := set(frame.dtypes)) == 1 and isinstance(kinds.pop(), np.dtype):
+        return list(frame.to_numpy().T), labels, frame.index
     return [_cells(column) for _, column in frame.items()], labels, frame.index
 
 
@@ -70,8 +73,11 @@ def as_array(y: Any) -> np.ndarray:
 
 
 def _time_columns(frame: pd.DataFrame, numbers: bool) -> dict[int, pd.Index]:
-    found = (column_times(column, numbers) for _, column in frame.items())
-    return {position: times for position, times in enumerate(found) if times is not None}
+    # Taking a column out of a table is slow, and most columns are plainly counts.
+    kinds = zip(frame.columns, frame.dtypes, strict=True)
+    places = [k for k, (x, t) in enumerate(kinds) if t.kind not in "iuf" or is_time_name(str(x))]
+    found = {place: column_times(frame.iloc[:, place], numbers) for place in places}
+    return {place: times for place, times in found.items() if times is not None}
 
 
 def _is_arrow(y: Any) -> bool:

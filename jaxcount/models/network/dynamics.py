@@ -105,8 +105,8 @@ class EndemicEpidemic(Structure):
     def _start(self, sample: Sample) -> Array:
         """No effects, and intercepts at which each part explains a set share of the counts."""
         plain = 1.0 * self.mask("variance") + 2.0 * self.mask("decay")
-        for each, value in zip(self.family.shape_parameters, self.family.shape_start, strict=True):
-            plain += value * self.mask("shape", each.name)
+        for each, first in zip(self.family.shape_parameters, self.family.shape_start, strict=True):
+            plain += first * self.mask("shape", each.name)
         theta, used = jnp.asarray(plain), self.counted(sample)
         fed = jnp.pad(sample.counts, ((0, 0), (self.conditioned, 0)))
         inputs = dict(zip(self.terms, means.parts(self, theta, sample, fed), strict=True))
@@ -159,7 +159,7 @@ class EndemicEpidemic(Structure):
         return matrices
 
     def radius_bound(self, theta: np.ndarray, exog: np.ndarray | None) -> float:
-        """A number that is below 1 only if the radius of `lag_matrices` is, and is quick to find."""
+        """A quick number that is below 1 only if the radius of `lag_matrices` is."""
         sums, decay = np.zeros((2, self.units)), np.asarray(means.decay_of(self, theta))
         for (part, _), rate in self._lagged_rates(theta, exog):
             sums += self.links.totals(decay, rate) if self.links and part != OWN else rate.T

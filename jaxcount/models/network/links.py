@@ -73,7 +73,7 @@ class Links:
         if counts.shape[1] <= 8:
             return jnp.sum(weights[..., None] * counts[self.sources], axis=1)
 
-        def add(total: Array, link: tuple[Array, Array]) -> tuple[Array, None]:
+        def add(total: Array, link: tuple) -> tuple[Array, None]:
             return total + link[0][:, None] * counts[link[1]], None
 
         return lax.scan(add, jnp.zeros_like(counts), (weights.T, self.sources.T))[0]
