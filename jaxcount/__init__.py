@@ -71,6 +71,7 @@ _HOMES = {
     "enable_cache": "runtime.cache",
     "FitWarning": "errors",
     "InputError": "errors",
+    "ClusterError": "errors",
 }
 __all__ = list(_HOMES)
 
@@ -98,6 +99,7 @@ if TYPE_CHECKING:
     from jaxcount.api.selection import select_model as select_model
     from jaxcount.distributions.base import Parameter as Parameter
     from jaxcount.distributions.custom import Distribution as Distribution
+    from jaxcount.errors import ClusterError as ClusterError
     from jaxcount.errors import FitWarning as FitWarning
     from jaxcount.errors import InputError as InputError
     from jaxcount.estimation.differentiable import Estimated as Estimated

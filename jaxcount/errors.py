@@ -1,4 +1,4 @@
-"""The error and the warning that callers catch."""
+"""The errors and the warning that callers catch."""
 
 import inspect
 import warnings
@@ -15,6 +15,22 @@ class InputError(ValueError):
     ... except jc.InputError as error:
     ...     print(error)
     link must be one of identity, log, softplus; got 'logs'. Did you mean 'log'?
+    """
+
+
+class ClusterError(RuntimeError):
+    """A Dask cluster could not finish a job: its scheduler is lost, or a worker is unfit.
+
+    Examples
+    --------
+    To fall back on this machine:
+
+    >>> import jaxcount as jc
+    >>> def bootstrap(fit, client):
+    ...     try:
+    ...         return fit.bootstrap(client=client)
+    ...     except jc.ClusterError:
+    ...         return fit.bootstrap()
     """
 
 

@@ -19,6 +19,7 @@ from jaxcount.estimation import information
 from jaxcount.estimation.bootstrap import Fitted
 from jaxcount.estimation.estimator import Estimator
 from jaxcount.estimation.methods import DEFAULT, METHODS
+from jaxcount.estimation.on_cluster import estimates_on
 from jaxcount.estimation.optimize.status import Status
 from jaxcount.estimation.problem import Problem
 from jaxcount.estimation.search import Estimate
@@ -82,7 +83,7 @@ def fit(problem: Problem, estimator: Estimator) -> Fit:
     return announced(problem.model._result(problem, estimator, estimator.one(problem.data)))
 
 
-def fit_batch(setting: Setting, batch: Batch, estimator: Estimator) -> Fits:
+def fit_batch(setting: Setting, batch: Batch, estimator: Estimator, client: Any) -> Fits:
     """Many series' fits, with one warning if any failed."""
     require_all_within(setting.dynamics, batch)
     limits.require_room(setting.dynamics, int(batch.lengths.max()))
@@ -90,7 +91,7 @@ def fit_batch(setting: Setting, batch: Batch, estimator: Estimator) -> Fits:
     shortest = int(np.argmin(usable_periods(problem(0), batch.values)))
     require_length(problem(shortest), estimator, f"series {shortest + 1} of the batch: ")
     data = setting.data(batch.values, batch.lengths)
-    estimates = estimator(data)
+    estimates = estimator(data) if client is None else estimates_on(client, estimator, data)
     require_feasible(estimates)
     if failed := np.count_nonzero(~estimates.succeeded):
         warn(f"{failed} of {len(batch)} fits did not converge. See .status and .warnings.")

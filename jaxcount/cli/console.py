@@ -1,5 +1,6 @@
 """Results on standard output; messages on standard error."""
 
+import errno
 import io
 import json
 import os
@@ -10,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, TextIO
 
-from jaxcount.errors import FitWarning, InputError
+from jaxcount.errors import ClusterError, FitWarning, InputError
 from jaxcount.runtime.progress import progress_hidden
 
 # A remedy in the library's spelling, as in "Use link='log'".
@@ -42,8 +43,13 @@ def _write(stream: TextIO, text: str) -> None:
         with open(os.devnull, "w") as nowhere:
             os.dup2(nowhere.fileno(), stream.fileno())
         # A reader that has seen enough, such as head, is no reason to leave files unwritten.
-        if not isinstance(error, BrokenPipeError):
+        if not _is_closed_pipe(error):
             raise InputError(f"Cannot write the output: {error.strerror}.") from None
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    on_windows = sys.platform == "win32"
+    return isinstance(error, BrokenPipeError) or (on_windows and error.errno == errno.EINVAL)
 
 
 @contextmanager
@@ -68,6 +74,9 @@ def reporting() -> Iterator[None]:
         except (InputError, OSError) as error:
             tell(f"Error: {_KEYWORD.sub(_as_flag, str(error))}")
             sys.exit(2)
+        except ClusterError as error:
+            tell(f"Error: {error}")
+            sys.exit(1)
         except MemoryError:
             tell("Error: there is not enough memory. Try fewer periods, lags or replications.")
             sys.exit(1)

@@ -1,7 +1,6 @@
 """The files that commands read and write."""
 
 import os
-import tempfile
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +12,7 @@ from jaxcount.cli import parsing
 from jaxcount.cli.console import tell
 from jaxcount.errors import InputError
 from jaxcount.io import options
+from jaxcount.io.files.storing import try_writing_beside
 
 if TYPE_CHECKING:
     from jaxcount.io.files.reading import Table
@@ -84,7 +84,7 @@ def require_writable(inputs: Iterable[str | None], **outputs: Path | None) -> No
         try:
             if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
                 raise InputError(f"{where} is a folder, a device or read-only. Name a file.")
-            tempfile.TemporaryFile(dir=path.parent).close()
+            try_writing_beside(path)
         except OSError as error:
             raise InputError(f"{where} cannot be written: {error.strerror}.") from None
         taken[str(path)] = f"the file of {parsing.flag(name)}"

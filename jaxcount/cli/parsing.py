@@ -3,7 +3,9 @@
 import csv
 import inspect
 import io
+import re
 import shlex
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields, is_dataclass
 from functools import wraps
@@ -115,11 +117,23 @@ def spelt(options: Mapping[str, Any]) -> list[str]:
 
 
 def shell_line(words: Iterable[str]) -> str:
-    """A command to paste into a shell. Control characters are spelt out, as bash and zsh read."""
+    """A command to paste into a shell: cmd.exe on Windows, and bash or zsh elsewhere."""
+    return " ".join(map(_for_cmd if sys.platform == "win32" else _for_bash, words))
 
-    def escaped(word: str) -> str:
-        data = word.encode(errors="surrogateescape")
-        text = (chr(b) if 32 <= b < 127 and b not in b"'\\!" else f"\\x{b:02x}" for b in data)
-        return f"$'{''.join(text)}'"
 
-    return " ".join(shlex.quote(word) if word.isprintable() else escaped(word) for word in words)
+def _for_bash(word: str) -> str:
+    if word.isprintable():
+        return shlex.quote(word)
+    data = word.encode(errors="surrogateescape")
+    text = (chr(b) if 32 <= b < 127 and b not in b"'\\!" else f"\\x{b:02x}" for b in data)
+    return f"$'{''.join(text)}'"
+
+
+def _for_cmd(word: str) -> str:
+    if re.fullmatch(r"[\w.:/\\+-]+", word):
+        return word
+    # cmd.exe has no spelling for control characters, but they must not reach the terminal.
+    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in word)
+    # Backslashes are special only before a quote. %NAME% is expanded even within quotes.
+    text = re.sub(r'(\\+)(?=["%]|$)', r"\1\1", text)
+    return '"' + text.replace('"', '""').replace("%", '"^%"') + '"'

@@ -11,8 +11,9 @@ from jaxcount.estimation.search import Estimate
 from jaxcount.io import options
 from jaxcount.models.sample import Data
 from jaxcount.models.simulation import Simulator
-from jaxcount.runtime.batching import as_worker, chunk_size, in_chunks, worth_optimising
+from jaxcount.runtime.batching import as_worker, worth_optimising
 from jaxcount.runtime.progress import progress_bar
+from jaxcount.runtime.workers import workers_of
 
 # The most periods in the resamples that one thread holds at a time.
 _CHUNK_PERIODS = 2**15
@@ -47,9 +48,16 @@ def resample(fitted: Fitted, seed: tuple[int, ...], replications: np.ndarray) ->
 
 
 def bootstrap(
-    fitted: Fitted, measure: Callable[[Fitted], np.ndarray], replications: Any, seed: Any
+    fitted: Fitted,
+    measure: Callable[[Fitted], np.ndarray],
+    replications: Any,
+    seed: Any,
+    client: Any = None,
 ) -> np.ndarray:
-    """`measure` of each of many resamples of one fit, on all cores; NaN where a refit failed."""
+    """`measure` of each of many resamples of one fit; NaN where a refit failed.
+
+    They run on the workers of a Dask `client`, or else on all cores.
+    """
     total = options.whole("The number of bootstrap replications", replications, 2, 10**7)
     seeds, periods = (options.whole("seed", seed),), fitted.data.values.shape[1]
 
@@ -58,8 +66,8 @@ def bootstrap(
             again = resample(fitted, seeds, numbers)
             return np.where(again.estimates.succeeded, measure(again).T, np.nan).T
 
-    with progress_bar("Bootstrap", total, None) as advance:
-        draws = in_chunks(of_chunk, total, chunk_size(total, _CHUNK_PERIODS // periods), advance)
+    with workers_of(client) as workers, progress_bar("Bootstrap", total, None) as advance:
+        draws = workers.joined(of_chunk, total, _CHUNK_PERIODS // periods, advance)
     failed = int(np.isnan(draws.reshape(total, -1)).any(1).sum())
     if failed > total - 2:
         raise InputError(f"{failed} of {total} bootstrap refits failed: the fit is too doubtful.")

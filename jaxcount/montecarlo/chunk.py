@@ -1,8 +1,8 @@
 """The unit of work: some replications of one scenario."""
 
-import pickle
-from functools import lru_cache
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class Chunk(NamedTuple):
         return self.stop - self.first
 
 
-def compute(design: Design, chunk: Chunk) -> tuple[Chunk, Records]:
+def compute(design: Design, chunk: Chunk) -> Records:
     """The records of a chunk.
 
     An estimator's row is its status code, objective, estimates and standard errors, and then the
@@ -41,17 +41,22 @@ def compute(design: Design, chunk: Chunk) -> tuple[Chunk, Records]:
     with as_worker(hot=worth_optimising(periods)):
         batch = _Batch(scenario, np.arange(chunk.first, chunk.stop))
         records = {f"estimator{i}": batch.estimate(e) for i, e in enumerate(scenario.estimations)}
-        return chunk, records | {f"test{i}": batch.test(t) for i, t in enumerate(scenario.testings)}
+        return records | {f"test{i}": batch.test(t) for i, t in enumerate(scenario.testings)}
 
 
-def compute_from_pickle(pickled: bytes, chunk: Chunk) -> tuple[Chunk, Records]:
-    """`compute` in another process, from the config and its version."""
-    return compute(_parsed(pickled), chunk)
+@dataclass
+class FromConfig:
+    """`compute` for another process, which parses the config once for all its chunks."""
 
+    config: dict[str, Any]
+    version: int
 
-@lru_cache(maxsize=4)
-def _parsed(pickled: bytes) -> Design:
-    return config.parse(*pickle.loads(pickled))
+    def __call__(self, chunk: Chunk) -> Records:
+        return compute(self._design, chunk)
+
+    @cached_property
+    def _design(self) -> Design:
+        return config.parse(self.config, self.version)
 
 
 class _Batch:

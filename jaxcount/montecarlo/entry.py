@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcount.api.models.catalogue import model_from
-from jaxcount.errors import InputError, warn
+from jaxcount.errors import ClusterError, InputError, warn
 from jaxcount.io import options
 from jaxcount.io.validation.covariates import as_covariates
 from jaxcount.montecarlo.config import parse, read
@@ -153,7 +153,15 @@ def run_study(
     if out is not None:
         store = Folder.claim(Path(out).expanduser(), design)
         design = store.design
-    complete(design, store, size, client, progress)
+    try:
+        complete(design, store, size, client, progress)
+    except ClusterError as error:
+        advice = (
+            "Nothing was saved: with a folder as `out`, a study can resume."
+            if out is None
+            else f"The finished chunks are in {out}; run again with that folder to resume."
+        )
+        raise ClusterError(f"{error} {advice}") from None
     study = Study(design, store)
     if out is not None:
         write_outputs(study, Path(out).expanduser())

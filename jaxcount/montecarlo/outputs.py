@@ -8,7 +8,8 @@ from jaxcount.montecarlo.study import Study
 
 
 def write_outputs(study: Study, folder: Path) -> None:
-    """Summaries in three formats, the results by replication, and the plot."""
+    """Summaries in three formats, the results by replication, the versions and the plot."""
+    write_text(folder / "versions.csv", as_csv(study.versions()))
     summary = study.summary()
     for name, table, rows_name, frames in (
         ("summary", summary, "estimates", study._estimate_frames()),

@@ -6,12 +6,13 @@ from functools import partial
 from typing import Any
 
 from jaxcount.models.sample import bucket
-from jaxcount.montecarlo.chunk import Chunk, compute
-from jaxcount.montecarlo.cluster import on_cluster
+from jaxcount.montecarlo.chunk import Chunk, FromConfig, compute
 from jaxcount.montecarlo.design import Design
 from jaxcount.montecarlo.store import Store
-from jaxcount.runtime.batching import chunk_rows, chunk_size, in_parallel
+from jaxcount.runtime.batching import chunk_rows
 from jaxcount.runtime.progress import progress_bar
+from jaxcount.runtime.versions import versions
+from jaxcount.runtime.workers import Workers, workers_of
 
 # A checkpoint holds at most about this many periods, or else one kernel call's worth.
 _CHECKPOINT_PERIODS = 2**16
@@ -21,31 +22,32 @@ def complete(
     design: Design, store: Store, chunk: int | None, client: Any, progress: bool | None
 ) -> None:
     """Add every missing replication to `store`."""
-    gaps = [
-        (position, gap)
-        for position in range(len(design.scenarios))
-        for gap in store.gaps(position, design.replications)
-        if gap
-    ]
-    if not gaps:
-        return
     periods = [scenario.simulator.periods for scenario in design.scenarios]
+    gaps = [list(store.gaps(position, design.replications)) for position in range(len(periods))]
+    missing = [sum(map(len, own)) for own in gaps]
+    if not any(missing):
+        return
 
-    def chunks() -> Iterator[Chunk]:
-        for position, gap in gaps:
-            length = bucket(periods[position])
+    def chunks(workers: Workers) -> Iterator[Chunk]:
+        for position, length in enumerate(map(bucket, periods)):
             largest = max(chunk_rows(length), _CHECKPOINT_PERIODS // length)
-            size = chunk or chunk_size(design.replications, largest)
-            yield from (
-                Chunk(position, first, min(first + size, gap.stop)) for first in gap[::size]
-            )
+            for gap in gaps[position]:
+                pieces = (
+                    (range(first, min(first + chunk, gap.stop)) for first in gap[::chunk])
+                    if chunk
+                    else workers.cut(gap, missing[position], largest)
+                )
+                yield from (Chunk(position, rows.start, rows.stop) for rows in pieces)
 
-    if client is None:
-        results = in_parallel(partial(compute, design), chunks())
-    else:
-        results = on_cluster(client, design, chunks())
-    work = sum(len(gap) * periods[position] for position, gap in gaps)
-    with closing(results), progress_bar("Replications", work, progress) as advance:
+    task = partial(compute, design) if client is None else FromConfig(design.config, design.version)
+    work = sum(count * length for count, length in zip(missing, periods, strict=True))
+    # A worker with other versions than these refuses its chunks.
+    made_by = versions()
+    with (
+        workers_of(client) as workers,
+        closing(workers.results(task, chunks(workers))) as results,
+        progress_bar("Replications", work, progress) as advance,
+    ):
         for done, records in results:
-            store.add(done, records)
+            store.add(done, records, made_by)
             advance(done.size * periods[done.scenario])

@@ -2,6 +2,7 @@
 
 import re
 import zipfile
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from jaxcount.io.files.storing import atomically, read_document, require_version
 from jaxcount.montecarlo import config
 from jaxcount.montecarlo.chunk import Chunk, Records
 from jaxcount.montecarlo.design import VERSION, Design, fingerprint
+from jaxcount.runtime.versions import NAMES
 
 FORMAT = "jaxcount study"
 _CHUNK_NAME = re.compile(r"(\d+)_(\d+)_(\d+)\.npz")
@@ -23,6 +25,7 @@ _OUTPUTS = (
     *(f"{table}.{kind}" for table in ("summary", "tests") for kind in ("csv", "md", "tex")),
     "estimates.csv",
     "statistics.csv",
+    "versions.csv",
 )
 
 
@@ -31,9 +34,12 @@ class Store:
 
     def __init__(self) -> None:
         self._chunks: dict[Chunk, Any] = {}
+        self._made_by: dict[Chunk, tuple[str, ...]] = {}
 
-    def add(self, chunk: Chunk, records: Records) -> None:
-        self._chunks[chunk] = records
+    def add(self, chunk: Chunk, records: Records, made_by: dict[str, str]) -> None:
+        """Keep a chunk's records, with the versions of the code that computed them."""
+        self._made_by[chunk] = tuple(made_by[name] for name in NAMES)
+        self._chunks[chunk] = self._kept(chunk, records)
 
     def gaps(self, scenario: int, replications: int) -> Iterator[range]:
         """The runs of replications that are still to do."""
@@ -47,15 +53,31 @@ class Store:
         self, scenario: int, key: str, replications: int
     ) -> Iterator[tuple[range, np.ndarray]]:
         """One computation's rows in order, each once, with their replication numbers."""
+        for chunk, numbers in self._used(scenario, replications):
+            rows = self._read(chunk, key)
+            yield numbers, rows[numbers.start - chunk.first : numbers.stop - chunk.first]
+
+    def versions(self, scenarios: int, replications: int) -> Counter[tuple[str, ...]]:
+        """How many replications each set of versions computed. Those not recorded are ""."""
+        counts: Counter[tuple[str, ...]] = Counter()
+        for scenario in range(scenarios):
+            for chunk, numbers in self._used(scenario, replications):
+                counts[self._made_by.get(chunk, ("",) * len(NAMES))] += len(numbers)
+        return counts
+
+    def _used(self, scenario: int, replications: int) -> Iterator[tuple[Chunk, range]]:
+        """The chunks in order, each with the replications that no earlier one holds."""
         reached = 0
         for chunk in self._of(scenario):
             if numbers := range(max(reached, chunk.first), min(chunk.stop, replications)):
-                rows = self._read(chunk, key)
-                yield numbers, rows[numbers.start - chunk.first : numbers.stop - chunk.first]
+                yield chunk, numbers
                 reached = numbers.stop
 
     def _of(self, scenario: int) -> list[Chunk]:
         return sorted(chunk for chunk in self._chunks if chunk.scenario == scenario)
+
+    def _kept(self, chunk: Chunk, records: Records) -> Any:
+        return records
 
     def _read(self, chunk: Chunk, key: str) -> np.ndarray:
         return self._chunks[chunk][key]
@@ -69,8 +91,11 @@ class Folder(Store):
         self.design = design
         self._path, self._study = path, np.uint64(fingerprint(design.meaning))
         for file in (path / "chunks").glob("*.npz"):
-            if (match := _CHUNK_NAME.fullmatch(file.name)) and self._is_sound(file):
-                self._chunks[Chunk(*map(int, match.groups()))] = file
+            if (match := _CHUNK_NAME.fullmatch(file.name)) and (content := self._if_sound(file)):
+                chunk = Chunk(*map(int, match.groups()))
+                self._chunks[chunk] = file
+                if "made_by" in content:
+                    self._made_by[chunk] = tuple(content["made_by"].tolist())
 
     @staticmethod
     def design_in(path: Path, classes: Any) -> Design:
@@ -107,18 +132,19 @@ class Folder(Store):
             raise InputError(f"Cannot make the folder {path}: {error.strerror}.") from None
         return cls(path, design)
 
-    def add(self, chunk: Chunk, records: Records) -> None:
+    def _kept(self, chunk: Chunk, records: Records) -> Path:
         file = self._path / "chunks" / "{:03}_{:09}_{:09}.npz".format(*chunk)
+        about = {"version": self.design.version, "study": self._study}
+        arrays: dict[str, Any] = {**about, "made_by": self._made_by[chunk], **records}
         with atomically(file) as stream:
-            version = self.design.version
-            np.savez(stream, allow_pickle=False, version=version, study=self._study, **records)
-        self._chunks[chunk] = file
+            np.savez(stream, allow_pickle=False, **arrays)
+        return file
 
     def _read(self, chunk: Chunk, key: str) -> np.ndarray:
         with np.load(self._chunks[chunk], allow_pickle=False) as archive:
             return archive[key]
 
-    def _is_sound(self, file: Path) -> bool:
+    def _if_sound(self, file: Path) -> dict[str, np.ndarray] | None:
         try:
             with file.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
                 # Reading every array checks its checksum.
@@ -126,11 +152,11 @@ class Folder(Store):
             version, study = int(content["version"]), content["study"]
         except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
             warn(f"{file} is damaged, so its replications count as not done.")
-            return False
+            return None
         require_version(file, version, VERSION)
         if study != self._study:
             raise InputError(f"{file} belongs to a different study. Move it elsewhere.")
-        return True
+        return content
 
 
 def _difference(stored: Any, wanted: Any, where: str) -> str:

@@ -15,6 +15,7 @@ from jaxcount.io import options
 from jaxcount.montecarlo import summary
 from jaxcount.montecarlo.design import Design, Estimation, Testing
 from jaxcount.montecarlo.store import Store
+from jaxcount.runtime.versions import NAMES
 
 # Enough to outweigh the cost of making a frame, and few enough to bound memory.
 _CHUNKS_PER_FRAME = 32
@@ -127,6 +128,26 @@ class Study(Shown):
         (4,)
         """
         return _joined(self._statistic_frames())
+
+    def versions(self) -> pd.DataFrame:
+        """Tell which versions of jaxcount and JAX computed the results.
+
+        Returns
+        -------
+        DataFrame
+            A row for each set of versions, with its `replications` over all scenarios. `source` is
+            a digest of jaxcount's code. A version that was not recorded is an empty string.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> study = jc.monte_carlo(jc.INGARCH(), [2.0, 0.2, 0.4], n=100, replications=4)
+        >>> study.versions().columns.tolist()
+        ['jaxcount', 'source', 'jax', 'jaxlib', 'replications']
+        """
+        counts = self._store.versions(len(self._design.scenarios), self._design.replications)
+        rows = [(*made_by, count) for made_by, count in counts.items()]
+        return pd.DataFrame(rows, columns=[*NAMES, "replications"])
 
     def series(self, replication: int, scenario: int = 0) -> np.ndarray:
         """Simulate the counts of one replication again.

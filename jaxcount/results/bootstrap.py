@@ -76,8 +76,10 @@ class Bootstrap(Shown):
         return f"{len(self.params)} refits, and {self.failed} that failed; 95% intervals\n{table}"
 
 
-def refitted(fitted: Fitted, names: Sequence[str], replications: Any, seed: Any) -> Bootstrap:
+def refitted(
+    fitted: Fitted, names: Sequence[str], replications: Any, seed: Any, client: Any
+) -> Bootstrap:
     """The estimates of many resamples of one fit."""
-    draws = bootstrap(fitted, lambda again: again.estimates.theta, replications, seed)
+    draws = bootstrap(fitted, lambda again: again.estimates.theta, replications, seed, client)
     table = pd.DataFrame(draws, columns=list(names)).dropna()
     return Bootstrap(table, len(draws) - len(table))

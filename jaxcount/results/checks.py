@@ -1,6 +1,7 @@
 """The diagnostics that every fit offers."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -212,7 +213,7 @@ class Checks:
             "Portmanteau test", null, statistic, freedom, options.level(level), []
         )
 
-    def bootstrap(self, replications: int = 999, seed: int = 0) -> Bootstrap:
+    def bootstrap(self, replications: int = 999, seed: int = 0, *, client: Any = None) -> Bootstrap:
         """Refit series simulated from this fit, for standard errors and percentile intervals.
 
         The series have the original's gaps and covariates, and are fitted in the same way.
@@ -223,6 +224,8 @@ class Checks:
             The number of series.
         seed : int
             Their seed.
+        client : dask.distributed.Client or str, optional
+            A Dask client or a scheduler's address. By default the refits run on this machine.
 
         Returns
         -------
@@ -240,7 +243,7 @@ class Checks:
             raise InputError(
                 "These parameters were given, not estimated: there is nothing to refit."
             )
-        return refitted(self._fitted, self._problem.names, replications, seed)
+        return refitted(self._fitted, self._problem.names, replications, seed, client)
 
     @property
     def _fitted(self) -> Fitted:

@@ -27,10 +27,12 @@ def _digest_of_files() -> bytes:
     import hashlib
 
     digest = hashlib.sha256()
-    for path in sorted(_AT_IMPORT):
+    # The same on Windows as elsewhere, since a cluster's workers compare theirs with the caller's.
+    paths = {path.removeprefix(_PACKAGE).replace(os.sep, "/"): path for path in _AT_IMPORT}
+    for name, path in sorted(paths.items()):
         with open(path, "rb") as file:
-            content = file.read()
-        digest.update(f"{path.removeprefix(_PACKAGE)} {len(content)}\n".encode() + content)
+            content = file.read().replace(b"\r\n", b"\n")
+        digest.update(f"{name} {len(content)}\n".encode() + content)
     return digest.digest()
 
 

@@ -1,18 +1,15 @@
 """Real processes, killed midway, give the summary of an undisturbed run."""
 
 import json
-import os
-import subprocess
-import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 
 import pandas as pd
 import pytest
 from distributed import Client
 
 import jaxcount as jc
+from tests.processes import start, until
 
 REPLICATIONS = 150
 RUN = (
@@ -23,24 +20,6 @@ RUN = (
 @pytest.fixture
 def config(config):
     return config | {"replications": REPLICATIONS}
-
-
-@contextmanager
-def start(*arguments, **environment):
-    """A Python process, which is killed afterwards."""
-    command = [sys.executable, *map(str, arguments)]
-    with subprocess.Popen(command, env=os.environ | environment) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-def until(condition):
-    deadline = time.monotonic() + 240
-    while not condition():
-        assert time.monotonic() < deadline, "the processes made no progress"
-        time.sleep(0.005)
 
 
 def done(folder):

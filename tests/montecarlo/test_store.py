@@ -79,6 +79,7 @@ def test_version_1_resumes_with_the_same_random_numbers(tmp_path):
     shutil.copytree(SAMPLE, tmp_path, dirs_exist_ok=True)
     max((tmp_path / "chunks").iterdir()).unlink()
     study = jc.run_study(json.loads((SAMPLE / "study.json").read_text())["config"], tmp_path)
+    assert study.versions()["jaxcount"].tolist() == ["", jc.__version__]
     stored = pd.read_csv(SAMPLE / "statistics.csv")
     np.testing.assert_allclose(study.statistics()["bootstrap"], stored["bootstrap"], rtol=1e-5)
 

@@ -214,6 +214,7 @@ class Model:
         method: str = "dpd",
         cov_type: str = "sandwich",
         filter_outliers: bool | str = False,
+        client: Any = None,
     ) -> Fits:
         """Fit the model to each of many series, as one batch on all cores.
 
@@ -228,6 +229,8 @@ class Model:
             As in `fit`. The series share them, and so must start in the same period.
         start, fixed, method, cov_type, filter_outliers
             As in `fit`.
+        client : dask.distributed.Client or str, optional
+            A Dask client or a scheduler's address. By default the fits run on this machine.
 
         Returns
         -------
@@ -250,7 +253,7 @@ class Model:
             for number, (_, index) in enumerate(batch.axes, 1):
                 require_same_start(index, longest, f"Series {number} of the batch")
         estimator = fitting.estimator_for(setting.dynamics, setting.names, alpha, how)
-        return fitting.fit_batch(setting, batch, estimator)
+        return fitting.fit_batch(setting, batch, estimator, client)
 
     @options.checked_keywords
     def backtest(

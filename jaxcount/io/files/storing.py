@@ -14,7 +14,7 @@ from jaxcount.errors import InputError
 @contextmanager
 def atomically(path: Path) -> Iterator[IO[bytes]]:
     """A file to write, which takes the place of `path` only once it is complete."""
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.part")
+    draft = _draft_of(path)
     try:
         with draft.open("wb") as file:
             yield file
@@ -26,6 +26,18 @@ def atomically(path: Path) -> Iterator[IO[bytes]]:
     finally:
         if draft.exists():
             draft.unlink()
+
+
+def try_writing_beside(path: Path) -> None:
+    """Raise an `OSError` unless a file can be made in the folder of `path`."""
+    # On Windows, `tempfile` takes a refusal for a clash of names, and retries almost for ever.
+    draft = _draft_of(path)
+    draft.touch(exist_ok=False)
+    draft.unlink()
+
+
+def _draft_of(path: Path) -> Path:
+    return path.with_name(f".{path.name}.{uuid.uuid4().hex}.part")
 
 
 def write_text(path: Path, text: str) -> None:
