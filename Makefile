@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint docs
+.PHONY: demo test test-slow test-versions test-oldest test-newest lint docs
 
 demo: $(VENV)/.installed
 	$(BIN)/jaxcount fit example:nyc_cancellations --family frank-negbin --alpha auto
@@ -12,6 +12,22 @@ test: $(VENV)/.installed-dev
 
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 -m slow
+
+test-versions: test-oldest test-newest
+
+test-oldest test-newest: test-%: build/%.txt
+	$(PYTHON) -m venv --clear build/$*
+	build/$*/bin/pip install --quiet --disable-pip-version-check --no-compile -r $< pytest hypothesis
+	build/$*/bin/pytest tests/test_smoke.py
+
+build/newest.txt: pyproject.toml
+	@mkdir -p build
+	$(PYTHON) -c 'import tomllib; p = tomllib.load(open("$<", "rb"))["project"]; \
+	extras = p["optional-dependencies"]; \
+	print(*p["dependencies"], *extras["dask"], *extras["parquet"], sep="\n")' > $@
+
+build/oldest.txt: build/newest.txt
+	sed 's/>=/==/' $< > $@
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
