@@ -1,13 +1,14 @@
 """The options that give covariates and offsets, for the data's periods and for later ones."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Option
 
 import jaxcount as jc
 from jaxcount.cli import parsing
 from jaxcount.cli.files import Reading
+from jaxcount.cli.units import read_unit_table
 from jaxcount.errors import InputError
 from jaxcount.io import options
 
@@ -35,6 +36,13 @@ class Known(NamedTuple):
             None if data.offset is None else pd.DataFrame(data.offset[0]),
         )
 
+    @classmethod
+    def to_continue(cls, fit: "jc.Fit", new_offset: bool) -> "Known":
+        """Those that a fit's forecast must be given, and its offset if a new one is to come."""
+        whole = cls.of(fit)
+        exog, offset = fit._not_carried_on(*whole)
+        return cls(exog, whole.offset if new_offset else offset)
+
     def continued(self, horizon: int, rows: "pd.DataFrame | None" = None) -> "pd.DataFrame":
         """The next rows of the covariates that are a trend or a season, by name and by value.
 
@@ -56,6 +64,20 @@ class Known(NamedTuple):
         return [] if self.exog is None else [n for n in self.exog.columns if n not in automatic]
 
 
+class ByUnit(NamedTuple):
+    """Covariates for each part of the mean, and an offset, that never change in time."""
+
+    exog: "dict[str, pd.DataFrame] | None" = None
+    offset: "pd.Series | None" = None
+
+    def beside(self, known: Known) -> dict[str, Any]:
+        """The keywords `exog` and `offset` of the library, for these and what is `known`."""
+        keywords = known._asdict()
+        if self.exog:
+            keywords["exog"] = self.exog | {"endemic": [known.exog, self.exog.get("endemic", {})]}
+        return keywords | ({} if self.offset is None else {"offset": self.offset})
+
+
 @dataclass(frozen=True)
 class Covariates:
     """Columns of the file, and terms that depend on time alone."""
@@ -75,10 +97,26 @@ class Covariates:
     harmonics: Annotated[
         int | None, Option(metavar="K", help="Such pairs for each season; by default 1.")
     ] = None
+    units: Annotated[
+        str | None, Option(metavar="FILE", help="A table with a row per unit, labels first.")
+    ] = None
+    unit_exog: Annotated[
+        str | None,
+        Option(metavar="A,B", help="Its covariates; own:A or neighbours:A for those parts."),
+    ] = None
+    unit_offset: Annotated[str | None, Option(metavar="COLUMN", help="Its log exposures.")] = None
+    unit_exposure: Annotated[
+        str | None, Option(metavar="COLUMN", help="The same before the logarithm.")
+    ] = None
 
     def __post_init__(self) -> None:
-        if self.offset and self.exposure:
-            raise InputError("Give --offset or --exposure, not both.")
+        offsets = ("offset", "exposure", "unit_offset", "unit_exposure")
+        if len(given := [parsing.flag(name) for name in offsets if getattr(self, name)]) > 1:
+            raise InputError(f"Give {given[0]} or {given[1]}, not both.")
+        if bool(self.units) != bool(self.unit_exog or self.unit_offset or self.unit_exposure):
+            raise InputError(
+                "--units FILE goes with --unit-exog, --unit-offset or --unit-exposure, its columns."
+            )
         if self.harmonics is not None and not self.season:
             raise InputError("--harmonics needs --season.")
 
@@ -108,6 +146,29 @@ class Covariates:
         exog = pd.concat([part.set_axis(index) for part in parts], axis=1) if parts else None
         return Known(exog, self.offsets(columns))
 
+    def by_unit(self, model: Any) -> ByUnit:
+        """What the table of --units gives this model."""
+        import numpy as np
+
+        if not self.units:
+            return ByUnit()
+        if not model._dynamics.independent:
+            parsing.refuse(["units"], "it is for --model endemic-epidemic")
+        wanted: dict[str, list[str]] = {}
+        for item in parsing.names(self.unit_exog):
+            part, _, name = item.rpartition(":")
+            wanted.setdefault(part or "endemic", []).append(name)
+        column = self.unit_offset or self.unit_exposure
+        names = [*(name for each in wanted.values() for name in each), *filter(None, [column])]
+        table = read_unit_table(self.units, list(dict.fromkeys(names)))
+        exog = {part: table[each] for part, each in wanted.items()}
+        if not self.unit_exposure:
+            return ByUnit(exog, table[column] if column else None)
+        exposure = table[self.unit_exposure]
+        for unit, value in exposure[~(exposure > 0)].items():
+            raise InputError(f"--unit-exposure, unit {unit!r}: {value:g} is not positive.")
+        return ByUnit(exog, exposure.apply(np.log))
+
     def offsets(self, columns: "pd.DataFrame | None") -> "pd.DataFrame | None":
         """The log exposures, if any are asked for."""
         import numpy as np
@@ -117,15 +178,15 @@ class Covariates:
         if columns is None or not self.offset_columns:
             return None
         values = columns[self.offset_columns]
-        if not self.exposure:
-            return values
-        for row, column in np.argwhere(~(values.to_numpy() > 0)):
+        for row, column in np.argwhere(~(values.to_numpy() > 0)) if self.exposure else ():
             raise InputError(
                 f"--exposure, column {values.columns[column]!r}, "
                 f"{describe_row(values.index, row)}: {values.iloc[row, column]} is not positive. "
                 "For a period with no exposure, put 1 and leave the count empty."
             )
-        return values.apply(np.log)
+        # Several columns go to the series in order, as they cannot have the series' names.
+        values = values.set_axis(range(width), axis=1) if (width := values.shape[1]) > 1 else values
+        return values.apply(np.log) if self.exposure else values
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import typer
 
 import jaxcount as jc
 from jaxcount.cli import console, parsing
-from jaxcount.cli.covariates import Ahead, Covariates, Known
+from jaxcount.cli.covariates import Ahead, ByUnit, Covariates, Known
 from jaxcount.cli.files import File, Reading, require_writable
 from jaxcount.cli.modelling import Fitting, Modelling
 from jaxcount.io import options
@@ -22,6 +22,7 @@ class Job(NamedTuple):
     counts: Any
     known: Known
     how: dict[str, Any]
+    by_unit: ByUnit = ByUnit()
 
     @classmethod
     def of(
@@ -36,12 +37,13 @@ class Job(NamedTuple):
         how = fitting.keywords()
         table = reading.table(file, covariates.columns)
         known = covariates.known(table.covariates, table.counts.index)
-        model = modelling.build(table.counts.shape[1], bool(covariates.season))
-        return cls(model, table.counts, known, how)
+        units = list(table.counts.columns)
+        model = modelling.build(len(units), bool(covariates.season), units)
+        return cls(model, table.counts, known, how, covariates.by_unit(model))
 
     def run(self, **changes: Any) -> "jc.Fit":
         """Fit, with these changes to the options."""
-        return self.model.fit(self.counts, **self.known._asdict(), **self.how | changes)
+        return self.model.fit(self.counts, **self.by_unit.beside(self.known), **self.how | changes)
 
 
 def fit(
@@ -74,13 +76,15 @@ def fit(
       jaxcount fit cases.xlsx --columns north --family negbin --obs-lags 1,12 --report fit.html
       jaxcount fit cases.csv --exposure population --trend --season 52 --save fit.json
       jaxcount fit example:seattle_wet_days --model beta-binomial-ar --bound 7 --json
+      jaxcount fit regions.csv --network borders.csv --units sizes.csv --unit-exposure population
     """
     if report is None:
         parsing.refuse(options.changed(ahead), "it is for --report, or for jaxcount forecast")
     if interval is not None:
         options.choice("--interval", interval, ("wald", "profile"))
     save, report = (path and path.expanduser() for path in (save, report))
-    require_writable([file, ahead.future], save=save, report=report)
+    inputs = [file, ahead.future, modelling.network, covariates.units]
+    require_writable(inputs, save=save, report=report)
     job = Job.of(file, modelling, fitting, covariates, reading)
     outlook = _outlook(job.known, ahead, covariates, reading) if report else {}
     with console.holding_warnings() as included:

@@ -53,7 +53,8 @@ def forecast(
         if ahead.future is None:
             parsing.refuse(options.changed(reading), "there is no table to read")
         result = jc.load(file)
-        horizon, known = ahead.periods(Known.of(result), covariates, reading)
+        past = Known.to_continue(result, bool(covariates.offset_columns))
+        horizon, known = ahead.periods(past, covariates, reading)
     else:
         job = Job.of(file, modelling, fitting, covariates, reading)
         horizon, known = ahead.periods(job.known, covariates, reading.dialect)
@@ -61,11 +62,9 @@ def forecast(
     with progress_bar("Forecasting"):
         doubts = result.warnings
         found = result.forecast(horizon, **known._asdict(), paths=paths, seed=seed)
-        text, values = found.summary(level), found.to_dict(level)
-    if as_json:
-        console.show_json(values | {"converged": result.converged, "warnings": doubts})
-    else:
-        console.show(text)
+        state = {"converged": result.converged, "warnings": doubts}
+        output = found.to_dict(level) | state if as_json else found.summary(level)
+    (console.show_json if as_json else console.show)(output)
     with console.holding_warnings() as included:
         for doubt in doubts:
             (included.append if as_json else warn)(doubt)

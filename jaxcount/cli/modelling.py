@@ -1,5 +1,6 @@
 """The options that choose a model and how to fit it."""
 
+from collections.abc import Sequence
 from dataclasses import MISSING, dataclass, fields
 from typing import Annotated, Any
 
@@ -8,6 +9,7 @@ from typer import Option
 import jaxcount as jc
 from jaxcount.cli import parsing
 from jaxcount.cli.console import tell
+from jaxcount.cli.units import read_network
 from jaxcount.errors import InputError
 from jaxcount.io import options
 
@@ -25,7 +27,7 @@ class Modelling:
         _option(
             "NAME",
             "For one series: ingarch (the default), inar, binomial-ar or beta-binomial-ar. "
-            "For two: bingarch (the default), binar or cubinar.",
+            "For two: bingarch (the default), binar or cubinar. For many: endemic-epidemic.",
         ),
     ] = None
     family: Annotated[
@@ -34,6 +36,7 @@ class Modelling:
             "LAW",
             "ingarch: poisson (the default), negbin, zero-inflated-poisson, zero-inflated-negbin, "
             "generalized-poisson, hurdle-poisson or hurdle-negbin. "
+            "endemic-epidemic: the same, by default negbin. "
             "bingarch: multiplicative (the default), common-shock, "
             "independent, negbin, frank-poisson or frank-negbin.",
         ),
@@ -67,9 +70,29 @@ class Modelling:
     decay: Annotated[str | None, _option("NAME", "binar: hyperbolic, cut at --order.")] = None
     states: Annotated[int | None, _option("N", "cubinar: how many states --exog holds.")] = None
     bound: Annotated[int | None, _option("N", "Binomial models: the largest count.")] = None
+    network: Annotated[
+        str | None, _option("FILE", "endemic-epidemic: a list of links, or a square matrix.")
+    ] = None
+    directed: Annotated[
+        bool, Option("--directed", help="Each link runs only from its first unit to its second.")
+    ] = False
+    weights: Annotated[
+        str | None, _option("NAME", "The network's: given (the default) or power-law.")
+    ] = None
+    normalize: Annotated[
+        str | None, _option("NAME", "Weights sum to 1 by source (the default), receiver or none.")
+    ] = None
+    max_order: Annotated[int | None, _option("N", "The power law's longest path.")] = None
+    lags: Annotated[str | None, _option("LAGS", "endemic-epidemic: as --obs-lags.")] = None
+    by_unit: Annotated[
+        str | None, _option("A,B", "Each unit's own: any of endemic, own, neighbours and size.")
+    ] = None
+    random: Annotated[
+        str | None, _option("A,B", "Random intercepts: any of endemic, own and neighbours.")
+    ] = None
 
-    def build(self, series: int, seasonal: bool = False) -> Any:
-        """The model, by default the usual one for this many series."""
+    def build(self, series: int, seasonal: bool = False, units: Sequence[str] = ()) -> Any:
+        """The model, by default the usual one for this many series, which `units` may name."""
         (name, kind), given = self._kind(series), self._options()
         takes = [field.name for field in fields(kind)]
         for option in given:
@@ -85,6 +108,8 @@ class Modelling:
         if seasonal and "link" in takes and "link" not in given:
             tell("Using --link log, as seasonal terms can be negative.")
             given["link"] = "log"
+        if self.network is not None:
+            given["network"] = read_network(self.network, self.directed, units)
         return kind(**given)
 
     def _kind(self, series: int) -> tuple[str, Any]:
@@ -93,10 +118,12 @@ class Modelling:
 
             name = options.choice("--model", self.model.lower(), MODELS)
             return name, MODELS[name]
+        if self.network is not None:
+            return "endemic-epidemic", jc.EndemicEpidemic
         if series > 2:
             raise InputError(
-                f"There are {series} count columns, and a model takes one or two. Choose them "
-                "with --columns."
+                f"There are {series} count columns. Fit them together with --model "
+                "endemic-epidemic, or choose one or two with --columns."
             )
         # The catalogue would import every other model too.
         return ("ingarch", jc.INGARCH) if series == 1 else ("bingarch", jc.BINGARCH)
@@ -104,8 +131,12 @@ class Modelling:
     def _options(self) -> dict[str, Any]:
         given = options.changed(self)
         given.pop("model", None)
-        for name in given.keys() & {"obs_lags", "mean_lags"}:
+        for name in given.keys() & {"obs_lags", "mean_lags", "lags"}:
             given[name] = parsing.lags(name, given[name])
+        for name in given.keys() & {"by_unit", "random"}:
+            given[name] = parsing.names(given[name])
+        if given.pop("directed", False) and self.network is None:
+            raise InputError("--directed needs --network.")
         if "external_only" in given:
             if self.external:
                 raise InputError("Give --external or --external-only, not both.")
@@ -127,7 +158,7 @@ class Fitting:
     fixed: Annotated[list[str] | None, _option("NAME=X,...", "Parameters to hold.")] = None
     start: Annotated[list[str] | None, _option("NAME=X,...", "Starting values to try.")] = None
     filter_outliers: Annotated[
-        bool, Option("--filter-outliers", help="Keep outliers out of later INGARCH means.")
+        bool, Option("--filter-outliers", help="Keep outliers out of later means.")
     ] = False
     filter_high_outliers: Annotated[
         bool, Option("--filter-high-outliers", help="The same for high outliers alone.")

@@ -87,7 +87,7 @@ def simulate(
     from jaxcount.io.files.storing import write_text
 
     out = None if out in (None, Path("-")) else out and out.expanduser()
-    require_writable([saved, source], out=out)
+    require_writable([saved, source, modelling.network, covariates.units], out=out)
     values, how = parsing.assignments("params", params), drawing.keywords()
     parsing.refuse(["columns"] * bool(reading.columns), "simulate reads no counts")
     if source is None:
@@ -97,17 +97,19 @@ def simulate(
         if not values:
             wanted = ",".join(f"{name}=..." for name in model.param_names)
             raise InputError(f"Give --params {wanted}, or a saved fit.")
-        names: Sequence[str] = ()
+        names: Sequence[str] = model._units
         n, known = _from_options(drawing, source, covariates, reading)
     else:
         given = [*options.changed(modelling), *options.changed(covariates)]
         parsing.refuse(given + ["covariates"] * bool(source), "the saved fit settles it")
         fit = jc.load(saved)
-        model, values, names = fit.model, {**fit.params, **values}, fit._problem.counts.columns
+        names, estimates = fit._problem.counts.columns, fit._estimate.theta
+        model = fit.model._with_units(names)
+        values = dict(zip(fit._problem.names, estimates, strict=True)) | values
         n = drawing.periods(len(fit.y))
         known = _from_fit(Known.of(fit), len(fit.y), n)
     with progress_bar("Simulating"):
-        counts = model.simulate(values, n, **how, **known._asdict())
+        counts = model.simulate(values, n, **how, **covariates.by_unit(model).beside(known))
         text = _csv(counts, drawing.replications, n, names)
     if out is None:
         console.show(text, end="")

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 WIDTH = 100
+_NAMED = 4
 
 
 def printable(text: object) -> str:
@@ -67,6 +68,12 @@ def labels(index: pd.Index) -> list[str]:
 def listing(names: Sequence[str]) -> str:
     """'a', 'a and b', or 'a, b and c'."""
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def some(names: Sequence[str]) -> str:
+    """A `listing` that stays short: 'a, b, c, d and 96 more'."""
+    rest = len(names) - _NAMED
+    return listing([*names[:_NAMED], f"{rest:,} more"] if rest > 1 else names)
 
 
 def counted(number: int, noun: str) -> str:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from jaxcount.io.files.catalogue import EXAMPLES
+from jaxcount.io.files.catalogue import EXAMPLES, NETWORKS, example_path
 from jaxcount.io.files.reading import read_counts
 
 
@@ -12,7 +12,7 @@ def names() -> list[str]:
     Returns
     -------
     list of str
-        The names that `load` accepts.
+        The names of the counts that `load` accepts.
 
     Examples
     --------
@@ -24,17 +24,17 @@ def names() -> list[str]:
 
 
 def load(name: str) -> pd.DataFrame:
-    """Load the counts of one example.
+    """Load the counts of one example, or the links between its columns.
 
     Parameters
     ----------
     name : str
-        One of `names()`.
+        One of `names()`, or "birdstrikes_states_borders".
 
     Returns
     -------
     DataFrame
-        A column per series, indexed by time.
+        A column per series, indexed by time; or a row per link, for `Network.from_edges`.
 
     Examples
     --------
@@ -42,6 +42,8 @@ def load(name: str) -> pd.DataFrame:
     >>> jc.datasets.load("nyc_cancellations").shape
     (365, 2)
     """
+    if name in NETWORKS:
+        return pd.read_csv(example_path(name), dtype=str)
     return read_counts(f"example:{name}")
 
 

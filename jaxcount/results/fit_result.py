@@ -289,6 +289,10 @@ class FitResult(Checks):
     def _names(self) -> pd.Index:
         return pd.Index(self._problem.names)
 
+    def _not_carried_on(self, exog: Any, offset: Any) -> tuple[Any, Any]:
+        """Of the tables of the fit's covariates and offset, what a forecast must be given."""
+        return exog, offset
+
     def _by_name(self, values: np.ndarray, title: str) -> pd.Series:
         return pd.Series(values[: len(self._names)], self._names, name=title, copy=True)
 

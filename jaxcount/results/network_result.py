@@ -260,6 +260,16 @@ class NetworkResult(FitResult):
         names = self._problem.names
         return pd.Index(names[: len(names) - len(self._core.random) * self._core.units])
 
+    def _not_carried_on(self, exog: Any, offset: Any) -> tuple[Any, Any]:
+        if exog is not None:
+            # A covariate that differs by unit has a column for each, and is given whole.
+            names = exog.columns.str.replace(r"\[.*\]$", "", regex=True)
+            exog = exog.loc[:, names.isin(names[exog.nunique().to_numpy() > 1])]
+            if exog.columns.str.fullmatch(rf"{ENDEMIC}:[^\[]*").all():
+                exog = exog.rename(columns=lambda name: name.removeprefix(f"{ENDEMIC}:"))
+        steady = offset is None or (offset.nunique() == 1).all()
+        return None if exog is None or exog.empty else exog, None if steady else offset
+
     @property
     def _shrunk(self) -> float:
         """The sum of b^2 / variance, which is the random effects' effective degrees of freedom."""

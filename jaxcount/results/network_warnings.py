@@ -1,12 +1,12 @@
 """Put into words what is unusual about a fit to many units, in a few lines however many."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from jaxcount.diagnostics.periods import Periods
-from jaxcount.display.text import listing
+from jaxcount.display.text import listing, some
 from jaxcount.estimation.estimator import Estimator
 from jaxcount.estimation.optimize.status import Status
 from jaxcount.estimation.problem import Problem
@@ -14,7 +14,6 @@ from jaxcount.estimation.sandwich import Flag
 from jaxcount.estimation.search import Estimate
 from jaxcount.results.bands import OUTLYING
 
-_NAMED = 4
 # The sandwich treats each period as one observation, and needs about this many.
 _FEWEST_PERIODS = 30
 
@@ -41,18 +40,18 @@ def of_estimate(problem: Problem, estimate: Estimate) -> Iterator[str]:
     if gone := flagged(Flag.AT_BOUND, model.mask("intercept")):
         remedy = " random= would pool the units." * any("[" in name for name in gone)
         yield (
-            f"{_some(gone)} ran off to minus infinity: the counts are fitted best without that "
+            f"{some(gone)} ran off to minus infinity: the counts are fitted best without that "
             f"term. The value shown is arbitrary, and the other estimates are sound.{remedy}"
         )
     if flat := flagged(Flag.AT_BOUND, model.mask("variance")):
         yield f"{listing(flat)} is about 0: the units do not differ in that part. Leave it shared."
     if unidentified := flagged(Flag.UNIDENTIFIED, ~model.mask("random")):
         yield (
-            f"The data do not identify {_some(unidentified)}: other values fit as well. A "
+            f"The data do not identify {some(unidentified)}: other values fit as well. A "
             "covariate may repeat an intercept or others, or a term may have no counts to act on."
         )
     if weak := [x for x in flagged(Flag.WEAK, ~model.mask("random")) if x not in unidentified]:
-        yield f"The data say little about {_some(weak)}."
+        yield f"The data say little about {some(weak)}."
     if (periods := len(problem.counts.index) - model.conditioned) < _FEWEST_PERIODS:
         yield (
             f"With only {periods} periods, sandwich standard errors are too small on average. "
@@ -91,8 +90,3 @@ def _surely_fades(problem: Problem, theta: np.ndarray) -> bool:
     model: Any = problem.dynamics
     exog = None if problem.data.exog is None else problem.data.exog[0].mean(0)
     return bool(model.radius_bound(theta, exog) < 1)
-
-
-def _some(names: Sequence[str]) -> str:
-    rest = len(names) - _NAMED
-    return listing([*names[:_NAMED], f"{rest} more"] if rest > 1 else names)

@@ -4,7 +4,7 @@ from numpy.testing import assert_array_equal
 
 from jaxcount.errors import InputError
 from jaxcount.io import datasets
-from jaxcount.io.files.catalogue import example_path
+from jaxcount.io.files.catalogue import NETWORKS, example_path
 from jaxcount.io.validation.counts import as_counts
 
 
@@ -20,9 +20,16 @@ def test_example_agrees_with_pandas_reader(name):
 
 def test_every_file_is_listed_and_credited():
     folder = example_path("us_strikes").parent
-    assert sorted(path.stem for path in folder.glob("*.csv")) == datasets.names()
+    names = sorted([*datasets.names(), *NETWORKS])
+    assert sorted(path.stem for path in folder.glob("*.csv")) == names
     credit = (folder / "README.md").read_text(encoding="utf-8")
-    assert all(f"`{name}`" in credit for name in datasets.names())
+    assert all(f"`{name}`" in credit for name in names)
+
+
+def test_the_borders_are_between_the_states_of_the_counts():
+    borders = datasets.load("birdstrikes_states_borders")
+    assert borders.shape == (35, 2)
+    assert set(borders.to_numpy().ravel()) < set(datasets.load("birdstrikes_states").columns)
 
 
 def test_describe():

@@ -643,6 +643,15 @@ class Model:
         changed = {name: as_reference(value) for name, value in options.changed(self).items()}
         return {"name": self._name, **changed}
 
+    @property
+    def _units(self) -> tuple[str, ...]:
+        """The names of the series, if the model has any for when no counts name them."""
+        return ()
+
+    def _with_units(self, units: tuple[str, ...]) -> "Model":
+        """This model for series of these names, which matter only if it has a network."""
+        return self
+
     def _stationarity(self, theta: np.ndarray) -> Stationarity:
         return Stationarity(self._dynamics.persistence(theta))
 

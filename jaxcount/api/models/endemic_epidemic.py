@@ -129,12 +129,19 @@ class EndemicEpidemic(Model):
         names = _names(self._core(units), units, ())
         return names[: len(names) - len(self.random) * len(units)]
 
-    @property
+    @cached_property
     def _units(self) -> tuple[str, ...]:
         """Those of the network, for when there are no counts to name them."""
         if self.network is None:
             return ()
         return self.network._labels or _numbered(len(self.network))
+
+    def _with_units(self, units: tuple[str, ...]) -> "EndemicEpidemic":
+        model = replace(self)
+        if units:
+            # Not an option, so the copy equals this model and is stored as it is.
+            vars(model)["_units"] = units
+        return model
 
     @cached_property
     def _dynamics(self) -> dynamics.EndemicEpidemic:

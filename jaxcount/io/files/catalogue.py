@@ -37,10 +37,17 @@ EXAMPLES = {
         "Kennan (1985), via Ecdat",
     ),
 }
+# Lists of links between the columns of an example.
+NETWORKS = {
+    "birdstrikes_states_borders": Example(
+        "The pairs of states in birdstrikes_states that share a border",
+        "US Census Bureau outlines, via vega-datasets",
+    ),
+}
 
 
 def example_path(name: str) -> Path:
     """The CSV file of the example called `name`."""
-    if name not in EXAMPLES:
-        raise InputError(f"There is no example {name!r}. Choose from: {', '.join(EXAMPLES)}.")
+    if name not in (known := EXAMPLES | NETWORKS):
+        raise InputError(f"There is no example {name!r}. Choose from: {', '.join(known)}.")
     return Path(__file__).parents[1] / "data" / f"{name}.csv"

@@ -98,7 +98,8 @@ def _grid(index: pd.Index) -> Grid | None:
 
 
 def _term(name: str, past: pd.Series) -> Callable[[np.ndarray], np.ndarray] | None:
-    """The function of t that a column's name promises."""
+    """The function of t that a column's name promises, after any part such as "own:"."""
+    name = name.rpartition(":")[2]
     if name == "trend" and 0 < (first := float(past.iloc[0])) < 1e9:
         return lambda t: t / (1 / first)
     if match := _WAVE.fullmatch(name):
