@@ -16,7 +16,8 @@ from experiments.timing import require
 
 _PRELUDE = """
 suppressMessages(library(surveillance))
-table <- function(name) read.csv(file.path("%s", paste0(name, ".csv")), row.names = 1,
+folder <- "%s"
+table <- function(name) read.csv(file.path(folder, paste0(name, ".csv")), row.names = 1,
                                  check.names = FALSE)
 load <- function(name) {
   y <- as.matrix(table(paste0(name, "_counts"))); units <- table(paste0(name, "_units"))
