@@ -141,8 +141,7 @@ class Network:
 
     def _among(self, units: Sequence[str]) -> np.ndarray:
         """The weights between these columns of counts."""
-        unnamed = list(units) == [f"y{k + 1}" for k in range(len(units))]
-        if self._labels is None or (unnamed and not set(self._labels) <= set(units)):
+        if self._labels is None:
             if len(self) != len(units):
                 raise InputError(
                     f"The network has {len(self)} units and the counts have {len(units)} columns. "

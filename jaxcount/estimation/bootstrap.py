@@ -9,9 +9,10 @@ from jaxcount.errors import InputError, warn
 from jaxcount.estimation.estimator import Estimator
 from jaxcount.estimation.search import Estimate
 from jaxcount.io import options
-from jaxcount.models.sample import Data
+from jaxcount.models.sample import Data, bucket
 from jaxcount.models.simulation import Simulator
-from jaxcount.runtime.batching import as_worker, worth_optimising
+from jaxcount.runtime.batching import as_worker, chunk_rows, worth_optimising
+from jaxcount.runtime.devices import uses_vmap
 from jaxcount.runtime.progress import progress_bar
 from jaxcount.runtime.workers import workers_of
 
@@ -59,7 +60,9 @@ def bootstrap(
     They run on the workers of a Dask `client`, or else on all cores.
     """
     total = options.whole("The number of bootstrap replications", replications, 2, 10**7)
-    seeds, periods = (options.whole("seed", seed),), fitted.data.values.shape[1]
+    seeds = (options.whole("seed", seed),)
+    periods = fitted.estimator.model.cells(fitted.data.values.shape[1])
+    largest = max(_CHUNK_PERIODS // periods, chunk_rows(bucket(periods)) * uses_vmap())
 
     def of_chunk(numbers: np.ndarray) -> np.ndarray:
         with as_worker(hot=worth_optimising(total * periods)):
@@ -67,7 +70,7 @@ def bootstrap(
             return np.where(again.estimates.succeeded, measure(again).T, np.nan).T
 
     with workers_of(client) as workers, progress_bar("Bootstrap", total, None) as advance:
-        draws = workers.joined(of_chunk, total, _CHUNK_PERIODS // periods, advance)
+        draws = workers.joined(of_chunk, total, largest, advance)
     failed = int(np.isnan(draws.reshape(total, -1)).any(1).sum())
     if failed > total - 2:
         raise InputError(f"{failed} of {total} bootstrap refits failed: the fit is too doubtful.")

@@ -33,13 +33,24 @@ class Linearization(NamedTuple):
     curvature: Callable[[Array], Array]
 
 
+class Feedback(NamedTuple):
+    """What the laws of independent units do to later ones, where means stand in for counts.
+
+    `onward` takes an objective's slopes (N, n) in the means. It gives what the objective gains
+    through later periods, with its derivatives in each law's coordinates. `linearized` gives the
+    coordinates (k, N, n) as a function of the parameters, with those stand-ins to first order.
+    """
+
+    onward: Callable[[Array], Expansion]
+    linearized: Callable[[], Callable[[Array], Array]]
+
+
 class UnitDerivatives(NamedTuple):
     """How the laws of independent units move with the parameters, through a few channels.
 
     `coordinates` holds each coordinate's derivatives (N, n) in the channels. Shared parameter j
     moves channel `channels[j]` by `multipliers[j]` (n,), and a unit's own parameter k moves
-    channel `own[k]` for that unit alone. Where means enter later means, that effect is left out,
-    and `exactly` gives the coordinates (k, N, n) as a function of all parameters.
+    channel `own[k]` for that unit alone. Any `feedback` comes on top of that.
     """
 
     law: Units
@@ -47,7 +58,7 @@ class UnitDerivatives(NamedTuple):
     channels: tuple[int, ...]
     multipliers: Array
     own: tuple[int, ...]
-    exactly: Callable[[Array], Array] | None
+    feedback: Feedback | None = None
 
 
 # From parameters to two arrays (n,); see `Dynamics.to_second_order`.
@@ -221,6 +232,11 @@ class Dynamics:
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         lower, upper = np.array([(p.lower, p.upper) for p in self.parameters]).T
         return lower, upper
+
+    @property
+    def in_logs(self) -> np.ndarray | None:
+        """Which parameters, if any, are logarithms of the factor of one term of a sum."""
+        return None
 
     @property
     def pinned_by(self) -> np.ndarray:

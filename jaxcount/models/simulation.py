@@ -68,6 +68,11 @@ class Simulator:
         paths = run_rows(simulate, (self.model,), rows, shared, periods=self.model.cells(length))
         return paths[:, : self.periods]
 
+    @property
+    def cells(self) -> int:
+        """`Dynamics.cells` of one path."""
+        return self.model.cells(self.periods)
+
     def as_data(self, paths: np.ndarray) -> Data:
         """Simulated paths, with the covariates that they were drawn under."""
         return replace(Data.whole(paths), exog=self.exog, offset=self.offset)

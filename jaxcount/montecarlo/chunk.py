@@ -37,7 +37,7 @@ def compute(design: Design, chunk: Chunk) -> Records:
     bootstrap statistic, each NaN if there is none, and then any further figures.
     """
     scenario = design.scenarios[chunk.scenario]
-    periods = design.replications * sum(each.simulator.periods for each in design.scenarios)
+    periods = design.replications * sum(each.simulator.cells for each in design.scenarios)
     with as_worker(hot=worth_optimising(periods)):
         batch = _Batch(scenario, np.arange(chunk.first, chunk.stop))
         records = {f"estimator{i}": batch.estimate(e) for i, e in enumerate(scenario.estimations)}

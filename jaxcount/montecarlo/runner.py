@@ -22,7 +22,7 @@ def complete(
     design: Design, store: Store, chunk: int | None, client: Any, progress: bool | None
 ) -> None:
     """Add every missing replication to `store`."""
-    periods = [scenario.simulator.periods for scenario in design.scenarios]
+    periods = [scenario.simulator.cells for scenario in design.scenarios]
     gaps = [list(store.gaps(position, design.replications)) for position in range(len(periods))]
     missing = [sum(map(len, own)) for own in gaps]
     if not any(missing):

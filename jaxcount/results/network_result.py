@@ -16,6 +16,7 @@ from jaxcount.io import options
 from jaxcount.models.future import PATHS
 from jaxcount.models.moments import nonnegative_radius
 from jaxcount.models.network import means
+from jaxcount.models.network.feedback import regressors
 from jaxcount.models.network.structure import ENDEMIC
 from jaxcount.models.sample import Sample
 from jaxcount.models.simulation import Simulator
@@ -291,5 +292,5 @@ class NetworkResult(FitResult):
 
 
 def _terms(model: Any, theta: Array, sample: Sample) -> list[Array]:
-    fed = means.regressors(model, theta, sample)
+    fed = regressors(model, theta, sample)
     return [each.value for each in means.parts(model, theta, sample, fed)]

@@ -184,6 +184,11 @@ class EndemicEpidemic(Model):
 
     def _problem(self, y: Any, exog: Any, offset: Any) -> Problem:
         counts = as_counts(y)
+        if counts.columns == _numbered(len(self._units)) and set(self._units).isdisjoint(
+            counts.columns
+        ):
+            # Columns without names are the network's units in order, as `simulate` gives them.
+            counts = replace(counts, columns=self._units)
         return self._setting(exog, offset, counts.index, counts.columns).problem(counts)
 
     def _setting(

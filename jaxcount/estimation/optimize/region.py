@@ -18,17 +18,21 @@ BINDING = 1e-8
 
 
 class Region(NamedTuple):
-    """lower <= theta <= upper and slack(theta) >= 0. A fixed parameter has equal bounds."""
+    """lower <= theta <= upper and slack(theta) >= 0. A fixed parameter has equal bounds.
+
+    `in_logs` marks any parameters that are the logarithms of a term's factor.
+    """
 
     lower: Array
     upper: Array
     slack: Callable[[Array], Array]
+    in_logs: np.ndarray | None = None
 
     @classmethod
     def of(cls, model: Dynamics, sample: Sample, fixed: Array) -> "Region":
         """The model's region, with parameters held where `fixed` is not NaN."""
         lower, upper = (jnp.where(jnp.isnan(fixed), bound, fixed) for bound in model.bounds)
-        return cls(lower, upper, jax.jit(lambda theta: model.slack(theta, sample)))
+        return cls(lower, upper, jax.jit(lambda theta: model.slack(theta, sample)), model.in_logs)
 
     @property
     def fixed(self) -> Array:
@@ -38,7 +42,16 @@ class Region(NamedTuple):
         """With the parameters at `places` fixed as near to those of `theta` as the bounds allow."""
         values = jnp.clip(theta, self.lower, self.upper)[places]
         lower, upper = (bound.at[places].set(values) for bound in (self.lower, self.upper))
-        return Region(lower, upper, self.slack)
+        return self._replace(lower=lower, upper=upper)
+
+    def near(self, theta: Array) -> "Region":
+        """The part that one step may reach. Far below its optimum a logarithm has no slope, so a
+        step that overshot would look like convergence."""
+        if self.in_logs is None:
+            return self
+        reach = jnp.where(self.in_logs, 3 + jnp.abs(theta) / 2, jnp.inf)
+        lower, upper = (jnp.clip(theta + x, self.lower, self.upper) for x in (-reach, reach))
+        return self._replace(lower=lower, upper=upper)
 
     def leading(self, size: int, theta: Array) -> "Region":
         """The region of the first `size` parameters, with the others as in `theta`."""

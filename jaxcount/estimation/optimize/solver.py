@@ -96,7 +96,9 @@ def iterate(
     damping = jnp.where(first, _FIRST_DAMPING, _next_damping(state, accepted, gain))
     derivatives, multipliers = (evaluation.gradient, evaluation.hessian), state.move.multipliers
     step = block_move if isinstance(evaluation.hessian, Arrowhead) else newton_move
-    move = step(region, point, derivatives, evaluation.scale, multipliers, damping)
+    move = step(
+        region.near(point.theta), point, derivatives, evaluation.scale, multipliers, damping
+    )
 
     tolerance = TOLERANCE * evaluation.scale
     exhausted = ~accepted & (move.decrease < 1e-3 * tolerance)

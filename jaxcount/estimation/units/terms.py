@@ -11,13 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcount.estimation.derivatives import by_autodiff
 from jaxcount.estimation.divergence import expanded_terms
 from jaxcount.estimation.optimize.solver import Evaluation
-from jaxcount.models.base import Dynamics, UnitDerivatives
+from jaxcount.models.base import Dynamics, Feedback, UnitDerivatives
 from jaxcount.models.sample import Sample
 from jaxcount.numerics.arrowhead import Arrowhead
-from jaxcount.numerics.expansion import Expansion, parabola
+from jaxcount.numerics.expansion import Expansion, forward_slopes, parabola
 from jaxcount.runtime.loops import in_one_pass
 
 
@@ -40,21 +39,11 @@ def evaluate(model: Dynamics, sample: Sample, alpha: Array | None, theta: Array)
     )
     local = in_one_pass(terms.loss.linear(lambda part: jnp.where(counted, part, 0)))
 
-    def exactly(at: Array) -> tuple[Array, None]:
-        assert path.exactly is not None
-        return jnp.sum(parabola(local.jet(), path.exactly(at)), axis=0), None
-
-    if path.exactly is not None and not path.own:
-        _, shared, matrix = by_autodiff(exactly, theta)
-        scores = Scores(shared, jnp.zeros((model.series, 0, sample.periods)))
-        hessian = Arrowhead(matrix, *(jnp.zeros((model.series, 0, k)) for k in (len(theta), 0)))
-    else:
+    if path.feedback is None:
         scores, hessian = _by_channel(path, local.substituted(path.coordinates))
-    gradient = hessian.joined(scores.shared.sum(1), scores.own.sum(2))
-    if path.exactly is not None and path.own:
-        # What passes through the means that stand in for counts would fill the blocks' zeros. So
-        # it is left out of the Hessian, which slows the solver but does not move the optimum.
-        gradient = jax.grad(lambda at: exactly(at)[0].sum())(theta)
+        gradient = _total(scores)
+    else:
+        scores, gradient, hessian = _with_feedback(path, path.feedback, local, theta)
 
     precision = precisions(model, theta)
     effects = hessian.split(theta)[1]
@@ -72,6 +61,30 @@ def precisions(model: Dynamics, theta: Array) -> Array:
     for place, row in model.variances:
         found = found.at[row].set(1 / theta[place])
     return found[None]
+
+
+def _total(scores: Scores) -> Array:
+    return Arrowhead.joined(scores.shared.sum(1), scores.own.sum(2))
+
+
+def _with_feedback(
+    path: UnitDerivatives, feedback: Feedback, local: Expansion, theta: Array
+) -> tuple[Scores, Array, Arrowhead]:
+    whole, (units, periods) = local + feedback.onward(local.slopes[0]), local.value.shape
+    if path.own:
+        # The rest of the feedback would fill the zeros between the blocks. Leaving it out slows
+        # the solver a little, but the gradient is whole, and so the optimum is exact.
+        pulls, hessian = _by_channel(path, whole.substituted(path.coordinates))
+        return _by_channel(path, local.substituted(path.coordinates))[0], _total(pulls), hessian
+    nearby = feedback.linearized()
+
+    def total(at: Array) -> tuple[Array, Array]:
+        coordinates = nearby(at)
+        return parabola(whole.jet(), coordinates).sum(), parabola(local.jet(), coordinates).sum(0)
+
+    matrix, shared = forward_slopes(jax.grad(total, has_aux=True), theta)[1]
+    none = (jnp.zeros((units, 0, size)) for size in (periods, len(theta), 0))
+    return Scores(shared, next(none)), shared.sum(1), Arrowhead(matrix, *none)
 
 
 def _by_channel(path: UnitDerivatives, total: Expansion) -> tuple[Scores, Arrowhead]:

@@ -13,6 +13,7 @@ from jaxcount.models.base import Period, PmfTable, Proposal, Search, UnitDerivat
 from jaxcount.models.future import Future
 from jaxcount.models.moments import nonnegative_radius
 from jaxcount.models.network import forecasting, means
+from jaxcount.models.network.feedback import feedback, regressors
 from jaxcount.models.network.structure import ENDEMIC, NEIGHBOURS, OWN, PARTS, Structure
 from jaxcount.models.observation_driven.filtering import recent_levels
 from jaxcount.models.sample import Data, Sample, library_of
@@ -49,6 +50,10 @@ class EndemicEpidemic(Structure):
         return True
 
     @property
+    def in_logs(self) -> np.ndarray:
+        return self.mask("intercept")
+
+    @property
     def filters_outliers(self) -> bool | str:
         return self.filtered
 
@@ -83,10 +88,12 @@ class EndemicEpidemic(Structure):
         return sample.observed & self.predicted(sample)[None]
 
     def conditional(self, theta: Array, sample: Sample) -> Units:
-        return means.conditional(self, theta, sample)
+        return means.law_given(self, theta, sample, regressors(self, theta, sample))
 
     def unit_derivatives(self, theta: Array, sample: Sample) -> UnitDerivatives:
-        return means.differentiate(self, theta, sample)
+        fed = regressors(self, theta, sample)
+        found = means.differentiate(self, theta, sample, fed)
+        return found._replace(feedback=feedback(self, theta, sample, fed))
 
     def vanished(self, uninformed: Array) -> tuple[Array, Array]:
         gone, idle = uninformed & self.mask("intercept"), jnp.zeros_like(uninformed)

@@ -7,12 +7,11 @@ from operator import add
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxcount.distributions.units import Units
 from jaxcount.models.base import Period, UnitDerivatives
 from jaxcount.models.network.structure import ENDEMIC, NEIGHBOURS, OWN, Effect, Structure
-from jaxcount.models.observation_driven.filtering import believed
 from jaxcount.models.sample import Numbers, Sample, library_of
 from jaxcount.numerics.expansion import Expansion
 
@@ -62,34 +61,6 @@ def weights_at(model: Structure, theta: Array) -> Array | None:
     return model.links.weights(decay_of(model, theta)) if model.links else None
 
 
-def is_recursive(model: Structure, sample: Sample) -> bool:
-    """Whether means stand in for some counts, and so enter later means."""
-    return bool(model.lags) and bool(sample.gaps or model.filtered)
-
-
-def regressors(model: Structure, theta: Array, sample: Sample) -> Array:
-    """The counts as they enter later means (N, longest lag + n), after those of the presample."""
-    level, recent = sample.derived
-    before = jnp.tile(level[:, None], (1, model.conditioned))
-    if not is_recursive(model, sample):
-        return jnp.concatenate([before, sample.counts], axis=1)
-    weights = weights_at(model, theta)
-
-    def advance(past: Array, now: tuple) -> tuple[Array, Array]:
-        rate, counts, observed, usual = now
-        mean = next_mean(model, weights, rate, past)
-        if model.filtered:
-            law = law_at(model, theta, mean[:, None]).flat
-            counts = believed(law, counts[None], None if usual is None else usual[None])[0]
-        counts = jnp.where(observed, counts, mean)
-        return jnp.concatenate([counts[:, None], past[:, :-1]], axis=1), counts
-
-    rate = rates(model, theta, Period(sample.exog, sample.offset))
-    rate = [jnp.broadcast_to(x, (len(x), sample.periods)) for x in rate]
-    rows = jax.tree.map(jnp.transpose, (rate, sample.counts, sample.observed, recent))
-    return jnp.concatenate([before, lax.scan(advance, before, rows)[1].T], axis=1)
-
-
 def parts(model: Structure, theta: Array, sample: Sample, fed: Array) -> list[Expansion]:
     """Each of `model.terms` (N, n), with its derivatives in the `channels`, given `regressors`."""
     rows, depth, inputs = channels(model), model.conditioned, {OWN: Expansion(fed)}
@@ -118,15 +89,14 @@ def parts(model: Structure, theta: Array, sample: Sample, fed: Array) -> list[Ex
     return [term(*each, x) for each, x in zip(model.terms, rate, strict=True)]
 
 
-def conditional(model: Structure, theta: Array, sample: Sample) -> Units:
-    terms = parts(model, theta, sample, regressors(model, theta, sample))
-    return law_at(model, theta, reduce(add, (each.value for each in terms)))
+def law_given(model: Structure, theta: Array, sample: Sample, fed: Array) -> Units:
+    """The laws, given the `regressors`."""
+    return law_at(model, theta, reduce(add, (x.value for x in parts(model, theta, sample, fed))))
 
 
-def differentiate(model: Structure, theta: Array, sample: Sample) -> UnitDerivatives:
-    """The laws, with their derivatives in the channels."""
-    rows = channels(model)
-    mean = reduce(add, parts(model, theta, sample, regressors(model, theta, sample)))
+def differentiate(model: Structure, theta: Array, sample: Sample, fed: Array) -> UnitDerivatives:
+    """The laws with their derivatives in the channels, given the `regressors`."""
+    rows, mean = channels(model), reduce(add, parts(model, theta, sample, fed))
     shapes = [Expansion(0.0, {rows["shape", k]: 1.0}) for k in _shapes(model)]
 
     def multiplier(each: Effect) -> Array:
@@ -134,16 +104,12 @@ def differentiate(model: Structure, theta: Array, sample: Sample) -> UnitDerivat
             return model.covariate(sample.exog, each.detail)[0]
         return jnp.full(sample.periods, float(each.kind != "variance"))
 
-    def exactly(at: Array) -> Array:
-        return conditional(model, at, sample).coordinates
-
     return UnitDerivatives(
         law_at(model, theta, mean.value),
         [mean, *shapes],
         tuple(rows[_key(model, each)] for each in model.common),
         jnp.array([multiplier(each) for each in model.common]).reshape(-1, sample.periods),
         tuple(rows[_key(model, each)] for each in model.own),
-        exactly if is_recursive(model, sample) else None,
     )
 
 

@@ -190,3 +190,14 @@ def test_a_study_recovers_the_truth_both_ways(case, monkeypatch, tmp_path):
     assert jc.load_study(tmp_path / "study").summary().equals(study.summary())
     monkeypatch.setenv("JAXCOUNT_BATCHING", "vmap")
     assert_allclose(jc.monte_carlo(*arguments, **known).summary()["mse"], summary["mse"], 1e-4)
+
+
+def test_no_step_strands_an_intercept_far_below_its_optimum():
+    y, network, known = panel(5, 90)
+    model, rng = jc.EndemicEpidemic(network), np.random.default_rng(0)
+    for _ in range(12):
+        dirty = rng.binomial(y.astype(int), 0.05) + 50 * (rng.random(y.shape) < 0.02)
+        dirty = pd.DataFrame(dirty, columns=y.columns)
+        fit = model.fit(dirty, **known)
+        for name in set(fit.at_bound) & {"own", "neighbours"}:
+            assert model.fit(dirty, fixed={name: -5}, **known).loglik <= fit.loglik + 1e-6
