@@ -14,8 +14,8 @@ from typing import Any, TextIO
 from jaxcount.errors import ClusterError, FitWarning, InputError
 from jaxcount.runtime.progress import progress_hidden
 
-# A remedy in the library's spelling, as in "Use link='log'".
-_KEYWORD = re.compile(r"""(?<=[a-z] )([a-z_]+)=(["'])([\w-]+)\2""")
+# A remedy in the library's spelling, as in "Use link='log'", unless its flag follows.
+_KEYWORD = re.compile(r"""(?<=[a-z] )([a-z_]+)=(["'])([\w-]+)\2(?! \(--)""")
 
 
 def show(text: object, end: str = "\n") -> None:

@@ -15,7 +15,7 @@ from jaxcount.io import options
 from jaxcount.io.files.storing import try_writing_beside
 
 if TYPE_CHECKING:
-    from jaxcount.io.files.reading import Table
+    from jaxcount.io.tables.assembling import Table
 
 File = Annotated[
     str,
@@ -23,6 +23,7 @@ File = Annotated[
         metavar="FILE", help="CSV, text, xlsx or Parquet; - for standard input; or example:NAME."
     ),
 ]
+_FOR_COUNTS = {"events", "cumulative", "blank", "negative"}
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,25 @@ class Reading:
 
     columns: Annotated[str | None, Option(metavar="A,B", help="The count columns.")] = None
     time: Annotated[str | None, Option(metavar="COLUMN", help="The time, or year,week.")] = None
+    by: Annotated[
+        str | None, Option(metavar="A,B", help="What tells a long table's series apart.")
+    ] = None
+    where: Annotated[
+        list[str] | None, Option(metavar="COLUMN=VALUE", help="The rows to keep. May repeat.")
+    ] = None
+    events: Annotated[
+        str | None, Option(metavar="PERIOD", help="Count the rows per day, week, month or year.")
+    ] = None
+    cumulative: Annotated[
+        bool, Option("--cumulative", help="Take the differences of running totals.")
+    ] = False
+    blank: Annotated[
+        str | None, Option(metavar="MEANING", help="Empty cells: missing (the default) or zero.")
+    ] = None
+    negative: Annotated[
+        str | None,
+        Option(metavar="RULE", help="Corrections: subtract from earlier counts, zero or missing."),
+    ] = None
     sheet: Annotated[str | None, Option(metavar="NAME", help="By name or number.")] = None
     encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1252.")] = None
     delimiter: Annotated[str | None, Option(metavar="MARK", help="Such as ';' or tab.")] = None
@@ -51,8 +71,10 @@ class Reading:
 
         how: dict[str, Any] = options.changed(self)
         chosen = parsing.names(how.pop("columns")) if "columns" in how else None
-        if self.time is not None:
-            how["time"] = parsing.names(self.time)
+        for name in how.keys() & {"time", "by"}:
+            how[name] = parsing.names(how[name])
+        if not counts:
+            parsing.refuse(how.keys() & _FOR_COUNTS, "no counts are read from this file")
         if self.delimiter in ("tab", r"\t"):
             how["delimiter"] = "\t"
         table = read_table(file, chosen if counts else (), covariates, fill=fill, **how)

@@ -5,12 +5,22 @@ import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
-from jaxcount.errors import InputError
+from jaxcount.io.column import RowError
 
 Number = int | float
 
 # A dash is not here: it means zero in some tables, and missing in others.
 MISSING = frozenset(("", "na", "nan", "n/a", "n.a.", "#n/a", "<na>", "null", "none", ".", "\\n"))
+MISSING |= {":", "..", "...", "\u2026"}
+# Eurostat's letters, as in "7 p" for provisional; a letter in brackets; or a footnote's sign.
+_FLAGGED = re.compile(
+    r"(:|-?\d[\d.,' ]*?)(?: ([bcdefnprsuz]{1,3})| ?[(\[]([a-zA-Z])[)\]]| ?([*\u2020\u2021]+))"
+)
+_SUPPRESSED = re.compile(
+    r"([<>]=?|[\u2264\u2265]|(less|fewer) than|under) ?\d+|[01] ?(-|\u2013|to) ?\d\d?|\*+"
+    r"|\[[cx]\]|supp(ressed|\.)?|masked|redacted|withheld|confidential",
+    re.IGNORECASE,
+)
 _NEGATIVE = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")
 _SIGNS = str.maketrans({"\u2212": "-", "\u2019": "'"})
 
@@ -25,7 +35,18 @@ _PATTERNS = {".": _pattern(".", ",' "), ",": _pattern(",", ".' ")}
 
 def is_missing(cell: str) -> bool:
     """Whether `cell` is empty, or a spelling of NA."""
-    return cell.lower() in MISSING
+    return cell.lower() in MISSING or (cell[0] == ":" and bool(flag_of(cell)))
+
+
+def is_suppressed(cell: str) -> bool:
+    """Whether `cell` stands for a count that was hidden, as <5 does."""
+    return bool(_SUPPRESSED.fullmatch(cell))
+
+
+def flag_of(cell: str) -> str:
+    """The flag beside a value, such as the p of "7 p"; empty if there is none."""
+    match = len(cell) <= 100 and _FLAGGED.fullmatch(cell)
+    return match[match.lastindex or 0] if match else ""
 
 
 def is_number(cell: str) -> bool:
@@ -54,10 +75,11 @@ def parse_numbers(cells: list[str], name: str, mark: str | None) -> list[Number 
         elif mark:
             parsed[cell] = readings[mark]
         else:
-            raise InputError(
-                f"column {name!r}, row {cells.index(cell) + 1}: {cell!r} may be {min(values):g} "
-                f"or {max(values)}. Give the decimal mark: decimal='.' (--decimal .) or "
-                "decimal=',' (--decimal ,)."
+            raise RowError(
+                name,
+                cells.index(cell),
+                f"{cell!r} may be {min(values):g} or {max(values)}. Give the decimal mark: "
+                "decimal='.' (--decimal .) or decimal=',' (--decimal ,).",
             )
     return [parsed[cell] for cell in cells]
 
@@ -65,12 +87,16 @@ def parse_numbers(cells: list[str], name: str, mark: str | None) -> list[Number 
 @lru_cache(maxsize=4096)
 def _readings(cell: str) -> dict[str, Number]:
     """The value of `cell` under each decimal mark that makes it a number."""
+    if cell.isascii() and cell.isdigit() and len(cell) <= 100:
+        return dict.fromkeys(_PATTERNS, int(cell))
     # Normalising would turn a footnote mark, as in 12², into a digit.
     if len(cell) > 100 or any(c.isnumeric() and not c.isdecimal() for c in cell):
         return {}
     text = unicodedata.normalize("NFKC", cell).translate(_SIGNS)
     if text.lower() in ("inf", "+inf", "-inf", "infinity", "-infinity"):
         return dict.fromkeys(_PATTERNS, float(text))
+    if flagged := _FLAGGED.fullmatch(text):
+        text = flagged[1]
     if negative := _NEGATIVE.fullmatch(text):
         text = f"-{negative[1] or negative[2]}"
     readings: dict[str, Number] = {}

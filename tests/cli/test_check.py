@@ -10,6 +10,7 @@ from scipy import stats
 
 import jaxcount as jc
 from jaxcount.cli.parsing import shell_line
+from jaxcount.inference.signs import likely_bound
 from jaxcount.inference.survey import survey
 
 N = 1000
@@ -109,3 +110,74 @@ def test_a_shell_reads_the_command_back():
     line = shell_line(["printf", "%s|", *words])
     assert line.isprintable()
     assert subprocess.check_output(["bash", "-c", line]).decode() == "|".join([*words, ""])
+
+
+def saved(tmp_path, table):
+    table.to_csv(path := tmp_path / "counts.csv", index=False)
+    return path
+
+
+def last_line(out):
+    return shlex.split(out.splitlines()[-1])[1:]
+
+
+@pytest.mark.parametrize(("name", "bound"), [("seattle_wet_days", 7), ("sky_cover_los_angeles", 4)])
+def test_a_likely_bound_is_noticed(name, bound):
+    options = survey(jc.datasets.load(name)).suggestion.options
+    assert options == {"model": "beta-binomial-ar", "bound": bound}
+
+
+def test_unbounded_counts_are_seldom_given_a_bound():
+    rng = np.random.default_rng(0)
+    series = [
+        rng.poisson(mean, n) for mean in (0.1, 0.5, 2, 9) for n in (30, 300) for _ in range(100)
+    ]
+    assert np.mean([likely_bound(y.astype(float)) is not None for y in series]) < 0.01
+
+
+@pytest.mark.parametrize(("mean", "family"), [(2, "multiplicative"), (20, "frank-poisson")])
+def test_a_pair_gets_a_law_that_allows_dependence_at_its_means(mean, family):
+    y = np.random.default_rng(0).poisson([2, mean], (300, 2))
+    assert survey(y).suggestion.options["family"] == family
+
+
+@pytest.mark.parametrize("series", [3, 12, 300])
+def test_many_series_fit_on_a_screen(cli, tmp_path, series):
+    names = [f"a district with a long name, number {k}" for k in range(series)]
+    table = pd.DataFrame(np.random.default_rng(0).poisson(3, (8 if series > 3 else 30, series)))
+    path = saved(tmp_path, table.set_axis(names, axis=1))
+    status, out, _ = cli("check", path)
+    assert (
+        status == 0 and len(out.splitlines()) < 30 and "--network FILE" in out and "--each" in out
+    )
+    assert max(map(len, out.splitlines()[:-1])) <= 100
+    assert last_line(out) == ["fit", str(path), "--model", "endemic-epidemic"]
+
+
+def test_running_totals_lead_to_a_check_of_their_differences(cli, tmp_path):
+    steps = np.arange(40) + np.random.default_rng(0).integers(0, 2, 40)
+    steps[1] = -1
+    status, out, _ = cli("check", path := saved(tmp_path, pd.DataFrame({"n": 9 + steps.cumsum()})))
+    assert last_line(out) == ["check", str(path), "--cumulative", "--negative", "subtract"]
+    # These differences also never fall much, but are not to be differenced again.
+    status, out, _ = cli(*last_line(out))
+    assert status == 0 and last_line(out)[:3] == ["fit", str(path), "--cumulative"]
+
+
+def test_the_last_line_keeps_the_reading_of_a_long_table(cli, tmp_path, monkeypatch):
+    def stop(model, y, **_):
+        assert y.to_dict("list") == {"b": list(wanted)}
+        raise SystemExit(0)
+
+    keys = [["x, y", "z"], ["a", "b"], range(60)]
+    long = pd.MultiIndex.from_product(keys, names=["kind", "area", "t"]).to_frame(False)
+    long = long.assign(deaths=1, cases=recursive(inarch)[:240] * (long["area"] == "b"))
+    wanted = long["cases"][60:120]
+    out = cli("check", saved(tmp_path, long), "--where", "kind=x, y", "--columns", "cases").out
+    monkeypatch.setattr(jc.INGARCH, "fit", stop)
+    assert cli(*last_line(out)).status == 0
+
+
+def test_a_population_is_not_modelled():
+    y = pd.DataFrame({"deaths": recursive(inarch), "Population": 10**6 + np.arange(N) ** 2})
+    assert survey(y).suggestion.columns == ("deaths",)

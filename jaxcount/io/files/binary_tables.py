@@ -13,28 +13,31 @@ from typing import Any
 
 import pandas as pd
 
-from jaxcount.errors import InputError
+from jaxcount.errors import InputError, warn
 from jaxcount.io import limits
+from jaxcount.io.column import Column
 from jaxcount.io.numerals import is_number
 
 
 def workbook_rows(data: bytes, sheet: str | int | None) -> tuple[list[list[str]], str]:
     """The rows of a sheet, all of one length, and the sheet's name."""
     with _reading("an xlsx workbook"):
-        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        unpacked = sum(part.file_size for part in archive.infolist())
         limits.require_bytes(unpacked, limits.MOST_UNPACKED_BYTES, "the unpacked workbook")
         with _opened(data, values=True) as book:
             name = _sheet_name(book, sheet)
             rows, blanks = _sheet_rows(book[name])
-        if blanks:
-            _require_computed(data, name, blanks)
+        if _mentions(archive, "sheet", rb"<(\w+:)?f[ />]"):
+            stale = _mentions(archive, "workbook.xml", rb"fullCalcOnLoad=.(1|true)")
+            _require_computed(data, name, blanks, rows if stale else None)
     while rows and not rows[-1]:
         rows.pop()
     width = max(map(len, rows), default=0)
     return [row + [""] * (width - len(row)) for row in rows], name
 
 
-def parquet_columns(data: bytes) -> tuple[list[str], list[list[str]]]:
+def parquet_columns(data: bytes) -> tuple[list[str], list[Column]]:
     """The names and cells of the columns, with a stored pandas index first."""
     try:
         import pyarrow.parquet as parquet
@@ -53,8 +56,16 @@ def parquet_columns(data: bytes) -> tuple[list[str], list[list[str]]]:
         frame = stored.to_pandas(integer_object_nulls=True)
     if frame.index.name or not isinstance(frame.index, pd.RangeIndex):
         frame = frame.reset_index(names=[name or "" for name in frame.index.names])
-    columns = [[_text(cell) for cell in column.tolist()] for _, column in frame.items()]
-    return [str(name) for name in frame.columns], columns
+    return [str(name) for name in frame.columns], [_column(cells) for _, cells in frame.items()]
+
+
+def _column(cells: pd.Series) -> Column:
+    try:
+        codes, values = cells.factorize()
+    except TypeError:  # Lists and records cannot be hashed.
+        return Column.of(map(_text, cells.tolist()))
+    # A null has the code -1, and so takes the last text.
+    return Column.coded(codes, [*map(_text, values.tolist()), ""])
 
 
 @contextmanager
@@ -123,14 +134,30 @@ def _sheet_rows(sheet: Any) -> tuple[list[list[str]], set[str]]:
     return rows, blanks
 
 
-def _require_computed(data: bytes, name: str, blanks: set[str]) -> None:
+def _mentions(archive: zipfile.ZipFile, part: str, pattern: bytes) -> bool:
+    return any(re.search(pattern, archive.read(n)) for n in archive.namelist() if part in n.lower())
+
+
+def _require_computed(
+    data: bytes, name: str, blanks: set[str], stale: list[list[str]] | None
+) -> None:
+    """Raise for a formula without a value. `stale` has the rows if the book asks to be calculated.
+
+    A program that cannot calculate makes that request, and stores 0 for each formula meanwhile.
+    """
     with _opened(data, values=False) as book:
-        for cell in (cell for row in book[name].iter_rows() for cell in row):
-            if cell.data_type == "f" and cell.coordinate in blanks:
-                raise InputError(
-                    f"cell {cell.coordinate} has a formula that was never calculated. Open the "
-                    "workbook in a spreadsheet program and save it."
-                )
+        formulas = [cell for row in book[name].iter_rows() for cell in row if cell.data_type == "f"]
+    lacking = [cell for cell in formulas if cell.coordinate in blanks]
+    zeros = [c for c in formulas if stale and stale[c.row - 1][c.column - 1 : c.column] == ["0"]]
+    remedy = "Open the workbook in a spreadsheet program, recalculate it and save it."
+    if lacking or 0 < len(zeros) == len(formulas):
+        first = (lacking or zeros)[0].coordinate
+        raise InputError(f"cell {first} has a formula that was never calculated. {remedy}")
+    if zeros:
+        warn(
+            f"{len(zeros):,} formula(s), the first in cell {zeros[0].coordinate}, are stored as 0 "
+            f"and may never have been calculated. {remedy}"
+        )
 
 
 def _text(value: Any) -> str:

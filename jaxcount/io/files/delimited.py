@@ -3,12 +3,12 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import groupby, islice
 from statistics import median_high
 
 from jaxcount.errors import InputError
 from jaxcount.io.limits import require_table_size
-from jaxcount.io.numerals import is_number
+from jaxcount.io.numerals import is_missing, is_number
 from jaxcount.io.time.dates import is_date
 
 _NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " ", "comma": ",", "semicolon": ";"}
@@ -17,9 +17,10 @@ _DECLARED = re.compile(r'"?sep=(.)"?[,;]*(?:\r\n|\r|\n)', re.IGNORECASE)
 _SAMPLE = 200
 
 
-def split_text(text: str, delimiter: str | None, skip: int) -> tuple[list[list[str]], str]:
-    """The rows after the first `skip` lines, and the delimiter. A blank line has no cells."""
-    require_table_size(max(text.count("\n"), text.count("\r")) - 1 - skip, 1)
+def find_delimiter(text: str, delimiter: str | None, skip: int) -> tuple[str, str, int]:
+    """The text after the first `skip` lines, its delimiter, and the number of lines left out."""
+    lines = max(text.count("\n"), text.count("\r") if "\r" in text else 1)
+    require_table_size(lines - 1 - skip, 1)
     if skip:
         first = next(islice(_LINE.finditer(text), min(skip, len(text)), None), None)
         text = text[first.start() :] if first else ""
@@ -32,7 +33,12 @@ def split_text(text: str, delimiter: str | None, skip: int) -> tuple[list[list[s
             f"the delimiter must be one character, 'tab' or 'space', not {delimiter!r}. Give "
             "delimiter=';' (--delimiter ';'), for example."
         )
-    _require_size(text, delimiter)
+    _require_size(text, delimiter, max(lines - skip, 1))
+    return text, delimiter, skip
+
+
+def split_text(text: str, delimiter: str, skip: int) -> list[list[str]]:
+    """The rows of a text that `skip` lines came before. A blank line has no cells."""
     reader = csv.reader(
         _lines(text, delimiter), delimiter=delimiter, skipinitialspace=True, strict=True
     )
@@ -41,7 +47,7 @@ def split_text(text: str, delimiter: str | None, skip: int) -> tuple[list[list[s
     except csv.Error as error:
         line = reader.line_num + skip
         raise InputError(f"line {line} is not CSV ({error}). Check quotes.") from None
-    return [[] if row == [""] else row for row in rows], delimiter
+    return [[] if row == [""] else row for row in rows]
 
 
 def _lines(text: str, delimiter: str) -> Iterator[str]:
@@ -54,28 +60,44 @@ def _lines(text: str, delimiter: str) -> Iterator[str]:
 
 
 def _sample(text: str, delimiter: str) -> list[list[str]]:
-    """Rows from below any titles."""
     lines = islice(_lines(text[: 2**20], delimiter), _SAMPLE)
     try:
-        rows = [r for r in csv.reader(lines, delimiter=delimiter, skipinitialspace=True) if any(r)]
+        return [r for r in csv.reader(lines, delimiter=delimiter, skipinitialspace=True) if any(r)]
     except csv.Error:
         return []
-    return rows[len(rows) // 2 :]
 
 
-def _score(text: str, delimiter: str) -> float:
-    """The share of cells that are numbers or dates, or -1 if the rows do not split."""
-    rows = _sample(text, delimiter)
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or is_date(cell) or is_missing(cell)
+
+
+def _share(rows: list[list[str]]) -> float:
+    """The share of values among the cells below any titles, or -1 if the rows do not split."""
+    rows = rows[len(rows) // 2 :]
     if not rows or median_high(map(len, rows)) == 1:
         return -1
     cells = [cell.strip() for row in rows for cell in row[:_SAMPLE] if cell.strip()]
-    return sum(is_number(cell) or is_date(cell) for cell in cells) / max(len(cells), 1)
+    return sum(map(_is_value, cells)) / max(len(cells), 1)
 
 
-def _require_size(text: str, delimiter: str) -> None:
-    lines = max(text.count("\n"), text.count("\r"), 1)
+def _score(text: str, delimiter: str) -> float:
+    """How well the delimiter splits the text, or the part of it above pages of notes."""
+    rows = _sample(text, delimiter)
+    valued = [any(_is_value(cell.strip()) for cell in row[:_SAMPLE] if cell) for row in rows]
+    runs = (list(run) for _, run in groupby(range(len(rows)), lambda i: (valued[i], len(rows[i]))))
+    table = max((run for run in runs if valued[run[0]]), key=len, default=[0])
+    end = table[-1] + 1
+    has_notes = len(table) > 2 and 2 * sum(valued[end:]) < len(rows) - end
+    # A delimiter that splits every row wins a tie.
+    score = max(_share(rows), 0.9 * _share(rows[:end]) if has_notes else -1)
+    # Spaces split at tabs too, so they must do clearly better.
+    return score - 0.05 * (delimiter == " ")
+
+
+def _require_size(text: str, delimiter: str, lines: int) -> None:
     if delimiter == " ":
-        width = max(map(len, _sample(text, delimiter)), default=1)
+        rows = _sample(text, delimiter)
+        width = max(map(len, rows[len(rows) // 2 :]), default=1)
     else:
         width = round(text.count(delimiter) / lines) + 1
     require_table_size(lines - 1, width)

@@ -5,13 +5,15 @@ import re
 from jaxcount.errors import InputError, warn
 from jaxcount.io.limits import require_table_size
 from jaxcount.io.numerals import is_missing, is_number
+from jaxcount.io.tables.headings import time_headings
+from jaxcount.io.tables.text import TOTAL
 from jaxcount.io.time.dates import MONTHS, is_date
 from jaxcount.io.time.time_columns import counts_up, is_time_name
 
 Rows = list[list[str]]
 
 _SAMPLE = 200
-_TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|insgesamt|totaal|totale):?", re.I)
+_RULE = re.compile(r"[-=_]{3,}")
 _FOOTNOTE = re.compile(r"[#*]|(source|note|quelle)s?\b|\(\d+ rows", re.I)
 _HEADER = "header=True (--header) or header=False (--no-header)"
 _SKIP = "skip_rows= (--skip-rows)"
@@ -25,7 +27,8 @@ def split_columns(rows: Rows, header: bool | None) -> tuple[list[str] | None, Ro
     while not rows[-1]:
         rows.pop()
     top = rows[: filled[0] + _SAMPLE]
-    at, start = _locate(top, filled[0], header)
+    at = None if header is False else _row_of_times(top)
+    at, start = _locate(top, filled[0], header) if at is None else (at, at + 1)
     skipped = [row for i, row in enumerate(top[:start]) if i != at and any(row)]
     names = None if at is None else rows[at]
     body = _without_footer(rows[start:], skipped)
@@ -56,12 +59,31 @@ def _pick(row: list[str], columns: list[int]) -> list[str]:
 
 def _value_columns(rows: Rows) -> list[int]:
     """The columns that mostly hold numbers or dates, judged below any titles."""
-    lower = [row for row in rows if any(row)]
+    # Pages of notes below the table have no values.
+    lower = [row for row in rows if any(map(_is_value, row))] or [row for row in rows if any(row)]
     lower = lower[len(lower) // 2 :]
     width = min(max(map(len, lower)), _SAMPLE)
     columns = ([row[j] for row in lower if j < len(row)] for j in range(width))
     tallies = [(sum(map(_is_value, cells)), sum(map(_is_text, cells))) for cells in columns]
     return [j for j, (values, texts) in enumerate(tallies) if values >= max(texts, 1)]
+
+
+def _row_of_times(rows: Rows) -> int | None:
+    """The position of a header of dates or years, which would otherwise pass for data."""
+    filled = [i for i, row in enumerate(rows) if any(row)]
+    for k, i in enumerate(filled[:20]):
+        found = time_headings(rows[i])
+        if not found or not _is_value(rows[i][found.positions[0]]):
+            continue
+        columns = found.positions[:_SAMPLE]
+        below = [_pick(rows[j], columns) for j in filled[k + 1 : k + 6]]
+        above = _pick(rows[filled[k - 1]], columns) if k else [""]
+        headed = all(above) and len(set(above)) == len(above)
+        labelled = found.role == "date" or not _is_value(rows[i][0])
+        if headed or not labelled or not below or all(map(_is_text, below[0])):
+            return None
+        return None if any(is_date(cell) for row in below for cell in row) else i
+    return None
 
 
 def _locate(rows: Rows, top: int, header: bool | None) -> tuple[int | None, int]:
@@ -151,20 +173,31 @@ def _has_row_names(names: list[str], body: Rows) -> bool:
 
 
 def _without_footer(body: Rows, skipped: Rows) -> Rows:
-    """`body` without the totals and notes below it, which are added to `skipped`."""
+    """`body` without the totals and notes below it, which are added to `skipped`.
+
+    The footer starts at the highest row that is plainly no data, and has no data below it.
+    """
+    first = next((row for row in body if any(row)), [""])
     end = len(body)
     for i in range(len(body) - 1, 0, -1):
         cells = [cell for cell in body[i] if cell]
         if not cells:
             continue
-        total = any(_TOTAL.fullmatch(cell) and cell not in body[0] for cell in cells)
+        # In a long table, "Total" may be a group like the others.
+        early = body[: min(max(i - 2, 1), _SAMPLE)]
+        total = any(TOTAL.fullmatch(c) and not any(c in row for row in early) for c in cells)
         total = total and len(cells) > 1 and not any(map(is_date, cells))
-        words = len(cells) == 1 and _is_text(cells[0]) and any(map(str.isalpha, cells[0]))
-        apart = len(body[0]) > 1 and (not any(body[i - 1]) or len(body[i]) < len(body[0]))
-        if not total and not (words and (apart or _FOOTNOTE.match(cells[0]))):
+        text, marked = _is_text(cells[0]), bool(_FOOTNOTE.match(cells[0]))
+        words = text and bool(_RULE.match(cells[0]) or any(map(str.isalpha, cells[0])))
+        apart = len(first) > 1 and (not any(body[i - 1]) or len(body[i]) < len(first))
+        # A sentence splits at its commas. It is no label if the table has none in that place.
+        misplaced = _is_value(first[0]) or len(body[i]) != len(first)
+        prose = words and misplaced and (marked or len(cells[0].split()) > 2)
+        if total or prose or (words and len(cells) == 1 and (apart or marked)):
+            end = i
+        elif not text or any(map(_is_value, cells)):
             break
-        skipped.append(body[i])
-        end = i
+    skipped += [row for row in body[end:] if any(row)]
     while 0 < end < len(body) and not any(body[end - 1]):
         end -= 1
     return body[:end]

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from jaxcount.errors import InputError
+from jaxcount.io.column import RowError
 from jaxcount.io.time.timeline import with_frequency
 from jaxcount.io.time.weeks import week_index
 
@@ -47,12 +47,13 @@ def is_date(cell: str) -> bool:
     return 4 < len(cell) < 60 and _match(cell) is not None
 
 
-def unreadable(name: str, row: int, cell: str) -> InputError:
+def unreadable(name: str, row: int, cell: str) -> RowError:
     """The error for a cell that does not tell the time."""
-    return InputError(
-        f"column {name!r}, row {row + 1}: cannot read {cell!r} as a time. Use one form throughout, "
-        "such as 2013-02-08, 2013-02, 2013-02-08T14 or a whole number; or name the time column "
-        "with time= (--time)."
+    return RowError(
+        name,
+        row,
+        f"cannot read {cell!r} as a time. Use one form throughout, such as 2013-02-08, 2013-02, "
+        "2013-02-08T14 or a whole number; or name the time column with time= (--time).",
     )
 
 
@@ -62,6 +63,10 @@ def date_index(name: str, cells: list[str], day_first: bool | None = None) -> pd
         return _require_valid(_stamps(cells), name, cells)
     parts = _parts(name, cells)
     first = parts[0]
+    short = [part["y"] for part in parts]
+    if "49" in short and "50" in short:
+        row = short.index("50")
+        raise RowError(name, row, f"the century of {cells[row]!r} is unclear. Write years in full.")
     if "w" in first:
         return week_index([int(p["y"]) for p in parts], [int(p["w"]) for p in parts], name)
     if any("a" in part for part in parts):
@@ -70,8 +75,10 @@ def date_index(name: str, cells: list[str], day_first: bool | None = None) -> pd
     if "d" in first:
         return dates
     # Jan-01, Jan-02 are days without a year, not months of 2001 and 2002.
-    if len(first["y"]) == 2 and (np.diff(dates.month) == 0).any():
-        raise unreadable(name, 0, cells[0])
+    if len(first["y"]) == 2 and (same := np.diff(dates.month) == 0).any():
+        shuffled = same.mean() < 0.25 and 6 * np.ptp(dates.year) < len(dates)
+        if not shuffled:
+            raise unreadable(name, 0, cells[0])
     return dates.to_period("Q" if "q" in first else "M")
 
 
@@ -159,8 +166,9 @@ def _either_order(
     if len(regular) == 1:
         return regular[0].rename(name or None)
     row = int(np.argmax(by_day != by_month))
-    raise InputError(
-        f"column {name!r}, row {row + 1}: {cells[row]!r} may be {by_day[row]:%d %B} or "
-        f"{by_month[row]:%d %B}. Give day_first=True (--day-first) or day_first=False "
-        "(--month-first)."
+    raise RowError(
+        name,
+        row,
+        f"{cells[row]!r} may be {by_day[row]:%d %B} or {by_month[row]:%d %B}. Give "
+        "day_first=True (--day-first) or day_first=False (--month-first).",
     )

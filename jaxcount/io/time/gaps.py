@@ -6,24 +6,54 @@ import pandas as pd
 from jaxcount.errors import InputError, warn
 from jaxcount.io import limits
 from jaxcount.io.time.grids import PERIOD_LABEL, first_long_step, grid_of
-from jaxcount.io.time.timeline import describe_row, require_increasing, with_frequency
+from jaxcount.io.time.timeline import describe_row, with_frequency
 
 
-def regular_index(index: pd.Index, width: int, fill: bool = True) -> pd.Index:
-    """`index` oldest first, and if `fill`, with the absent periods of a table of this `width`."""
-    if index.inferred_type == "string" and not all(map(PERIOD_LABEL.fullmatch, index)):
+def in_order(times: pd.Index, tell: bool) -> pd.Index:
+    """Distinct `times`, oldest first. With `tell`, a change of order gets a notice."""
+    if _are_words(times) or times.is_monotonic_increasing:
+        return times
+    if times.is_monotonic_decreasing:
+        notice = "The newest row comes first, so the rows were reversed."
+    else:
+        _refuse_restart(times)
+        late = times[[int(np.argmax(times[1:] < times[:-1])) + 1]].astype(str)[0]
+        notice = f"The rows were sorted by time, as {late} follows a later one."
+    if tell:
+        warn(notice)
+    return times.sort_values()
+
+
+def _are_words(times: pd.Index) -> bool:
+    return times.inferred_type == "string" and not all(map(PERIOD_LABEL.fullmatch, times))
+
+
+def _refuse_restart(times: pd.Index) -> None:
+    """Sorting the weeks 51, 52, 1, 2 would put the new year first."""
+    if times.dtype.kind != "i" or times.max() > 366:
+        return
+    for numbers in (times.to_numpy(), times.to_numpy()[::-1]):
+        if numbers[0] > numbers[-1] and len(back := np.flatnonzero(np.diff(numbers) < 0)) == 1:
+            raise InputError(
+                f"the times start again, from {numbers[back[0]]} to {numbers[back[0] + 1]}. Add "
+                "the year in full; or keep the file's order with time='none' (--time none)."
+            )
+
+
+def regular_index(index: pd.Index, width: int, fill: bool, zeros: bool) -> pd.Index:
+    """A sorted `index`, and if `fill`, the absent periods of a table of this `width`.
+
+    `zeros` says whether their counts will be zeros, or missing.
+    """
+    if _are_words(index):
         return index
-    if len(index) > 1 and index.is_monotonic_decreasing and index.is_unique:
-        warn("The newest row comes first, so the rows were reversed.")
-        index = index[::-1]
-    require_increasing(index)
-    full = _completed(index, width) if fill and len(index) > 2 else index
+    full = _completed(index, width, zeros) if fill and len(index) > 2 else index
     if isinstance(full, pd.DatetimeIndex):
         full = with_frequency(full)
     return full.rename(index.name)
 
 
-def _completed(index: pd.Index, width: int) -> pd.Index:
+def _completed(index: pd.Index, width: int, zeros: bool) -> pd.Index:
     grid = grid_of(index)
     if grid is None and first_long_step(index) is not None:
         warn("The times are unevenly spaced, but rows are treated as consecutive periods.")
@@ -38,8 +68,11 @@ def _completed(index: pd.Index, width: int) -> pd.Index:
         )
     limits.require_table_size(periods, width)
     absent = grid.times(np.setdiff1d(np.arange(periods), grid.positions))
+    missing = "missing counts. If nothing happened in them, give blank='zero' (--blank zero)"
+    if len(absent) > 10 * len(index):
+        missing = "missing counts. That is nearly all, so check the times, or keep one stretch"
     warn(
         f"{len(absent):,} absent period(s), the first {absent[:1].astype(str)[0]}, became "
-        "missing counts. If nothing happened in them, add them to the file as zeros."
+        f"{'zeros' if zeros else missing}."
     )
     return index.append(absent).sort_values()

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxcount.errors import InputError, warn
+from jaxcount.errors import warn
+from jaxcount.io.column import Column, RowError, first_rows, joint_codes
 from jaxcount.io.time.dates import MONTHS, date_index, is_date, unreadable
-from jaxcount.io.time.weeks import week_index
+from jaxcount.io.time.weeks import week_index, week_years
 
 Columns = Mapping[str, list[str]]
 
@@ -21,10 +22,21 @@ _SPELLINGS = {
     "year": "year yr isoyear epiyear mmwryear jahr année annee año",
     "quarter": "quarter qtr quartal",
     "month": "month yearmonth monat mois mes",
-    "week": "week wk isoweek epiweek mmwrweek yearweek weeknumber woche kw semaine semana",
+    "week": "week wk isoweek epiweek mmwrweek yearweek woy woche kw semaine semana",
     "period": "period",
 }
 _ROLES = {word: role for role, words in _SPELLINGS.items() for word in words.split()}
+# Words around a unit that leave its meaning, as in "Week of notification" or "Meldejahr".
+_QUALIFIED = re.compile(
+    r"(?:iso|epi|epidemiological|mmwr|cdc|cal|calendar|report|reporting|notification|melde|kalender)?"
+    r"(year|jahr|quarter|month|monat|week|wk|woche)"
+    r"(?:num|number|no|nr|id|code|of(?:the)?(?:year|notification|report|onset))?"
+)
+_WITHIN_DATE = {"dayofmonth": "day", "dateofmonth": "day", "hr": "hour", "hourofday": "hour"}
+_CALENDAR = re.compile(
+    r"(day|date|hour|week)of(the)?(day|week|month|year)|(is)?week(day|end)(num|no)?"
+    r"|do[wmy]|[wmy]day|wochentag"
+)
 # These also name counts (strikes by "day" and by "night"), so their values must count up by one.
 _DOUBTFUL_NAMES = ("", "day", "hour", "index")
 _ROW_NUMBERS = ("x", "unnamed0", "1", "rownames", "row", "id", "obs", "no", "y1")
@@ -32,6 +44,7 @@ _WHOLE = re.compile(r"-?\d{1,18}(\.0*)?")
 # R writes row 100000 as 1e+05.
 _SCIENTIFIC = re.compile(r"\d(\.\d+)?[eE]\+?0?\d")
 _CENTURY = r"(?:1[89]|20)\d\d"
+YEAR = re.compile(_CENTURY)
 
 
 class Time(NamedTuple):
@@ -42,19 +55,31 @@ class Time(NamedTuple):
     spare: list[str]
 
 
+def role_of(name: str) -> str | None:
+    """The unit of time that a column of this name holds, such as week."""
+    unit = _QUALIFIED.fullmatch(key := _key(name))
+    return _ROLES.get(unit[1] if unit else key)
+
+
+def is_calendar_name(name: str) -> bool:
+    """Whether this name means a place in the calendar, such as the day of the week."""
+    # Counts may be split into weekday and weekend, so those need their values checked.
+    return bool(_CALENDAR.fullmatch(key := _key(name))) and key not in ("weekday", "weekend")
+
+
 def is_time_name(name: str) -> bool:
     """Whether a column of this name tells the time, whatever it holds."""
-    return _key(name) in _ROLES
+    return role_of(name) is not None
 
 
 def is_year_name(name: str) -> bool:
     """Whether this name means the year."""
-    return _ROLES.get(_key(name)) == "year"
+    return role_of(name) == "year"
 
 
 def unpacked_dates(name: str, cells: list[str]) -> list[str] | None:
     """Days, months or weeks spelt out, if all cells are like 20240131 or 202401."""
-    role = _ROLES.get(_key(name))
+    role = role_of(name)
     for pattern, spelling in (
         (r"(0[1-9]|1[0-2])([0-3]\d)", r"\1-\2-\3"),
         (r"(0[1-9]|1[0-2])" if role != "week" else "(?!)", r"\1-\2"),
@@ -71,30 +96,72 @@ def counts_up(cells: list[str]) -> bool:
     return any(all(cell == str(i) for i, cell in enumerate(cells, start)) for start in (0, 1))
 
 
-def find_time(table: Columns, chosen: list[str] | None, day_first: bool | None) -> Time:
+def find_time(
+    table: Mapping[str, Column], chosen: list[str] | None, day_first: bool | None
+) -> Time:
     """The time of each row, from the `chosen` columns or from those that look like time."""
-    dated = [name for name, cells in table.items() if _holds_dates(cells)]
-    named = [name for role in _SPELLINGS for name in table if _ROLES.get(_key(name)) == role]
+    dated = [name for name, column in table.items() if holds_dates(column)]
+    roles = {name: role for name in table if (role := role_of(name))}
+    named = sorted(roles, key=lambda name: list(_SPELLINGS).index(roles[name]))
     first = next(iter(table))
     numbering = [first] if _numbers_rows(first, table) else []
-    found = list(dict.fromkeys(dated + named + numbering))
-    if chosen is not None:
-        table = {name: table[name] for name in chosen}
+    found = list(dict.fromkeys(dated + named + numbering)) or _numbering_groups(table)
     candidates = found if chosen is None else chosen
-    if not candidates or (candidates == [""] and not dated and not _steady(table[""])):
+    if not candidates or (candidates == [""] and not dated and not _counts_on(table[""])):
         return Time(pd.RangeIndex(0), [], found if chosen is None else [])
-    index, used = _index(table, candidates, dated, day_first)
+    parts = _parts(list(table) if chosen is None else chosen, chosen is not None)
+    columns = {name: table[name] for name in (candidates[0], *parts.values())}
+    if "year" in parts and "week" in parts and candidates[0] not in dated:
+        columns[parts["year"]] = week_years(table[parts["year"]], table[parts["week"]])
+    # A long table has each time many times over.
+    codes = joint_codes(list(columns.values()))
+    rows = first_rows(codes)
+    try:
+        distinct = {name: column.cells(rows) for name, column in columns.items()}
+        index, used = _index(distinct, candidates[0], parts, dated, day_first)
+    except RowError as error:
+        raise error.among(rows) from None
     if chosen is not None and len(used) < len(chosen):
         warn(f"The time was read from {' and '.join(used)} alone.")
-    return Time(index, used, [name for name in found if name not in used])
+    return Time(index[codes], used, [name for name in found if name not in used])
+
+
+def holds_dates(column: Column) -> bool:
+    """Whether the first cells are spelled like dates."""
+    cells = column.cells(slice(20))
+    return is_date(cells[0]) or sum(map(is_date, cells)) > len(cells) / 2
 
 
 def _key(name: str) -> str:
     return re.sub(r"[\s_.:-]", "", name.lower())
 
 
-def _holds_dates(cells: list[str]) -> bool:
-    return is_date(cells[0]) or sum(map(is_date, cells[:20])) > len(cells[:20]) / 2
+def _parts(names: list[str], chosen: bool) -> dict[str, str]:
+    """The first column for each part of a time. One `chosen` beside the year divides it."""
+    parts: dict[str, str] = {}
+    for name in names:
+        role = role_of(name) or _WITHIN_DATE.get(_key(name), _key(name))
+        if role in _SPELLINGS or role in ("day", "hour"):
+            parts.setdefault(role, name)
+    if chosen and len(names) == 2 and list(parts) == ["year"]:
+        other = names[names[0] == parts["year"]]
+        units = (unit for unit in ("week", "month", "quarter") if unit in _key(other))
+        parts[next(units, "period")] = other
+    return parts
+
+
+def _counts_on(column: Column) -> bool:
+    return len(column.texts) == len(column) and _steady(column.texts)
+
+
+def _numbering_groups(table: Mapping[str, Column]) -> list[str]:
+    """A column such as `day` that counts up by one, with a row for each of several series."""
+    for name, column in table.items():
+        balanced = 4 < len(column.texts) < len(column) and not np.ptp(column.frequencies)
+        timed = _key(name) in ("day", "hour") or YEAR.fullmatch(column.texts[0])
+        if balanced and timed and _steady(sorted(column.texts, key=lambda t: (len(t), t))):
+            return [name]
+    return []
 
 
 def _steady(cells: list[str]) -> bool:
@@ -102,15 +169,17 @@ def _steady(cells: list[str]) -> bool:
     return all(map(_WHOLE.fullmatch, cells)) and bool((np.diff(_integers("", cells)) == 1).all())
 
 
-def _numbers_rows(name: str, table: Columns) -> bool:
-    cells, key = table[name], _key(name)
+def _numbers_rows(name: str, table: Mapping[str, Column]) -> bool:
+    cells, key = table[name].texts, _key(name)
+    if len(cells) < len(table[name]):
+        return False
     if key in _DOUBTFUL_NAMES and counts_up(cells):
         return True
     if len(table) == 1 or len(cells) < 3:
         return False
     if not name:
         # R keeps the row names of a subset, so they need only be distinct.
-        return len(set(cells)) == len(cells) and (len(cells) > 4 or _steady(cells))
+        return len(cells) > 4 or _steady(cells)
     if len(cells) < 5 or not (_steady(cells) or _steady(cells[::-1])):
         return False
     if key in _ROW_NUMBERS and (counts_up(cells) or counts_up(cells[::-1])):
@@ -119,10 +188,8 @@ def _numbers_rows(name: str, table: Columns) -> bool:
 
 
 def _index(
-    table: Columns, candidates: list[str], dated: list[str], day_first: bool | None
+    table: Columns, name: str, roles: dict[str, str], dated: list[str], day_first: bool | None
 ) -> tuple[pd.Index, list[str]]:
-    roles = {_ROLES.get(_key(name), _key(name)): name for name in reversed(list(table))}
-    name = candidates[0]
     if name in dated:
         return _with_clock(date_index(name, table[name], day_first), [name], table, roles)
     parts = [role for role in ("week", "period", "month", "quarter") if role in roles]
@@ -145,7 +212,7 @@ def _integers(name: str, cells: list[str]) -> list[int]:
 
 def _from_one(name: str, cells: list[str]) -> pd.Index:
     """The index of a time column that holds no spelled-out dates."""
-    role = _ROLES.get(_key(name))
+    role = role_of(name)
     if all(any(map(str.isalpha, cell)) for cell in cells) and len(set(cells)) == len(cells):
         warn(f"Column {name!r} holds no dates that can be read, so rows stay in the file's order.")
         return pd.Index(cells, name=name or None)
@@ -154,7 +221,11 @@ def _from_one(name: str, cells: list[str]) -> pd.Index:
     numbers = _integers(name, cells)
     if spelt := unpacked_dates(name, cells):
         return date_index(name, spelt)
-    if role == "date" and min(numbers) > 20_000 and max(numbers) < 80_000:
+    if (
+        role in ("date", "week", "month", "quarter")
+        and min(numbers) > 20_000
+        and max(numbers) < 80_000
+    ):
         dates = pd.to_datetime(numbers, unit="D", origin="1899-12-30").rename(name)
         warn(f"Column {name!r} was read as Excel day numbers: {cells[0]} is {dates[0]:%Y-%m-%d}.")
         return dates
@@ -210,7 +281,7 @@ def _with_clock(
     for row, cell in enumerate(table[name]):
         clock = re.fullmatch(r"([01]?\d|2[0-4])(?::([0-5]\d))?(?::([0-5]\d))?", cell)
         if not clock:
-            raise InputError(f"column {name!r}, row {row + 1}: {cell!r} is not a time like 14:30.")
+            raise RowError(name, row, f"{cell!r} is not a time like 14:30.")
         hour, minute, second = map(int, clock.groups("0"))
         seconds.append(3600 * hour + 60 * minute + second)
     return (index + pd.to_timedelta(seconds, unit="s")).rename(index.name), [*used, name]

@@ -85,7 +85,7 @@ def test_columns_select_and_order(read):
         ("a\n9007199254740993\n", None, "too large"),
         ("date,a\n2013-02-28,1\n2013-02-30,1\n", None, "'date', row 2"),
         ("date,a\n01/02/2013,1\n", None, r"'date', row 1.*day_first=True \(--day-first\)"),
-        ("year,a\n1972,1\n1971,1\n1973,1\n", None, "Sort"),
+        ("week,a\n51,1\n52,1\n1,1\n2,1\n", None, "start again, from 52 to 1"),
         ("year,week,a\n2001,1,1\n2001,1,1\n", None, "duplicates"),
         ("year\n1971\n", None, "every column tells the time"),
         ("t,a,b\n1,1,1\n", ["t"], "no count column 't'. Choose from: a, b"),

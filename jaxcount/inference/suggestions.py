@@ -1,0 +1,224 @@
+"""Choose a model to try, by rules of thumb."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcount.api.limits import LONGEST_SERIES
+from jaxcount.api.models.bounded import LARGEST_BOUND
+from jaxcount.diagnostics.correlations import Centred, correlation
+from jaxcount.inference.signs import Signs, likely_bound, usual_cycle
+from jaxcount.io.tables.corrections import falls_of_total
+from jaxcount.io.tables.selecting import is_exposure_name, listed
+
+Series = dict[str, np.ndarray]
+
+MANY_SERIES = 3
+_FEWEST_COUNTS = 15
+_MOST_UNITS, _MOST_NAMED = 2000, 12
+# Above this mean, the multiplicative law allows hardly any correlation.
+_MULTIPLICATIVE_MEAN = 5
+# In standard errors. Several signs are looked for, so each must be clearer than one test at 5%.
+_CLEAR = 2.5
+
+
+@dataclass
+class Suggestion:
+    """The `columns` to fit, if any can be; and the `model`, its options and `alpha`.
+
+    If the file must first be read another way, `reading` has the options for that instead.
+    """
+
+    columns: tuple[str, ...] = ()
+    options: dict[str, Any] = field(default_factory=dict)
+    reading: dict[str, Any] = field(default_factory=dict)
+    reasons: list[str] = field(default_factory=list)
+
+    def add(self, reason: str, **chosen: Any) -> None:
+        """Choose options for a reason."""
+        self.reasons.append(reason)
+        self.options.update(chosen)
+
+
+def suggest(series: Series, index: pd.Index, bound: int | None, per_period: bool) -> Suggestion:
+    """What to try next. With `per_period`, the series are known to be no running totals."""
+    advice = Suggestion()
+    if len(index) > LONGEST_SERIES:
+        advice.add(f"A model takes up to {LONGEST_SERIES:,} periods. Keep fewer, or add them up.")
+        return advice
+    sizes = list(filter(is_exposure_name, series))
+    if 0 < len(sizes) < len(series):
+        series = _without(advice, series, sizes, "the name suggests an --exposure")
+    if not per_period:
+        series = _without_totals(advice, series, index)
+    if advice.reading:
+        return advice
+    if bound is not None and bound > LARGEST_BOUND:
+        advice.add(f"Models with a bound take one up to {LARGEST_BOUND}, so it is left out.")
+        bound = None
+    varied = [name for name, values in series.items() if np.nanmin(values) < np.nanmax(values)]
+    observed = {name: np.isfinite(values).sum() for name, values in series.items()}
+    # Many series share their parameters, so each may be short.
+    pooled = sum(observed[name] - 1 for name in varied)
+    if len(varied) >= MANY_SERIES and len(index) > 2 and pooled >= 2 * _FEWEST_COUNTS:
+        _many(advice, series, bound)
+        return advice
+    short = [name for name in series if observed[name] < _FEWEST_COUNTS]
+    flat = [name for name in series if name not in varied and observed[name] >= _FEWEST_COUNTS]
+    if short:
+        few = f"{'has' if len(short) == 1 else 'have'} fewer than {_FEWEST_COUNTS} counts"
+        advice.add(f"{listed(short, 3)} {few}, too few to choose a model.")
+    if flat:
+        verb = "is" if len(flat) == 1 else "are"
+        advice.add(f"{listed(flat, 3)} {verb} constant, so there is nothing to model.")
+    usable = [name for name in varied if observed[name] >= _FEWEST_COUNTS]
+    advice.columns = tuple(usable[: 2 if bound is None else 1])
+    if len(advice.columns) < len(usable):
+        advice.add(f"A model with a bound takes one series; this is for {usable[0]}.")
+    if usable:
+        _few(advice, series, usual_cycle(index), bound or _noticed_bound(advice, series))
+    return advice
+
+
+def _without(advice: Suggestion, series: Series, names: list[str], reason: str) -> Series:
+    """`series` without these, unless the command would then have to list too many."""
+    if len(series) - len(names) > _MOST_NAMED:
+        advice.add(f"{listed(names, 3)}: {reason}. If so, choose the others with --columns.")
+        return series
+    advice.add(f"Left out {listed(names, 3)}: {reason}.")
+    return {name: values for name, values in series.items() if name not in names}
+
+
+def _without_totals(advice: Suggestion, series: Series, index: pd.Index) -> Series:
+    """The series that are no running totals. If most are, the advice is to read them again."""
+    totals = {name: n for name, y in series.items() if (n := falls_of_total(y)) is not None}
+    if not totals:
+        return series
+    names = listed(list(totals), 3)
+    said = f"the series {'hardly ever' if any(totals.values()) else 'never'} falls"
+    # Yearly counts often grow throughout, but unlike totals they gain little on the first.
+    yearly = index.dtype.kind == "i" and index[0] > 1800
+    if yearly and all(np.nanmax(series[n]) < len(index) / 4 * np.nanmin(series[n]) for n in totals):
+        advice.add(f"{names}: {said}. Give --cumulative if it is a total, or else --trend.")
+        return series
+    # A total of a few events does not show itself, but neither does it go up and down.
+    steps = {name: np.diff(values) for name, values in series.items()}
+    level = [name for name, step in steps.items() if 3 * np.nansum(step) < np.nansum(abs(step))]
+    others = [name for name in level if name not in totals]
+    if len(others) >= len(totals):
+        return _without(advice, series, list(totals), f"{said}, and may need --cumulative")
+    advice.add(f"{names}: {said}, like a running total. --cumulative gives the counts per period.")
+    if others:
+        series = _without(advice, series, others, "the series looks like no running total")
+    advice.columns, advice.reading = tuple(series), {"cumulative": True}
+    if falls := sum((steps[name] < 0).sum() for name in series):
+        advice.add(f"The {falls:,} fall(s) are corrections, to take from the counts before.")
+        advice.reading["negative"] = "subtract"
+    return series
+
+
+def _many(advice: Suggestion, series: Series, bound: int | None) -> None:
+    advice.columns = tuple(series)
+    if bound is not None:
+        reason = "A model with a bound takes one series, so --each fits each on its own."
+        advice.add(reason, each=True, model="binomial-ar", bound=bound)
+    elif len(series) > _MOST_UNITS:
+        reason = (
+            f"A joint model takes up to {_MOST_UNITS:,} series, so --each fits each on its own."
+        )
+        advice.add(reason, each=True, family="negbin")
+    else:
+        reason = f"The endemic-epidemic model fits the {len(series):,} series together."
+        advice.add(reason, model="endemic-epidemic")
+        advice.add("Add --network FILE, a list of neighbours, to let counts spread between them.")
+        advice.add("To fit each series on its own, give --each in place of --model.")
+        advice.add("To test one series or a pair, choose with --columns.")
+
+
+def _noticed_bound(advice: Suggestion, series: Series) -> int | None:
+    for name in advice.columns:
+        bound = likely_bound(series[name])
+        if bound is None or bound > LARGEST_BOUND:
+            continue
+        seen = f"{name} often reaches {bound} and never passes it, so that is likely a bound."
+        if len(advice.columns) == 1:
+            advice.add(f"{seen} If more is possible, give the true --bound, or use ingarch.")
+            return bound
+        advice.add(f"{seen} A model with a --bound takes that series alone.")
+    return None
+
+
+def _few(advice: Suggestion, series: Series, cycle: int | None, bound: int | None) -> None:
+    signs = [Signs.of(series[name], cycle, bound) for name in advice.columns]
+    most = Signs(*np.fmax.reduce(np.array(signs)))
+    if bound is not None:
+        _bounded(advice, most, bound)
+    elif len(signs) == 1:
+        _single(advice, most, cycle)
+    else:
+        _pair(advice, most, cycle, *(series[name] for name in advice.columns))
+    if outliers := sum(each.outliers for each in signs):
+        advice.add(f"{outliers} count(s) lie far from the rest: a robust fit.", alpha=0.3)
+        if advice.options["model"] in ("ingarch", "bingarch"):
+            advice.add("The filter keeps them out of later means.", filter_outliers=True)
+
+
+def _bounded(advice: Suggestion, signs: Signs, bound: int) -> None:
+    if bound > 1 and signs.dispersion > _CLEAR:
+        advice.add("The counts vary more than binomial ones.", model="beta-binomial-ar")
+    else:
+        advice.add("The counts do not clearly vary more than binomial ones.", model="binomial-ar")
+    advice.options["bound"] = bound
+
+
+def _single(advice: Suggestion, signs: Signs, cycle: int | None) -> None:
+    thinned = signs.lag_one > _CLEAR and signs.spread < -_CLEAR and abs(signs.dispersion) < _CLEAR
+    if thinned and max(signs.later, signs.seasonal) < _CLEAR:
+        advice.add("The counts are autocorrelated, yet vary as Poisson ones do.", model="inar")
+        return
+    advice.options["model"] = "ingarch"
+    if signs.zeros > _CLEAR:
+        reason = "There are more zeros than the mean and variance explain."
+        advice.add(reason, family="zero-inflated-negbin")
+    elif signs.spread > _CLEAR:
+        advice.add("Given the past, the counts vary more than Poisson ones.", family="negbin")
+    elif signs.spread < -_CLEAR:
+        reason = "The counts vary less than Poisson ones. If they have a bound, give it."
+        advice.add(reason, family="generalized-poisson")
+    else:
+        advice.add("Given the past, the counts vary about as Poisson ones do.")
+    if signs.lag_one < -_CLEAR:
+        advice.add("The autocorrelation is negative, which needs the log link.", link="log")
+    _lags(advice, signs, cycle)
+
+
+def _pair(
+    advice: Suggestion, signs: Signs, cycle: int | None, first: np.ndarray, second: np.ndarray
+) -> None:
+    advice.options["model"] = "bingarch"
+    together = correlation(Centred.of(first), Centred.of(second), 0, len(first), "pairs")
+    positive, wide = bool(together.value > _CLEAR * together.se), bool(signs.spread > _CLEAR)
+    small = max(np.nanmean(first), np.nanmean(second)) <= _MULTIPLICATIVE_MEAN
+    family = {
+        (True, True): "negbin",
+        (True, False): "frank-negbin",
+        (False, True): "common-shock",
+        (False, False): "multiplicative" if small else "frank-poisson",
+    }[wide, positive]
+    advice.add(
+        f"Given the past, {'a' if wide else 'neither'} series varies clearly more than Poisson "
+        f"counts, and the two {'' if positive else 'do not clearly '}rise and fall together.",
+        family=family,
+    )
+    _lags(advice, signs, cycle)
+
+
+def _lags(advice: Suggestion, signs: Signs, cycle: int | None) -> None:
+    if signs.later > _CLEAR:
+        advice.add("The dependence reaches beyond the last count, so past means enter.")
+    else:
+        advice.add("Lags 2 and 3 add little to lag 1, so past means are left out.", mean_lags=0)
+    if signs.seasonal > _CLEAR:
+        advice.add(f"The counts echo those {cycle} periods before.", obs_lags=(1, cycle))

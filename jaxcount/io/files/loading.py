@@ -1,0 +1,84 @@
+"""Split the bytes of a file into named columns of text."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from jaxcount.errors import InputError
+from jaxcount.io.column import Column
+from jaxcount.io.files.binary_tables import parquet_columns, workbook_rows
+from jaxcount.io.files.bulk import Bulk, split_bulk
+from jaxcount.io.files.delimited import find_delimiter, split_text
+from jaxcount.io.files.layout import split_columns
+from jaxcount.io.files.sources import decode
+from jaxcount.io.tables.selecting import tidy_name
+from jaxcount.io.tables.text import Text
+from jaxcount.io.validation.counts import require_distinct
+
+_Named = tuple[list[str] | None, list[Column]]
+# Stands for the bulk among the other rows. No cell holds it, as splitting drops this character.
+_BULK = "\0"
+
+
+def load(
+    data: bytes,
+    sheet: str | int | None,
+    encoding: str | None,
+    delimiter: str | None,
+    header: bool | None,
+    skip: int,
+) -> Text:
+    """The table in `data`, whatever its format."""
+    if data.startswith(b"PK\x03\x04"):
+        rows, name = workbook_rows(data, sheet)
+        return _text(*_columns(rows[skip:], header), sheet=name)
+    if sheet is not None:
+        raise InputError("only a workbook has sheets. Leave out sheet= (--sheet).")
+    if data.startswith(b"PAR1") and b"\0" in data:
+        return _text(*parquet_columns(data))
+    text, delimiter, skip = find_delimiter(decode(data, encoding), delimiter, skip)
+    found = None
+    if bulk := split_bulk(text, delimiter):
+        # Only the whole text gives the right row for an error.
+        with suppress(InputError):
+            found = _around(bulk, delimiter, header)
+    found = found or _columns(split_text(text, delimiter, skip), header)
+    return _text(*found, mark="." if delimiter == "," else None)
+
+
+def _columns(rows: list[list[str]], header: bool | None) -> _Named:
+    names, columns = split_columns(rows, header)
+    return names, list(map(Column.of, columns))
+
+
+def _around(bulk: Bulk, delimiter: str, header: bool | None) -> _Named | None:
+    head, tail = (split_text(text, delimiter, 0) for text in (bulk.head, bulk.tail))
+    marker = [_BULK if any(column.texts) else "" for column in bulk.columns]
+    names, columns = split_columns([*head, marker, *tail], header)
+    at = next((cells.index(_BULK) for cells in columns if _BULK in cells), None)
+    if at is None or len(columns) > len(bulk.columns):
+        return None
+    return names, [
+        Column.stacked([Column.of(cells[:at]), middle, Column.of(cells[at + 1 :])])
+        for cells, middle in zip(columns, bulk.columns, strict=False)
+    ]
+
+
+def _text(
+    names: list[str] | None,
+    columns: list[Column],
+    mark: str | None = None,
+    sheet: str | None = None,
+) -> Text:
+    if names is None:
+        columns = [column for column in columns if any(column.texts)]
+        names = ["y"] if len(columns) == 1 else [f"y{j + 1}" for j in range(len(columns))]
+    pairs = [(tidy_name(n), c) for n, c in zip(names, columns, strict=True) if n or any(c.texts)]
+    if not any(any(column.texts) for _, column in pairs):
+        raise InputError("the table has no rows. Add a row per period.")
+    # Notes in the margins of a sheet make several columns without a name.
+    unnamed = [j for j, (name, _) in enumerate(pairs) if not name]
+    for j in unnamed[1:]:
+        pairs[j] = (f"column {j + 1}", pairs[j][1])
+    require_distinct([name for name, _ in pairs])
+    return Text(dict(pairs), np.arange(len(columns[0])), mark, sheet)

@@ -1,0 +1,195 @@
+"""Find the columns that tell a long table's series apart, and give each series a column."""
+
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxcount.errors import InputError, warn
+from jaxcount.io import limits
+from jaxcount.io.column import Column, first_rows, joint_codes
+from jaxcount.io.numerals import is_missing, is_number
+from jaxcount.io.tables.selecting import listed, tidy_name
+from jaxcount.io.tables.text import Text
+from jaxcount.io.time.clock_changes import zone_of_change
+from jaxcount.io.validation.counts import require_distinct
+
+EVENTS = "events='day' (--events day), or week, month or year"
+_IDENTIFIER = re.compile(
+    r"(^|[ _.])(id|code|nbr|no|fips|zip|sku|store|item|product|region|district|site|station|unit"
+    r"|group|series)$",
+    re.I,
+)
+
+
+class Rows(NamedTuple):
+    """The rows of `text`, of which row i is at `times[codes[i]]`."""
+
+    text: Text
+    codes: np.ndarray
+    times: pd.Index
+
+    @classmethod
+    def of(cls, text: Text, times: pd.Index) -> "Rows":
+        """The rows, given the time of each."""
+        codes, distinct = times.factorize()
+        return cls(text, codes, pd.Index(distinct).rename(times.name))
+
+    def repeats(self, by: list[str]) -> np.ndarray:
+        """Whether each row has the time and the columns `by` of an earlier one."""
+        keys = self.codes
+        if by:
+            groups = joint_codes([self.text.columns[name] for name in by])
+            keys = keys + len(self.times) * groups.astype(np.int64)
+        # Ticking off the keys is far quicker than hashing them, and there are seldom repeats.
+        if (size := keys.max() + 1) <= limits.MOST_CELLS:
+            seen = np.zeros(size, bool)
+            seen[keys] = True
+            if np.count_nonzero(seen) == len(keys):
+                return np.zeros(len(keys), bool)
+        return pd.Index(keys).duplicated()
+
+    def explained(self, by: list[str]) -> bool:
+        """Whether no series has a time twice, other than as the clocks go back."""
+        if not by and len(self.codes) > 2 * len(self.times):
+            return False
+        repeats = self.repeats(by)
+        return not repeats.any() or bool(zone_of_change(self.times, self.codes[repeats]))
+
+    def repeat_error(self, by: list[str]) -> InputError:
+        """The error for times that repeat within a series."""
+        repeats = self.repeats(by)
+        row = int(repeats.argmax())
+        when = self.times[[self.codes[row]]].astype(str)[0]
+        start = (
+            f"row {self.text.rows[row] + 1} ({when}) repeats an earlier time"
+            f"{f' with the same {listed(by)}' if by else ''}, and {repeats.sum():,} row(s) do so."
+        )
+        events = f"If each row is an event, count them with {EVENTS}."
+        if repeats.mean() < 0.1 or self.text.headings is not None:
+            return InputError(f"{start} Combine or drop the duplicates. {events}")
+        return InputError(
+            f"{start} {events} If there are several series, name the columns that tell them apart "
+            "with by= (--by). Otherwise complete the time with time= (--time), or combine the "
+            "duplicates."
+        )
+
+
+def find_groups(rows: Rows, candidates: list[str], counts: list[str]) -> list[str]:
+    """The one of the `candidates` that explains the repeated times, if they need explaining.
+
+    A column that is among the `counts` so far must look like labels.
+    """
+    if len(rows.codes) == len(rows.times) or rows.explained([]):
+        return []
+    columns = rows.text.columns
+    varied = [name for name in candidates if len(columns[name].texts) > 1 and [name] != counts]
+    words = [name for name in varied if _is_worded(columns[name]) and name not in counts]
+    numbers = [name for name in varied if name not in words and _are_labels(name, columns[name])]
+    most = np.bincount(rows.codes).max()
+    for kind in (words, numbers):
+        enough = (name for name in kind if 2 * len(columns[name].texts) >= most)
+        found = [n for n in enough if _fills(rows, n, kind is words) and rows.explained([n])]
+        if found and all(np.array_equal(columns[n].codes, columns[found[0]].codes) for n in found):
+            if kind is numbers:
+                warn(f"Column {found[0]!r} was read as the labels of series, not as counts.")
+            return found[:1]
+        if found:
+            raise InputError(
+                f"the times repeat, and each of {listed(found)} would tell the series apart. "
+                f"Choose with {_by(found[:1])}."
+            )
+    # A column that labels each row, as the number of a case does, makes no series.
+    by = [name for name in words + numbers if 2 * len(columns[name].texts) <= len(rows.codes)]
+    if not by or not rows.explained(by):
+        raise rows.repeat_error(by)
+    by = _fewest(by, rows.explained)
+    raise InputError(
+        f"the times repeat, but not within the same {' and '.join(by)}. For a series of each, "
+        f"give {_by(by)}; or select rows with where= (--where {by[0]}=VALUE). If each row is an "
+        f"event, count them with {EVENTS}."
+    )
+
+
+def naming_columns(rows: Rows, labels: list[str]) -> list[str]:
+    """Of the `labels` that stood before a turned table's counts, those that name its series."""
+    columns = rows.text.columns
+    words = [name for name in labels if _is_worded(columns[name])]
+    if rows.explained([]):
+        return [name for name in words if len(columns[name].texts) == 1][-1:]
+    whole = [name for name in labels if all(text.isdecimal() for text in columns[name].texts)]
+    for by in (*([name] for name in words), words, *([name] for name in whole), words + whole):
+        if by and rows.explained(by):
+            return _fewest(by, rows.explained)
+    raise rows.repeat_error(words + whole)
+
+
+def group_names(text: Text, by: list[str]) -> Column:
+    """The name of each row's series."""
+    columns = [text.columns[name] for name in by]
+    codes = joint_codes(columns)
+    first = first_rows(codes)
+    parts = zip(*(column.cells(first) for column in columns), strict=True)
+    names = [tidy_name(" / ".join(filter(None, part))) or "(blank)" for part in parts]
+    require_distinct(names)
+    return Column(codes, names)
+
+
+def pivoted(values: np.ndarray, rows: Rows, groups: Column, absent: float) -> pd.DataFrame:
+    """A row per time and a column per group, with `absent` where no row gives a value."""
+    levels: Any = [range(len(rows.times)), range(len(groups.texts))]
+    codes: Any = [rows.codes, groups.codes]
+    keys = pd.MultiIndex(levels, codes, verify_integrity=False)
+    table = pd.Series(values, keys).unstack(fill_value=absent)  # type: ignore[arg-type]
+    return table.set_axis(rows.times).set_axis(groups.texts, axis=1)
+
+
+def require_pivot_size(periods: int, series: int) -> None:
+    """Raise if a table with a column per series would be too large."""
+    try:
+        limits.require_table_size(periods, series)
+    except InputError as error:
+        fault = str(error).removesuffix(" Split it.")
+        raise InputError(
+            f"with {periods:,} periods of {series:,} series, {fault} Select rows with where= "
+            "(--where)."
+        ) from None
+
+
+def _by(names: list[str]) -> str:
+    return f"by={names[0] if len(names) == 1 else names!r} (--by {_quoted(','.join(names))})"
+
+
+def _quoted(word: str) -> str:
+    return repr(word) if " " in word else word
+
+
+def _is_worded(column: Column) -> bool:
+    return any(not is_number(text) and not is_missing(text) for text in column.texts)
+
+
+def _are_labels(name: str, column: Column) -> bool:
+    """Whether numbers are labels, which unlike counts all occur about as often."""
+    frequencies = column.frequencies
+    return bool(_IDENTIFIER.search(name)) or 2 * frequencies.min() >= frequencies.max() > 1
+
+
+def _fills(rows: Rows, name: str, worded: bool) -> bool:
+    """Whether the column's groups are series, and not remarks that happen to differ."""
+    column, size, periods = rows.text.columns[name], len(rows.codes), len(rows.times)
+    if size < 1.2 * periods or size < 1.5 * len(column.texts):
+        return False
+    if worded or _IDENTIFIER.search(name):
+        return size >= 0.1 * periods * len(column.texts)
+    # Numbers from 1 beside years may be the years' weeks or months under an unknown name.
+    parts = rows.times.dtype.kind == "i" and rows.times.min() > 1800 and "1" in column.texts
+    return not parts and size >= 0.9 * periods * len(column.texts)
+
+
+def _fewest(by: list[str], suffice: Callable[[list[str]], bool]) -> list[str]:
+    for name in reversed(by):
+        if (fewer := [other for other in by if other != name]) and suffice(fewer):
+            by = fewer
+    return by

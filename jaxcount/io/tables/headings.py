@@ -1,0 +1,101 @@
+"""Recognise a header whose names are times."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcount.io.time.dates import MONTHS, is_date
+from jaxcount.io.time.time_columns import YEAR, unpacked_dates
+
+# R puts X before a name that starts with a digit. A year may carry a code or a footnote.
+_WRAPPED = re.compile(r"(?:[XY]|YR|FY ?)?(\d.*?)(?: ?\[.*\]|\*+)?")
+_NUMBERED = re.compile(r"([^\W\d_]*[ _.]?)0?(\d{1,5})")
+# What may stand before the numbers of a whole year's parts, by how many there are.
+_PARTS = {
+    4: ("quarter", ("q", "qtr", "quarter")),
+    12: ("month", ("", "m", "c", "p", "v", "x", "col", "mon", "month")),
+    52: ("week", ("", "w", "wk", "kw", "week")),
+    53: ("week", ("", "w", "wk", "kw", "week")),
+}
+_STEPS = ("d_", "day", "wk", "week", "month", "period")
+
+
+class Headings(NamedTuple):
+    """The `times` that head the columns at `positions`.
+
+    `role` is date, year, period for numbered periods, or a part of the year: quarter, month or
+    week. `guessed` headings could also be the names of series.
+    """
+
+    role: str
+    positions: list[int]
+    times: list[str]
+    guessed: bool = False
+
+
+def time_headings(names: list[str]) -> Headings | None:
+    """The times among `names`, if they are the greater part."""
+    for find in (_dates, _years, _months, _numbered):
+        found = find(names)
+        if found and (len(found.times) > 3 or 2 * len(found.times) > len(names)):
+            return found
+    return None
+
+
+def _unwrapped(name: str) -> str:
+    match = _WRAPPED.fullmatch(name)
+    return match[1] if match else name
+
+
+def _dates(names: list[str]) -> Headings | None:
+    # R also turns the slashes of 1/22/20 into points, which would say that the day is first.
+    bare = [_unwrapped(n).replace(".", "/") if n.startswith("X") else n for n in names]
+    positions = [j for j, name in enumerate(bare) if is_date(name)]
+    if len(positions) > 1:
+        # Week 99 holds the counts whose week is not known.
+        positions = [j for j in positions if not bare[j].upper().endswith("W99")]
+        return Headings("date", positions, [bare[j] for j in positions])
+    positions = [j for j, name in enumerate(bare) if name.isdecimal() and len(name) in (6, 8)]
+    if len(positions) > 2 and (spelt := unpacked_dates("", [bare[j] for j in positions])):
+        return Headings("date", positions, spelt, guessed=True)
+    return None
+
+
+def _years(names: list[str]) -> Headings | None:
+    found = {j: year for j, year in enumerate(map(_unwrapped, names)) if YEAR.fullmatch(year)}
+    steps = np.diff(list(map(int, found.values())))
+    if len(found) < 3 or 0 in found or not ((steps > 0).all() or (steps < 0).all()):
+        return None
+    steady = np.median(np.abs(steps)) == 1 or not (steps % 5).any()
+    return Headings("year", list(found), list(found.values()), guessed=True) if steady else None
+
+
+def _months(names: list[str]) -> Headings | None:
+    found = {
+        j: MONTHS[key] for j, n in enumerate(names) if (key := n.lower().rstrip(".")) in MONTHS
+    }
+    if len(found) < 12:
+        # Most European languages share the months' initials.
+        for start in range(min(len(names) - 11, 10)):
+            pairs = zip(names[start : start + 12], "jfmamjjasond", strict=True)
+            if sum(name[:1].lower() == initial for name, initial in pairs) >= 9:
+                found = {start + k: k + 1 for k in range(12)}
+    if len(found) < 3 or (np.diff(list(found.values())) % 12 != 1).any():
+        return None
+    return Headings("month", list(found), list(map(str, found.values())))
+
+
+def _numbered(names: list[str]) -> Headings | None:
+    found = {j: match for j, name in enumerate(names) if (match := _NUMBERED.fullmatch(name))}
+    prefixes = {match[1].lower() for match in found.values()}
+    numbers = [match[2] for match in found.values()]
+    steady = (np.diff(list(map(int, numbers))) == 1).all()
+    if len(prefixes) != 1 or 0 in found or len(found) < 3 or not steady:
+        return None
+    prefix = prefixes.pop()
+    role, known = _PARTS.get(len(numbers), ("", ()))
+    if numbers[0] == "1" and prefix.rstrip(" _.") in known:
+        return Headings(role, list(found), numbers, guessed=True)
+    timed = prefix in _STEPS or prefix.rstrip(" _.") in _STEPS
+    return Headings("period", list(found), numbers, guessed=True) if timed else None

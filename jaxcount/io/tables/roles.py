@@ -1,0 +1,199 @@
+"""Decide what each column of a table is for: time, counts, labels of series, or nothing."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from jaxcount.errors import InputError, warn
+from jaxcount.io.column import first_rows, joint_codes
+from jaxcount.io.tables.across import Turned
+from jaxcount.io.tables.corrections import NEGATIVE_REMEDY
+from jaxcount.io.tables.groups import EVENTS, Rows, find_groups, naming_columns
+from jaxcount.io.tables.request import Request
+from jaxcount.io.tables.selecting import (
+    calendar_values,
+    is_exposure_name,
+    listed,
+    matching,
+    resolve,
+)
+from jaxcount.io.tables.values import Values
+from jaxcount.io.time.time_columns import Time, is_calendar_name
+
+_COLUMNS = "columns= (--columns)"
+_SAMPLE = 2000
+
+
+@dataclass
+class Roles:
+    """The columns of each kind, and why each of the others is `left` out.
+
+    `named` are the counts that the caller named, and `series` the other names that the caller
+    gave, which choose among the groups of `by`.
+    """
+
+    covariates: list[str]
+    by: list[str]
+    counts: list[str] = field(default_factory=list)
+    named: list[str] = field(default_factory=list)
+    series: list[str] = field(default_factory=list)
+    left: dict[str, str] = field(default_factory=dict)
+
+    def reasons(self, names: list[str]) -> str:
+        """These columns, grouped by why they are left out."""
+        groups: dict[str, list[str]] = {}
+        for name in names:
+            groups.setdefault(self.left[name], []).append(name)
+        return ", ".join(f"{listed(found)} ({why})" for why, found in sorted(groups.items()))
+
+
+def assign(
+    values: Values, rows: Rows, time: Time, ask: Request, turned: Turned | None, filters: list[str]
+) -> Roles:
+    """The role of each column. `filters` selected the rows, and so hold no counts."""
+    every = list(values.text.columns)
+    free = [name for name in every if name not in time.used]
+    roles = Roles(
+        resolve(ask.covariates, every, "covariate column"), resolve(ask.by, free, "column")
+    )
+    if not time.used and (roles.by or ask.events):
+        raise InputError("no column tells the time. Name it with time= (--time).")
+    _take_names(
+        roles, ask, [] if turned else free, bool(turned) or len(rows.times) < len(rows.codes)
+    )
+    taken = {*roles.covariates, *roles.by, *roles.named, *filters}
+    others = [name for name in free if name not in taken]
+    if turned:
+        roles.counts = [turned.counts]
+        roles.by = roles.by or naming_columns(rows, turned.labels)
+        roles.left = {name: "labels" for name in others if name not in (turned.counts, *roles.by)}
+    elif roles.named or ask.events or ask.columns == []:
+        roles.counts = roles.named
+        if not roles.by and not ask.events:
+            roles.by = find_groups(rows, _may_label(others, time), [])
+        roles.left = {name: "not selected" for name in others if name not in roles.by}
+    else:
+        _discover(roles, values, rows, time, others, ask)
+    if roles.series and not roles.by:
+        resolve(roles.series, roles.counts if turned else free, "count column")
+    return roles
+
+
+def _take_names(roles: Roles, ask: Request, free: list[str], long: bool) -> None:
+    if ask.columns is None:
+        return
+    if not ask.columns and not roles.covariates:
+        raise InputError(f"no column is selected. Choose from: {listed(free, 40)}.")
+    if long or roles.by:
+        roles.series = [name for name in ask.columns if not matching(name, free)]
+    roles.named = resolve([n for n in ask.columns if n not in roles.series], free, "count column")
+    for kind, names in (("a covariate", roles.covariates), ("the labels of series", roles.by)):
+        if both := [name for name in roles.named if name in names]:
+            raise InputError(f"column {both[0]!r} is both counts and {kind}. Choose one.")
+
+
+def _may_label(names: list[str], time: Time) -> list[str]:
+    return [name for name in names if name not in time.spare and not is_calendar_name(name)]
+
+
+def _discover(
+    roles: Roles, values: Values, rows: Rows, time: Time, others: list[str], ask: Request
+) -> None:
+    """Find the counts among the columns `others`, and the labels of series if the times repeat."""
+    roles.left = {name: "also time" for name in others if name in time.spare}
+    names = [name for name in others if name not in roles.left]
+    left = {name: why for name in names if (why := values.why_not_counts(name))}
+    kept = [name for name in names if name not in left]
+    if not kept and ask.negative != "error":
+        kept = [name for name in names if left[name] == "negative values"]
+    if not kept:
+        raise _no_counts(values, rows, names, roles)
+    left |= _restating(values, kept, time)
+    kept = [name for name in kept if left.get(name) != "calendar"]
+    if ask.blank == "zero":
+        # An empty column among the counts is a series in which nothing happened.
+        inner = names[names.index(kept[0]) : names.index(kept[-1]) + 1]
+        kept = [name for name in inner if left.get(name) == "empty" or name in kept]
+    if not roles.by:
+        labels = [name for name in names if left.get(name, "text") == "text"]
+        roles.by = find_groups(rows, _may_label(labels, time), kept)
+    kept = [name for name in kept if name not in roles.by]
+    if roles.by and len(kept) > 1:
+        fixed = _fixed_in_groups(rows, kept, roles.by)
+        left |= dict.fromkeys(fixed, "the same throughout a series")
+        kept = [name for name in kept if name not in fixed]
+        _require_one(values, kept, roles.by, ask)
+    if "" in kept:
+        raise InputError(f"a column has no name. Name it, or choose with {_COLUMNS}.")
+    roles.counts, used = kept, {*kept, *roles.by}
+    roles.left |= left
+    if dropped := [name for name in left if name not in used]:
+        warn(f"Left out as not counts: {roles.reasons(dropped)}. Choose with {_COLUMNS}.")
+    roles.left = {name: why for name, why in roles.left.items() if name not in used}
+    first = values.text.columns[names[0]]
+    if not time.used and len(kept) > 2 and names[0] in dropped and len(first.texts) == len(first):
+        warn(
+            f"No column tells the time, so each {names[0] or 'row'} was read as a period. If time "
+            "runs across the columns, head them with dates, such as 2024-01-31 or 2024-W05."
+        )
+    if 0 < len(sizes := list(filter(is_exposure_name, kept))) < len(kept):
+        warn(
+            f"{listed(sizes)} may be an exposure, but was read as counts. Choose the counts with "
+            f"{_COLUMNS}."
+        )
+
+
+def _no_counts(values: Values, rows: Rows, names: list[str], roles: Roles) -> InputError:
+    dated = isinstance(rows.times, pd.DatetimeIndex | pd.PeriodIndex)
+    if dated and len(rows.times) < len(rows.codes):
+        return InputError(
+            f"no column holds counts and the times repeat, so the rows look like events. Count "
+            f"them with {EVENTS}{'; by= (--by) gives a series per kind' if names else ''}."
+        )
+    events = f" If each row is an event, count them with {EVENTS}." if dated else ""
+    if not names:
+        uses = "tells the time or is a covariate" if roles.covariates else "tells the time"
+        return InputError(
+            f"every column {uses}. Add counts, or give time='none' (--time none).{events}"
+        )
+    try:
+        values.counts(names[-1])
+    except InputError as error:
+        return InputError(f"no column holds counts. In {error}{events}")
+    return InputError(f"no column holds counts: every cell of {names[-1]!r} is missing.{events}")
+
+
+def _restating(values: Values, names: list[str], time: Time) -> dict[str, str]:
+    """The columns that are parts of the calendar, by name or by value, unless all of them are."""
+    found = list(filter(is_calendar_name, names))
+    sample = slice(None, None, len(time.labels) // _SAMPLE + 1)
+    calendar = calendar_values(time.labels[sample]) if time.used else []
+    for name in names if calendar else ():
+        numbers = [cell if isinstance(cell, int) else np.nan for cell in values.parsed(name)]
+        cells = np.array(numbers, float)[values.text.columns[name].codes[sample]]
+        if any(cells[0] == part[0] and np.array_equal(cells, part) for part in calendar):
+            found.append(name)
+    return dict.fromkeys(found, "calendar") if len(set(found)) < len(names) else {}
+
+
+def _fixed_in_groups(rows: Rows, names: list[str], by: list[str]) -> list[str]:
+    """The columns, such as a region's code, that never change within a series; unless all do."""
+    columns = rows.text.columns
+    groups = joint_codes([columns[name] for name in by])
+    first = first_rows(groups)[groups]
+    fixed = [n for n in names if np.array_equal(columns[n].codes, columns[n].codes[first])]
+    return fixed if len(fixed) < len(names) else []
+
+
+def _require_one(values: Values, names: list[str], by: list[str], ask: Request) -> None:
+    """Refuse to mix different things that are counted, such as cases and their running total."""
+    if len(names) == 1:
+        return
+    corrected = [name for name in names if ask.negative == "error" and values.negatives(name).any()]
+    raise InputError(
+        f"there is a series for each {' and '.join(by)}, and several columns of counts: "
+        f"{listed(names)}. Choose with columns={names[0]!r} (--columns {names[0]!r})."
+        + f" There are negative counts in {listed(corrected)}. {NEGATIVE_REMEDY}"
+        * bool(corrected)
+    )

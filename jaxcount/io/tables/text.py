@@ -1,0 +1,74 @@
+"""A table of text cells, and the choice of its rows."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jaxcount.errors import InputError, warn
+from jaxcount.io.column import Column
+from jaxcount.io.tables.selecting import listed, matching, resolve
+
+TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|insgesamt|totaal|totale):?", re.I)
+
+
+@dataclass(frozen=True, eq=False)
+class Text:
+    """The columns of a table, and the row of the file that each of its `rows` comes from.
+
+    `usual_mark` is the decimal mark that the format implies. If the table was turned, `headings`
+    has the heading that stood over each row's count.
+    """
+
+    columns: dict[str, Column]
+    rows: np.ndarray
+    usual_mark: str | None = None
+    sheet: str | None = None
+    headings: Column | None = None
+
+    def take(self, kept: np.ndarray) -> "Text":
+        """The rows under the mask `kept`."""
+        if kept.all():
+            return self
+        columns = {name: column.take(kept) for name, column in self.columns.items()}
+        headings = None if self.headings is None else self.headings.take(kept)
+        return replace(self, columns=columns, rows=self.rows[kept], headings=headings)
+
+    def place(self, name: str, row: int) -> str:
+        """Where a cell is in the file."""
+        if self.headings is not None:
+            name = self.headings.texts[self.headings.codes[row]]
+        return f"column {name!r}, row {self.rows[row] + 1}"
+
+    def filled(self) -> np.ndarray:
+        """Whether each row has a cell that is not empty."""
+        filled = np.zeros(len(self.rows), bool)
+        for column in self.columns.values():
+            filled |= column.holds(bool)
+            if filled.all():
+                break
+        return filled
+
+
+def without_subtotals(text: Text) -> Text:
+    """`text` without the rows marked as totals in a column that is otherwise empty."""
+    for name, column in text.columns.items():
+        if len(column.texts) == 2 and not column.texts[0] and TOTAL.fullmatch(column.texts[1]):
+            warn(f"Left out {column.codes.sum():,} row(s) that column {name!r} marks as totals.")
+            return text.take(column.codes == 0)
+    return text
+
+
+def rows_where(text: Text, where: Mapping[str, list[str]]) -> tuple[Text, list[str]]:
+    """The rows in which each column of `where` has one of its values, and those columns."""
+    names = resolve(list(where), list(text.columns), "column")
+    for name, values in zip(names, where.values(), strict=True):
+        column, wanted = text.columns[name], set()
+        for value in values:
+            if not (alike := matching(value, column.texts)):
+                known = listed(sorted(filter(None, column.texts)), 20)
+                raise InputError(f"no row is left with {name}={value}. Choose from: {known}.")
+            wanted.update(alike)
+        text = text.take(column.holds(wanted.__contains__))
+    return text, names

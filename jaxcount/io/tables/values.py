@@ -1,0 +1,127 @@
+"""Convert columns of text to counts and covariates."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+import pandas as pd
+
+from jaxcount.errors import InputError, warn
+from jaxcount.io.cells import checked
+from jaxcount.io.column import RowError, first_rows
+from jaxcount.io.numerals import evident_mark, flag_of, is_suppressed, parse_numbers
+from jaxcount.io.tables.corrections import BLANK, NEGATIVE_REMEDY
+from jaxcount.io.tables.selecting import Cells, listed, why_not_counts
+from jaxcount.io.tables.text import Text
+
+_TRUTH = {"true": 1.0, "false": 0.0}
+
+
+@dataclass(eq=False)
+class Values:
+    """The numbers in `text`. `times` has the time of each row, if any column tells it."""
+
+    text: Text
+    times: pd.Index | None
+    decimal: str | None
+    _parsed: dict[str, Cells] = field(default_factory=dict)
+
+    def take(self, kept: np.ndarray) -> "Values":
+        """The rows under the mask `kept`."""
+        times = None if self.times is None else self.times[kept]
+        return Values(self.text.take(kept), times, self.decimal)
+
+    def parsed(self, name: str) -> Cells:
+        """The value of each different cell of a column."""
+        if name not in self._parsed:
+            column = self.text.columns[name]
+            mark = self.decimal or evident_mark(column.texts) or self._mark
+            try:
+                self._parsed[name] = parse_numbers(column.texts, name, mark)
+            except RowError as error:
+                row = first_rows(column.codes)[error.row]
+                raise InputError(f"{self.text.place(name, row)}: {error.fault}") from None
+        return self._parsed[name]
+
+    def why_not_counts(self, name: str) -> str | None:
+        """What a column plainly holds instead of counts."""
+        return why_not_counts(self.parsed(name), self.text.columns[name].frequencies)
+
+    def negatives(self, name: str) -> np.ndarray:
+        """Whether each row of a column is below 0."""
+        below = [isinstance(cell, int | float) and cell < 0 for cell in self.parsed(name)]
+        return np.array(below)[self.text.columns[name].codes]
+
+    def counts(self, name: str, negative: bool = False) -> np.ndarray:
+        """A column's counts, or with `negative` its whole numbers. An empty cell is `BLANK`."""
+        column, cells = self.text.columns[name], self.parsed(name)
+        self._refuse_suppressed(name)
+        plain = all(c is None or (not isinstance(c, str) and abs(c) < 2**53) for c in cells)
+        below = np.array([isinstance(c, int | float) and c < 0 and c % 1 == 0 for c in cells])
+        sizes = np.array(cells, float if plain else object)
+        sizes[below] *= -1
+        values = checked(sizes, lambda code: self._place(name, code))
+        if below.any() and not negative:
+            code = int(below.argmax())
+            raise InputError(
+                f"{self._place(name, code)}: {cells[code]} is negative, and the column has "
+                f"{self.negatives(name).sum():,} such count(s). {NEGATIVE_REMEDY}"
+            )
+        values[below] *= -1
+        if "" in column.texts:
+            values[column.texts.index("")] = BLANK
+        return values[column.codes]
+
+    def covariate(self, name: str) -> np.ndarray:
+        """Float64 values, with NaN for missing, and 1 and 0 for TRUE and FALSE."""
+        cells = self.parsed(name)
+        for code, cell in enumerate(cells):
+            if isinstance(cell, str) and cell.lower() not in _TRUTH:
+                raise InputError(
+                    f"{self._place(name, code)}: {cell!r} is not a number. A covariate must be "
+                    "numeric; recode categories as columns of 0 and 1."
+                )
+        values = np.array([_TRUTH[c.lower()] if isinstance(c, str) else c for c in cells], float)
+        return values[self.text.columns[name].codes]
+
+    def tell_flags(self, names: list[str]) -> None:
+        """Say which flags beside the numbers of these columns were ignored."""
+        flags: dict[str, int] = {}
+        for column in (self.text.columns[name] for name in names):
+            for cell, frequency in zip(column.texts, column.frequencies, strict=True):
+                if flag := flag_of(cell):
+                    flags[flag] = flags.get(flag, 0) + frequency
+        if flags:
+            hidden = " Counts withheld as confidential (c) tend to be small, which biases a fit."
+            warn(
+                f"Ignored the flags beside {sum(flags.values()):,} value(s): "
+                f"{listed(sorted(flags))}. See the source for their meaning."
+                + hidden
+                * any("c" in flag for flag in flags)
+            )
+
+    @cached_property
+    def _mark(self) -> str | None:
+        sample = chain.from_iterable(column.texts[:1000] for column in self.text.columns.values())
+        # The numbers stored in a workbook say nothing about how its text was typed.
+        return (None if self.text.sheet else evident_mark(sample)) or self.text.usual_mark
+
+    def _place(self, name: str, code: int) -> str:
+        row = first_rows(self.text.columns[name].codes)[code]
+        if self.times is None or self.text.headings is not None:
+            return self.text.place(name, row)
+        return f"{self.text.place(name, row)} ({self.times[[row]].astype(str)[0]})"
+
+    def _refuse_suppressed(self, name: str) -> None:
+        cells = self.parsed(name)
+        codes = [k for k, cell in enumerate(cells) if isinstance(cell, str) and is_suppressed(cell)]
+        if codes:
+            number = self.text.columns[name].frequencies[codes].sum()
+            raise InputError(
+                f"{self._place(name, codes[0])}: {cells[codes[0]]!r} stands for a suppressed "
+                f"count, and the column has {number:,} such cell(s). Marking them as missing "
+                "would bias the fit, as counts are hidden because of their size. Get the counts "
+                "for longer periods or larger groups; or fit twice, with the least and the "
+                "greatest value that they may have, and compare."
+            )
