@@ -35,12 +35,8 @@ class Headings(NamedTuple):
 
 
 def time_headings(names: list[str]) -> Headings | None:
-    """The times among `names`, if they are the greater part."""
-    for find in (_dates, _years, _months, _numbered):
-        found = find(names)
-        if found and (len(found.times) > 3 or 2 * len(found.times) > len(names)):
-            return found
-    return None
+    """The times among `names`, if there are several."""
+    return _dates(names) or _years(names) or _months(names) or _numbered(names)
 
 
 def _unwrapped(name: str) -> str:

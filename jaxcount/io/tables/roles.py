@@ -57,6 +57,7 @@ def assign(
     roles = Roles(
         resolve(ask.covariates, every, "covariate column"), resolve(ask.by, free, "column")
     )
+    filters = [name for name in filters if name in free]
     if not time.used and (roles.by or ask.events):
         raise InputError("no column tells the time. Name it with time= (--time).")
     _take_names(
@@ -71,10 +72,10 @@ def assign(
     elif roles.named or ask.events or ask.columns == []:
         roles.counts = roles.named
         if not roles.by and not ask.events:
-            roles.by = find_groups(rows, _may_label(others, time), [])
+            roles.by = find_groups(rows, _may_label(others, time) + filters, [])
         roles.left = {name: "not selected" for name in others if name not in roles.by}
     else:
-        _discover(roles, values, rows, time, others, ask)
+        _discover(roles, values, rows, time, others, filters, ask)
     if roles.series and not roles.by:
         resolve(roles.series, roles.counts if turned else free, "count column")
     return roles
@@ -98,7 +99,13 @@ def _may_label(names: list[str], time: Time) -> list[str]:
 
 
 def _discover(
-    roles: Roles, values: Values, rows: Rows, time: Time, others: list[str], ask: Request
+    roles: Roles,
+    values: Values,
+    rows: Rows,
+    time: Time,
+    others: list[str],
+    filters: list[str],
+    ask: Request,
 ) -> None:
     """Find the counts among the columns `others`, and the labels of series if the times repeat."""
     roles.left = {name: "also time" for name in others if name in time.spare}
@@ -117,7 +124,7 @@ def _discover(
         kept = [name for name in inner if left.get(name) == "empty" or name in kept]
     if not roles.by:
         labels = [name for name in names if left.get(name, "text") == "text"]
-        roles.by = find_groups(rows, _may_label(labels, time), kept)
+        roles.by = find_groups(rows, _may_label(labels, time) + filters, kept)
     kept = [name for name in kept if name not in roles.by]
     if roles.by and len(kept) > 1:
         fixed = _fixed_in_groups(rows, kept, roles.by)

@@ -58,7 +58,8 @@ def test_labels_titles_and_totals(read):
 
 
 def test_packed_labels_and_flags(read):
-    text = "unit,geo\\time\t2020W99 \t2020W02 \t2020W01 \nNR,AA\t: \t: c\t5 \nNR,BB\t1 \t7 ep\t9 \n"
+    rows = ["unit,geo\\time|2020W99|2020W02|2020W01", "NR,AA|:|: c|5", "NR,BB|1|7 ep|9", ""]
+    text = "\n".join(rows).replace("|", " \t")
     found = read(text, notices=["2020W99", "flags beside 2 .*: c, ep.* biases"])
     assert list(found) == ["AA", "BB"]
     assert_array_equal(found, [[5, 9], [np.nan, 7]])
@@ -68,7 +69,11 @@ def test_packed_labels_and_flags(read):
     ("headings", "last", "notices"),
     [
         (MONTHS, "2020-12", []),
-        (["Jan", "Feb", "Mär", "Apr", "Mai", "Jun", "Jul", "Aug", "Sep", "Okt", "Nov", "Dez"], "2020-12", []),
+        (
+            ["Jan", "Feb", "Mär", "Apr", "Mai", "Jun", "Jul", "Aug", "Sep", "Okt", "Nov", "Dez"],
+            "2020-12",
+            [],
+        ),
         ([f"C{k + 1}" for k in range(12)], "2020-12", GUESS),
         (list(range(1, 13)), "2020-12", GUESS),
         (["Q1", "Q2", "Q3", "Q4"], "2020Q4", GUESS),

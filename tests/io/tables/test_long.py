@@ -9,6 +9,7 @@ from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 
 from jaxcount.errors import InputError
+from jaxcount.io import limits
 
 DAYS = pd.date_range("2021-01-01", periods=14, name="date")
 WIDE = pd.DataFrame(np.random.default_rng(0).poisson(4, (14, 3)), DAYS, ["NA", "north", "south"])
@@ -106,8 +107,8 @@ def test_totals_among_the_rows(read):
             "row 84",
         ),
         # Neither a remark nor a count makes series of one repeated day.
-        (LONG[:15].assign(date=DAYS[[*range(14), 13]]), {}, "row 15 .* repeats|--by region"),
-        ("t,a,b\n1,0,4\n2,1,4\n2,0,5\n3,1,2\n4,0,1\n", {}, "repeats|--by a"),
+        (LONG[:15].assign(date=DAYS[[*range(14), 13]]), {}, "--by region"),
+        ("t,a,b\n1,0,4\n2,1,4\n2,0,5\n3,1,2\n4,0,1\n", {}, "row 3 .* repeats"),
         ("year,part,n\n2001,1,4\n2001,2,7\n2002,1,3\n2002,2,0\n", {}, "--by part"),
         (EVENTS, {}, r"look like events.*\(--events day\)"),
         ("id,date,age\n7,2021-01-01,30\n9,2021-01-01,41\n4,2021-01-02,8\n", {}, "--events day"),
@@ -122,7 +123,9 @@ def test_doubt_is_an_error_that_names_the_remedy(read, content, options, message
 
 
 @pytest.mark.parametrize("options", [{}, {"events": "day"}])
-def test_a_pivot_past_the_limit_takes_no_memory(read, options):
+def test_a_pivot_past_the_limit_takes_no_memory(read, monkeypatch, options):
+    # Reading reserves room for the largest file allowed.
+    monkeypatch.setattr(limits, "MOST_FILE_BYTES", 2**20)
     days = pd.date_range("2000-01-01", periods=6000).astype(str)
     text = "date,shop,n\n" + "".join(f"{day},s{k},1\n" for k, day in enumerate(days))
     tracemalloc.start()
