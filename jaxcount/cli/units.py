@@ -58,7 +58,7 @@ def _read(flag: str, file: str, parse: Callable[[Rows], Found]) -> Found:
 def _rows(file: str) -> Rows:
     """The cells as text, so that a code such as 03401 keeps its zero."""
     from jaxcount.io.files.binary_tables import workbook_rows
-    from jaxcount.io.files.delimited import split_text
+    from jaxcount.io.files.delimited import find_delimiter, split_text
     from jaxcount.io.files.sources import decode, fetch
 
     if (data := fetch(file)).startswith(b"PK\x03\x04"):
@@ -67,7 +67,7 @@ def _rows(file: str) -> Rows:
         # The reader of counts judges a delimiter by the numbers it gives, and these may have none.
         first = (text := decode(data, None)).lstrip().partition("\n")[0]
         mark = max("\t;|,", key=first.count)
-        rows = split_text(text, mark if mark in first else " ", 0)[0]
+        rows = split_text(*find_delimiter(text, mark if mark in first else " ", 0))
     if not (rows := [row for row in rows if any(row)]):
         raise InputError("the file is empty.")
     if len(rows) > 1 and len(rows[0]) == len(rows[1]) - 1:

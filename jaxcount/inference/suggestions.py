@@ -12,12 +12,13 @@ from jaxcount.diagnostics.correlations import Centred, correlation
 from jaxcount.inference.signs import Signs, likely_bound, usual_cycle
 from jaxcount.io.tables.corrections import falls_of_total
 from jaxcount.io.tables.selecting import is_exposure_name, listed
+from jaxcount.io.validation.units import MOST_UNITS
 
 Series = dict[str, np.ndarray]
 
 MANY_SERIES = 3
 _FEWEST_COUNTS = 15
-_MOST_UNITS, _MOST_NAMED = 2000, 12
+_MOST_NAMED = 12
 # Above this mean, the multiplicative law allows hardly any correlation.
 _MULTIPLICATIVE_MEAN = 5
 # In standard errors. Several signs are looked for, so each must be clearer than one test at 5%.
@@ -124,10 +125,8 @@ def _many(advice: Suggestion, series: Series, bound: int | None) -> None:
     if bound is not None:
         reason = "A model with a bound takes one series, so --each fits each on its own."
         advice.add(reason, each=True, model="binomial-ar", bound=bound)
-    elif len(series) > _MOST_UNITS:
-        reason = (
-            f"A joint model takes up to {_MOST_UNITS:,} series, so --each fits each on its own."
-        )
+    elif len(series) > MOST_UNITS:
+        reason = f"A joint model takes up to {MOST_UNITS:,} series, so --each fits each on its own."
         advice.add(reason, each=True, family="negbin")
     else:
         reason = f"The endemic-epidemic model fits the {len(series):,} series together."

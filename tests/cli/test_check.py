@@ -154,6 +154,12 @@ def test_many_series_fit_on_a_screen(cli, tmp_path, series):
     assert last_line(out) == ["fit", str(path), "--model", "endemic-epidemic"]
 
 
+@pytest.mark.slow
+def test_the_line_for_many_series_runs(cli):
+    words = last_line(cli("check", "example:birdstrikes_states").out)
+    assert "endemic-epidemic" in words and cli(*words).status == 0
+
+
 def test_running_totals_lead_to_a_check_of_their_differences(cli, tmp_path):
     steps = np.arange(40) + np.random.default_rng(0).integers(0, 2, 40)
     steps[1] = -1

@@ -10,7 +10,7 @@ from jaxcount.io.column import Column, RowError, first_rows
 from jaxcount.io.tables.across import Turned, turn
 from jaxcount.io.tables.corrections import BLANK, BLANK_ZERO, settled, tell_totals
 from jaxcount.io.tables.events import event_periods, summed
-from jaxcount.io.tables.groups import Rows, group_names, pivoted, require_pivot_size
+from jaxcount.io.tables.groups import Rows, group_names, pivoted, require_pivot_size, tell_spellings
 from jaxcount.io.tables.request import Request
 from jaxcount.io.tables.roles import Roles, assign
 from jaxcount.io.tables.selecting import listed, resolve
@@ -103,13 +103,10 @@ def _series(text: Text, roles: Roles, keep_order: bool) -> _Series:
     series = {f"{n} {g}" if several else g: (n, g) for n in sources for g in groups}
     if roles.series:
         return {name: series[name] for name in resolve(roles.series, list(series), "series")}
+    tell_spellings(groups)
     if len(groups) > 1 and (totals := list(filter(TOTAL.fullmatch, groups))):
         warn(f"{totals[0]!r} is among the series. To leave it out, use columns= (--columns).")
     return series
-
-
-def _groups(text: Text, roles: Roles) -> Column:
-    return group_names(text, roles.by) if roles.by else Column(np.zeros_like(text.rows), [""])
 
 
 def _joined(tables: dict[str, pd.DataFrame], series: _Series) -> pd.DataFrame:
@@ -119,7 +116,7 @@ def _joined(tables: dict[str, pd.DataFrame], series: _Series) -> pd.DataFrame:
 def _counted(
     values: Values, rows: Rows, roles: Roles, series: _Series, ask: Request
 ) -> pd.DataFrame:
-    groups = _groups(rows.text, roles)
+    groups = group_names(rows.text, roles.by)
     positions, periods = event_periods(rows.times, str(ask.events), len(series))
     weights = {name: values.counts(name, ask.negative != "error") for name in roles.counts}
     for cells in weights.values():
@@ -145,10 +142,10 @@ def _by_period(
     """The counts, still with their blanks, and the covariates, for each period in order."""
     require_pivot_size(len(rows.times), len(series))
     cells = {name: values.counts(name, ask.negative != "error") for name in roles.counts}
-    rows = _distinct(rows, roles.by)
+    groups = group_names(rows.text, roles.by)
+    rows = _distinct(rows, roles.by, groups)
     absent = BLANK if ask.blank == "zero" else np.nan
     if roles.by and series:
-        groups = _groups(rows.text, roles)
         counts = _joined({n: pivoted(v, rows, groups, absent) for n, v in cells.items()}, series)
         lacking = len(rows.times) * len(groups.texts) - len(rows.codes)
         if lacking and ask.blank == "missing":
@@ -172,14 +169,14 @@ def _by_period(
     return counts.set_axis(full), covariates.set_axis(full)
 
 
-def _distinct(rows: Rows, by: list[str]) -> Rows:
+def _distinct(rows: Rows, by: list[str], groups: Column) -> Rows:
     """`rows`, in which no series may have a time twice unless the clocks went back."""
-    if len(rows.times) == len(rows.codes) or not (repeats := rows.repeats(by)).any():
+    if len(rows.times) == len(rows.codes) or not (repeats := rows.repeats(groups.codes)).any():
         return rows
     if zone := zone_of_change(rows.times, rows.codes[repeats]):
         local = pd.DatetimeIndex(rows.times)[rows.codes]
         moved = Rows.of(rows.text, standard_times(local, zone, repeats))
-        if not moved.repeats(by).any():
+        if not moved.repeats(groups.codes).any():
             return moved
     raise rows.repeat_error(by)
 

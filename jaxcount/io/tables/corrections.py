@@ -34,11 +34,11 @@ def settled(table: pd.DataFrame, blank: str, cumulative: bool, negative: str) ->
 def falls_of_total(values: np.ndarray) -> int | None:
     """How often a series that looks like a running total falls; None for any other series."""
     steps = np.diff(values[~np.isnan(values)])
-    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    rises, falls = int(np.count_nonzero(steps > 0)), int(np.count_nonzero(steps < 0))
     # Equal steps number the rows.
     if len(steps) < 9 or rises < max(3, 10 * falls) or not np.ptp(steps):
         return None
-    return int(falls) if -10 * steps[steps < 0].sum() <= steps[steps > 0].sum() else None
+    return falls if -10 * steps[steps < 0].sum() <= steps[steps > 0].sum() else None
 
 
 def _tell_blanks(table: pd.DataFrame, blanks: np.ndarray) -> None:

@@ -1,6 +1,7 @@
 """Find the columns that tell a long table's series apart, and give each series a column."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -14,7 +15,6 @@ from jaxcount.io.numerals import is_missing, is_number
 from jaxcount.io.tables.selecting import listed, tidy_name
 from jaxcount.io.tables.text import Text
 from jaxcount.io.time.clock_changes import zone_of_change
-from jaxcount.io.validation.counts import require_distinct
 
 EVENTS = "events='day' (--events day), or week, month or year"
 _IDENTIFIER = re.compile(
@@ -37,12 +37,9 @@ class Rows(NamedTuple):
         codes, distinct = times.factorize()
         return cls(text, codes, pd.Index(distinct).rename(times.name))
 
-    def repeats(self, by: list[str]) -> np.ndarray:
-        """Whether each row has the time and the columns `by` of an earlier one."""
-        keys = self.codes
-        if by:
-            groups = joint_codes([self.text.columns[name] for name in by])
-            keys = keys + len(self.times) * groups.astype(np.int64)
+    def repeats(self, groups: np.ndarray) -> np.ndarray:
+        """Whether each row has the time and the group of an earlier one."""
+        keys = self.codes + len(self.times) * groups.astype(np.int64)
         # Ticking off the keys is far quicker than hashing them, and there are seldom repeats.
         if (size := keys.max() + 1) <= limits.MOST_CELLS:
             seen = np.zeros(size, bool)
@@ -55,12 +52,12 @@ class Rows(NamedTuple):
         """Whether no series has a time twice, other than as the clocks go back."""
         if not by and len(self.codes) > 2 * len(self.times):
             return False
-        repeats = self.repeats(by)
+        repeats = self.repeats(group_names(self.text, by).codes)
         return not repeats.any() or bool(zone_of_change(self.times, self.codes[repeats]))
 
     def repeat_error(self, by: list[str]) -> InputError:
         """The error for times that repeat within a series."""
-        repeats = self.repeats(by)
+        repeats = self.repeats(group_names(self.text, by).codes)
         row = int(repeats.argmax())
         when = self.times[[self.codes[row]]].astype(str)[0]
         start = (
@@ -101,6 +98,9 @@ def find_groups(rows: Rows, candidates: list[str], counts: list[str]) -> list[st
                 f"the times repeat, and each of {listed(found)} would tell the series apart. "
                 f"Choose with {_by(found[:1])}."
             )
+    if len(rows.codes) < 1.5 * len(rows.times):
+        # Counts tell a few duplicates apart by chance.
+        numbers = list(filter(_IDENTIFIER.search, numbers))
     # A column that labels each row, as the number of a case does, makes no series.
     by = [name for name in words + numbers if 2 * len(columns[name].texts) <= len(rows.codes)]
     if not by or not rows.explained(by):
@@ -128,13 +128,25 @@ def naming_columns(rows: Rows, labels: list[str]) -> list[str]:
 
 def group_names(text: Text, by: list[str]) -> Column:
     """The name of each row's series."""
+    if not by:
+        return Column(np.zeros(len(text.rows), np.int32), [""])
     columns = [text.columns[name] for name in by]
     codes = joint_codes(columns)
     first = first_rows(codes)
     parts = zip(*(column.cells(first) for column in columns), strict=True)
     names = [tidy_name(" / ".join(filter(None, part))) or "(blank)" for part in parts]
-    require_distinct(names)
-    return Column(codes, names)
+    # Names that differ only in their spaces, or in how accents are encoded, are one.
+    return Column(codes, names) if len(set(names)) == len(names) else Column.coded(codes, names)
+
+
+def tell_spellings(names: list[str]) -> None:
+    """Warn if two series' names differ only in letter case or punctuation."""
+    seen: dict[str, str] = {}
+    for name in names:
+        letters = re.sub(r"[\s.,*_]", "", unicodedata.normalize("NFKC", name)).casefold()
+        if (first := seen.setdefault(letters, name)) != name:
+            warn(f"{first!r} and {name!r} became two series. If they are one, spell them alike.")
+            return
 
 
 def pivoted(values: np.ndarray, rows: Rows, groups: Column, absent: float) -> pd.DataFrame:

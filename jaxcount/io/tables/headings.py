@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcount.io.time.dates import MONTHS, is_date
-from jaxcount.io.time.time_columns import YEAR, unpacked_dates
+from jaxcount.io.time.time_columns import YEAR, excel_dates, unpacked_dates
 
 # R puts X before a name that starts with a digit. A year may carry a code or a footnote.
 _WRAPPED = re.compile(r"(?:[XY]|YR|FY ?)?(\d.*?)(?: ?\[.*\]|\*+)?")
@@ -55,7 +55,18 @@ def _dates(names: list[str]) -> Headings | None:
     positions = [j for j, name in enumerate(bare) if name.isdecimal() and len(name) in (6, 8)]
     if len(positions) > 2 and (spelt := unpacked_dates("", [bare[j] for j in positions])):
         return Headings("date", positions, spelt, guessed=True)
-    return None
+    return _day_numbers(names)
+
+
+def _day_numbers(names: list[str]) -> Headings | None:
+    """Excel's numbers for days, weeks or months."""
+    found = {j: int(name) for j, name in enumerate(names) if name.isdecimal() and len(name) == 5}
+    numbers = list(found.values())
+    steps = set(np.diff(numbers).tolist())
+    steady = steps in ({1}, {7}) or steps <= {28, 29, 30, 31}
+    if len(found) < 3 or 0 in found or not steady or (dates := excel_dates(numbers)) is None:
+        return None
+    return Headings("date", list(found), list(dates.astype(str)), guessed=True)
 
 
 def _years(names: list[str]) -> Headings | None:

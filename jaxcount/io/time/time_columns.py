@@ -91,6 +91,12 @@ def unpacked_dates(name: str, cells: list[str]) -> list[str] | None:
     return None
 
 
+def excel_dates(numbers: list[int]) -> pd.DatetimeIndex | None:
+    """The dates that Excel stores as these numbers, if all lie between 1954 and 2119."""
+    plausible = min(numbers) > 20_000 and max(numbers) < 80_000
+    return pd.to_datetime(numbers, unit="D", origin="1899-12-30") if plausible else None
+
+
 def counts_up(cells: list[str]) -> bool:
     """Whether the cells number the rows, from 0 or 1."""
     return any(all(cell == str(i) for i, cell in enumerate(cells, start)) for start in (0, 1))
@@ -221,14 +227,10 @@ def _from_one(name: str, cells: list[str]) -> pd.Index:
     numbers = _integers(name, cells)
     if spelt := unpacked_dates(name, cells):
         return date_index(name, spelt)
-    if (
-        role in ("date", "week", "month", "quarter")
-        and min(numbers) > 20_000
-        and max(numbers) < 80_000
-    ):
-        dates = pd.to_datetime(numbers, unit="D", origin="1899-12-30").rename(name)
+    dates = excel_dates(numbers) if role in ("date", "week", "month", "quarter") else None
+    if dates is not None:
         warn(f"Column {name!r} was read as Excel day numbers: {cells[0]} is {dates[0]:%Y-%m-%d}.")
-        return dates
+        return dates.rename(name)
     return pd.Index(numbers, name=name or None)
 
 

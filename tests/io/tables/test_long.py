@@ -66,6 +66,12 @@ def test_by_where_and_columns(read):
     assert both.to_dict("list") == {"deaths north": list(2 * WIDE["north"])}
 
 
+def test_two_spellings_of_a_name(read):
+    names = LONG["region"].replace("south", "s\u00fcd").tolist()
+    assert read(LONG.assign(region=[*names[:-1], "su\u0308d"])).shape == (14, 3)
+    read(LONG.assign(region=[*names[:-1], "S\u00fcd."]), notices=["spell them alike", "missing"])
+
+
 def test_absent_rows(read):
     sparse = LONG.drop([15, 3, 17, 31])
     found = read(sparse, notices=[r"1 count.* \(--blank zero", "1 absent"])
