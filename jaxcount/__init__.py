@@ -60,6 +60,10 @@ _HOMES = {
     "Cleaning": "inference.interventions.cleaning",
     "select_model": "api.selection",
     "Selection": "api.results.selection",
+    "Change": "api.contamination",
+    "change_point_test": "inference.change_point",
+    "ChangePointResult": "inference.change_point",
+    "Watch": "monitoring.watch",
     "wald_test": "inference.hypotheses",
     "likelihood_ratio_test": "inference.hypotheses",
     "NeglectedTail": "models.thinning.tail",
@@ -77,6 +81,7 @@ __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
     from jaxcount.api import covariates as covariates
+    from jaxcount.api.contamination import Change as Change
     from jaxcount.api.contamination import Missing as Missing
     from jaxcount.api.contamination import Outliers as Outliers
     from jaxcount.api.loading import load as load
@@ -113,6 +118,8 @@ if TYPE_CHECKING:
     from jaxcount.inference.bivariate_dispersion.tests import (
         joint_dispersion_test as joint_dispersion_test,
     )
+    from jaxcount.inference.change_point import ChangePointResult as ChangePointResult
+    from jaxcount.inference.change_point import change_point_test as change_point_test
     from jaxcount.inference.correlograms import acf as acf
     from jaxcount.inference.correlograms import ccf as ccf
     from jaxcount.inference.correlograms import pacf as pacf
@@ -129,6 +136,7 @@ if TYPE_CHECKING:
     from jaxcount.io.files.reading import read_counts as read_counts
     from jaxcount.models.observation_driven.custom import Recursion as Recursion
     from jaxcount.models.thinning.tail import NeglectedTail as NeglectedTail
+    from jaxcount.monitoring.watch import Watch as Watch
     from jaxcount.montecarlo.entry import load_study as load_study
     from jaxcount.montecarlo.entry import monte_carlo as monte_carlo
     from jaxcount.montecarlo.entry import run_study as run_study

@@ -93,23 +93,28 @@ def _fits(
     """Each origin's series and estimate. All are padded alike, so they share their kernels."""
     whole, width = problem.data, int(np.diff(spans).max())
     size = max(_BATCH // (width * (whole.values.shape[2] + len(problem.covariates))), 1)
-    for starts, ends in (spans[at : at + size].T for at in range(0, len(spans), size)):
-        periods = starts[:, None] + np.arange(width)
-        seen = (periods < ends[:, None])[..., None]
-        values, exog, offset = (
-            None if x is None else np.where(seen, x[0].take(periods, 0, mode="clip"), blank)
-            for x, blank in ((whole.values, np.nan), (whole.exog, 0), (whole.offset, 0))
-        )
-        assert values is not None
-        batch = Data(values, ends - starts, exog, offset)
+    for at in range(0, len(spans), size):
+        batch = stretches(whole, spans[at : at + size], width)
         if estimator.model.one_optimum and not estimator.local:
             estimator = _warmed(estimator, batch)
         estimates = estimator.padded_alike(batch)
         require_feasible(estimates)
-        for row in range(len(ends)):
-            parts: Any = (values, ends - starts, exog, offset)
-            own: Any = (None if x is None else x[row : row + 1] for x in parts)
-            yield Data(*own), row_of(estimates, row)
+        for row in range(len(batch)):
+            own = {name: x if x is None else x[row : row + 1] for name, x in vars(batch).items()}
+            yield replace(batch, **own), row_of(estimates, row)
+
+
+def stretches(whole: Data, spans: np.ndarray, width: int) -> Data:
+    """Of one series, the periods from each span's first to before its last, padded to `width`."""
+    starts, ends = spans.T
+    periods = starts[:, None] + np.arange(width)
+    seen = (periods < ends[:, None])[..., None]
+    values, exog, offset = (
+        None if x is None else np.where(seen, x[0].take(periods, 0, mode="clip"), blank)
+        for x, blank in ((whole.values, np.nan), (whole.exog, 0), (whole.offset, 0))
+    )
+    assert values is not None
+    return Data(values, ends - starts, exog, offset)
 
 
 def _warmed(estimator: Estimator, batch: Data) -> Estimator:

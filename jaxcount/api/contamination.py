@@ -1,5 +1,6 @@
 """What can be done to a simulated series."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -78,3 +79,32 @@ def contamination(outliers: Any, missing: Any) -> Contamination:
     return Contamination(
         outliers.probability, outliers.mean, 1 - missing.probability, missing.correlation
     )
+
+
+@dataclass(frozen=True)
+class Change:
+    """A change in the parameters, part of the way through a simulated series.
+
+    Parameters
+    ----------
+    at : int or float
+        How many periods come before the change, or if below 1, what share of them.
+    params : mapping
+        The new values by name. The other parameters stay as they were.
+
+    Examples
+    --------
+    >>> import jaxcount as jc
+    >>> y = jc.INGARCH().simulate([1.0, 0.2, 0.3], 100, change=jc.Change(0.5, {"omega": 50}))
+    >>> bool(y[:50].max() < y[50:].min())
+    True
+    """
+
+    at: float
+    params: Mapping[str, float]
+
+    def __post_init__(self) -> None:
+        if options.number("The time of the change", self.at, 0) >= 1:
+            options.whole("The time of the change, if not a share,", self.at)
+        if not hasattr(self.params, "keys") or not len(self.params):
+            raise InputError(f"A change needs new values by name; got {self.params!r}.")

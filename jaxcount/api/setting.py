@@ -6,7 +6,8 @@ import numpy as np
 
 from jaxcount.api import parameters
 from jaxcount.api.ceiling import require_within
-from jaxcount.api.contamination import contamination
+from jaxcount.api.contamination import Change, contamination
+from jaxcount.errors import InputError
 from jaxcount.estimation.problem import Problem
 from jaxcount.io import options
 from jaxcount.io.validation.counts import Counts
@@ -39,7 +40,13 @@ class Setting(NamedTuple):
 
 
 def simulator_for(
-    setting: Setting, params: Any, periods: int, outliers: Any, missing: Any, start: Any
+    setting: Setting,
+    params: Any,
+    periods: int,
+    outliers: Any,
+    missing: Any,
+    start: Any,
+    change: Any = None,
 ) -> tuple[Simulator, np.ndarray]:
     """A simulator that still lacks its seed, and the parameters to call it with."""
     model = setting.dynamics
@@ -50,4 +57,18 @@ def simulator_for(
             model, theta, ' To simulate anyway, pass start="zero".', setting.exog
         )
     harm = contamination(outliers, missing)
-    return Simulator(model, periods, (), harm, from_zero, setting.exog, setting.offset), theta
+    changed = None if change is None else _changed(setting, theta, periods, change)
+    return Simulator(
+        model, periods, (), harm, from_zero, setting.exog, setting.offset, changed
+    ), theta
+
+
+def _changed(
+    setting: Setting, theta: np.ndarray, periods: int, change: Any
+) -> tuple[int, np.ndarray]:
+    if not isinstance(change, Change):
+        raise InputError(f"change must be Change(at, params); got {change!r}.")
+    if (at := round(change.at * periods if change.at < 1 else change.at)) >= periods:
+        raise InputError(f"A change after {at} periods lies beyond a series of {periods}.")
+    values = dict(zip(setting.names, theta.tolist(), strict=True)) | dict(change.params.items())
+    return at, parameters.valid(values, setting.dynamics, setting.names)

@@ -26,26 +26,31 @@ def future_data(
 ) -> Future:
     """The periods to forecast, with checked covariates and no counts."""
     horizon, series = options.whole("horizon", horizon, 1, LONGEST_HORIZON), problem.dynamics.series
+    index = pd.RangeIndex(horizon)
+    if problem.covariates or offset is not None:
+        index = forecast_periods(problem.counts.index, horizon, exog, offset)
+    blank, known = np.full((1, horizon, series), np.nan), known_later(problem, index, exog, offset)
+    return Future(blank, np.array([horizon]), *known, *draws(paths, seed))
+
+
+def known_later(problem: Problem, index: pd.Index, exog: Any, offset: Any) -> tuple[Any, Any]:
+    """The exog and the offset of the later periods `index`, as `Data` holds them."""
     if offset is None and problem.data.offset is not None:
-        raise InputError(f"A forecast needs offset= with {horizon} future rows of log exposure.")
+        raise InputError(f"A forecast needs offset= with {len(index)} future rows of log exposure.")
     if offset is not None and problem.data.offset is None:
         raise InputError("The fit has no offset, so its forecast takes none.")
     if exog is not None and not problem.covariates:
         raise InputError("The fit has no exog, so its forecast takes none.")
-    if problem.covariates or offset is not None:
-        index = forecast_periods(problem.counts.index, horizon, exog, offset)
-        if problem.covariates:
-            covariates = as_future(exog, problem.covariates, index)
-            problem.model._check_values(covariates, index)
-            assert problem.data.exog is not None
-            names = list(covariates.names)
-            past = pd.DataFrame(problem.data.exog[0], problem.counts.index, names)
-            warn_of_restarted_terms(past, pd.DataFrame(covariates.values, index, names))
-            exog = covariates.values[None]
-        if (offset := as_offset(offset, index, series)) is not None:
-            offset = offset[None]
-    blank = np.full((1, horizon, series), np.nan)
-    return Future(blank, np.array([horizon]), exog, offset, *draws(paths, seed))
+    if problem.covariates:
+        covariates = as_future(exog, problem.covariates, index)
+        problem.model._check_values(covariates, index)
+        assert problem.data.exog is not None
+        names = list(covariates.names)
+        past = pd.DataFrame(problem.data.exog[0], problem.counts.index, names)
+        warn_of_restarted_terms(past, pd.DataFrame(covariates.values, index, names))
+        exog = covariates.values[None]
+    offset = as_offset(offset, index, problem.dynamics.series)
+    return exog, None if offset is None else offset[None]
 
 
 class Forecast(Predictive):

@@ -1,5 +1,6 @@
 """Test statistics by the names that study configs use."""
 
+from jaxcount.diagnostics.change_point import ChangePoint
 from jaxcount.diagnostics.pearson import Pearson
 from jaxcount.diagnostics.portmanteau import Portmanteau
 from jaxcount.diagnostics.statistic import Statistic
@@ -11,6 +12,7 @@ from jaxcount.inference.pgf.statistic import Pgf
 STATISTICS: dict[str, type[Statistic]] = {
     "bivariate-dispersion": BivariateDispersion,
     "joint-dispersion": JointDispersion,
+    "change-point": ChangePoint,
     "dispersion": Dispersion,
     "skewness": Skewness,
     "intervention": Intervention,

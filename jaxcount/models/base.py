@@ -11,6 +11,7 @@ from jax import Array
 
 from jaxcount.distributions.base import Constraint, Family, Law, Parameter
 from jaxcount.distributions.units import Units
+from jaxcount.models import window
 from jaxcount.models.moments import spectral_radius
 from jaxcount.models.sample import Data, Sample
 from jaxcount.numerics.expansion import Expansion
@@ -214,6 +215,11 @@ class Dynamics:
         return True
 
     @property
+    def plain_moments(self) -> bool:
+        """As `plain_steps`, for `moments_after`."""
+        return False
+
+    @property
     def pgf_below_zero(self) -> bool:
         """As in `Family`."""
         return True
@@ -383,9 +389,28 @@ class Dynamics:
         """The past of a simulated path: near the stationary mean, or else all zero."""
         raise NotImplementedError
 
+    def refreshed(self, theta: Array, state: Any) -> Any:
+        """`state` for other parameters, if it holds anything that was worked out from them."""
+        return state
+
     def step(self, theta: Array, state: Any, uniforms: Array, period: Period) -> tuple[Any, Array]:
         """Draw one period's counts (d,), and return the new state with them."""
         raise NotImplementedError
+
+    def latest(self, theta: Array, sample: Sample) -> Any:
+        """The state after the last period, from which `moments_after` goes on."""
+        return window.latest(self, theta, sample)
+
+    def moments_after(
+        self, theta: Array, state: Any, period: Period
+    ) -> tuple[Array, Array, Callable[[Array], Any]]:
+        """The period's means and rough variances (d,), and a function from its counts, which need
+        not be whole, to the next state. The default suits a model with a finite memory."""
+        return window.moments_after(self, theta, state, period.exog)
+
+    def resumed(self, theta: Array, state: Any) -> Any:
+        """A state for `step` that goes on from the `latest` one, or else a typical one."""
+        return self.initial_state(theta, jnp.array(False))
 
     def lag_matrices(self, theta: np.ndarray) -> np.ndarray:
         """The matrices (L, d, d) of the autoregression that the mean follows."""

@@ -141,6 +141,9 @@ class Bounded(Dynamics):
         count = jnp.where(at_zero, 0, jnp.round(self.units * theta[0])).astype(int)
         return count, jnp.cumsum(jnp.exp(jnp.stack(self._thinnings(theta))), axis=1).mT
 
+    def refreshed(self, theta: Array, state: Any) -> Any:
+        return state[0], self.initial_state(theta, jnp.array(False))[1]
+
     def step(self, theta: Array, state: Any, uniforms: Array, period: Period) -> tuple[Any, Array]:
         previous, cdfs = state
         count = sum(

@@ -1,6 +1,7 @@
 """Simulate any model, then add outliers and lose counts."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -39,7 +40,8 @@ class Contamination(NamedTuple):
 class Simulator:
     """Paths of `periods` periods. Path r depends on `seed` and r alone.
 
-    `exog` (1, n, k) and `offset` (1, n, d) are as in `Data`.
+    `exog` (1, n, k) and `offset` (1, n, d) are as in `Data`. A `change` holds a period, and
+    the parameters that apply from there on.
     """
 
     model: Dynamics
@@ -49,6 +51,7 @@ class Simulator:
     from_zero: bool = False
     exog: np.ndarray | None = None
     offset: np.ndarray | None = None
+    change: tuple[int, np.ndarray] | None = None
 
     def __call__(self, theta: np.ndarray, replications: np.ndarray) -> np.ndarray:
         """Counts (R, n, d) for the numbered replications, from one theta or a row of it for each.
@@ -64,7 +67,7 @@ class Simulator:
         early = jax.tree.map(lambda x: np.sort(x[0, :24], axis=0)[len(x[0, :24]) // 2], known)
         key = np.random.SeedSequence(self.seed).generate_state(2)
         rows = (replications, *(repeated(x, len(replications)) for x in (theta, blocks)))
-        shared = (key, periods, early, Contamination(*map(float, self.contamination)))
+        shared = (key, periods, early, Contamination(*map(float, self.contamination)), self.change)
         paths = run_rows(simulate, (self.model,), rows, shared, periods=self.model.cells(length))
         return paths[:, : self.periods]
 
@@ -108,19 +111,11 @@ def simulate(
     periods: Period,
     early: Period,
     contamination: Contamination,
+    change: tuple[Array, Array] | None,
 ) -> Array:
     """One path (n, d). With no burn-in it starts from a past of zeros."""
     key = jax.random.fold_in(jax.random.wrap_key_data(seed, impl="threefry2x32"), replication)
     length, d, own = len(periods.exog), model.series, model.uniforms_per_period
-
-    def run_steps(theta: Array, state: Any, uniforms: Array, inputs: Period) -> tuple[Any, Array]:
-        # XLA aborts if a native loop has an unused argument, and a model need not use them all.
-        zero = zero_from((theta, inputs))
-        return lax.scan(
-            lambda state, now: model.step(theta, state, now[0][:own] + zero, now[1]),
-            state,
-            (uniforms, inputs),
-        )
 
     def run_block(block: Array, carry: tuple) -> tuple:
         # The burn-in's blocks are negative. They see the `early` covariates
@@ -133,15 +128,18 @@ def simulate(
         )
         block_key = jax.random.fold_in(key, block.astype(jnp.uint32))
         uniforms = open_uniforms(block_key, (_BLOCK, own + 2 * d))
-        small = sum(leaf.size for leaf in jax.tree.leaves(carry[0])) <= SMALL_STATE
-        steps = as_one_loop(run_steps) if small and model.plain_steps else run_steps
-        state, counts = steps(theta, carry[0], uniforms, inputs)
-        drawn = jnp.concatenate([counts, uniforms[:, own:]], axis=1)
-        return state, lax.dynamic_update_slice_in_dim(carry[1], drawn, first, 0)
+        after = (
+            None
+            if change is None
+            else (change[1], block * _BLOCK + jnp.arange(_BLOCK) >= change[0])
+        )
+        state, counts = drawn(model, theta, carry[0], uniforms, inputs, after)
+        new = jnp.concatenate([counts, uniforms[:, own:]], axis=1)
+        return state, lax.dynamic_update_slice_in_dim(carry[1], new, first, 0)
 
     start = (model.initial_state(theta, burn_in_blocks == 0), jnp.zeros((length, 3 * d)))
-    drawn = lax.fori_loop(-burn_in_blocks, length // _BLOCK, run_block, start)[1]
-    counts, uniforms = drawn[:, :d], drawn[:, d:]
+    found = lax.fori_loop(-burn_in_blocks, length // _BLOCK, run_block, start)[1]
+    counts, uniforms = found[:, :d], found[:, d:]
     counts = jnp.where(counts < _LARGEST_COUNT, counts, jnp.inf)
 
     def damaged() -> Array:
@@ -150,6 +148,42 @@ def simulate(
 
     harmless = (contamination.outlier_probability == 0) & (contamination.observed_share == 1)
     return lax.cond(harmless, lambda: counts, damaged)
+
+
+def drawn(
+    model: Dynamics,
+    theta: Array,
+    state: Any,
+    uniforms: Array,
+    periods: Period,
+    after: tuple[Array, Array] | None = None,
+) -> tuple[Any, Array]:
+    """The last state, and the counts (n, d) from a row of `uniforms` for each period.
+
+    `after` holds other parameters, and marks the periods (n,) in which they apply.
+    """
+
+    def run_steps(thetas: tuple, state: Any, rows: tuple) -> tuple[Any, Array]:
+        # XLA aborts if a native loop has an unused argument, and a model need not use them all.
+        zero = zero_from((thetas, rows[1]))
+
+        def step(state: Any, now: tuple) -> tuple[Any, Array]:
+            at = thetas[0] if after is None else jnp.where(now[2], thetas[1], thetas[0])
+            if after is not None:
+                state = model.refreshed(at, state)
+            return model.step(at, state, now[0][: model.uniforms_per_period] + zero, now[1])
+
+        return lax.scan(step, state, rows)
+
+    other, changed = after or (None, None)
+    steps = natively(model, state, run_steps) if after is None else run_steps
+    return steps((theta, other), state, (uniforms, periods, changed))
+
+
+def natively(model: Dynamics, state: Any, loop: Callable[..., Any]) -> Callable[..., Any]:
+    """`loop` as one native routine, if the model's steps allow that and its `state` is small."""
+    small = sum(leaf.size for leaf in jax.tree.leaves(state)) <= SMALL_STATE
+    return as_one_loop(loop) if small and model.plain_steps else loop
 
 
 def _outliers(contamination: Contamination, uniforms: Array) -> Array:

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from jaxcount.api.contamination import Missing, Outliers
+from jaxcount.api.contamination import Change, Missing, Outliers
 from jaxcount.api.limits import LONGEST_SERIES
 from jaxcount.api.models.base import Model
 from jaxcount.api.models.catalogue import description_of
@@ -21,7 +21,7 @@ from jaxcount.io import options
 from jaxcount.montecarlo import computations, grid
 from jaxcount.montecarlo.design import VERSION, Design, Scenario, stream
 
-_PROCESS = ("model", "params", "n", "outliers", "missing", "start")
+_PROCESS = ("model", "params", "n", "outliers", "missing", "start", "change")
 _SCENARIO = (*_PROCESS, "exog", "offset", "estimator", "test", "label")
 _STUDY = ("title", "replications", "seed", "level", "scenario")
 MOST_REPLICATIONS = 10**9
@@ -74,13 +74,16 @@ def _scenarios(table: dict[str, Any], seed: int, level: float, version: int) -> 
         periods = options.whole("n", point["n"], 1, LONGEST_SERIES)
         known = _known(table, periods)
         setting = model._setting(known.get("exog"), known.get("offset"), pd.RangeIndex(periods))
+        change = options.construct(Change, point["change"], "change") if "change" in point else None
         simulator, theta = simulator_for(
-            setting, point["params"], periods, outliers, missing, start
+            setting, point["params"], periods, outliers, missing, start, change
         )
         truth = dict(zip(setting.names, theta.tolist(), strict=True))
         meaning = {"model": models.description_of(model), "params": truth, "n": simulator.periods}
         meaning |= {"start": start, **simulator.contamination._asdict()}
         meaning |= {key: table[key] for key in known}
+        if simulator.change is not None:
+            meaning["change"] = {"at": simulator.change[0], "params": simulator.change[1].tolist()}
         context = computations.Context(setting, periods, level, version)
         estimations, testings = computations.parse(table, context)
         label = {"scenario": str(table["label"])} if "label" in table else {}
@@ -128,7 +131,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Model):
         return description_of(value)
     value = as_reference(value)
-    if isinstance(value, Outliers | Missing):
+    if isinstance(value, Outliers | Missing | Change):
         value = asdict(value)
     if isinstance(value, pd.Series) and not all(isinstance(key, str) for key in value.index):
         value = value.tolist()

@@ -32,6 +32,7 @@ def monte_carlo(
     start: str = "stationary",
     exog: Any = None,
     offset: Any = None,
+    change: Any = None,
     estimators: Sequence[Mapping[str, Any]] = (),
     tests: Sequence[Mapping[str, Any]] = (),
     level: float = 0.95,
@@ -61,7 +62,7 @@ def monte_carlo(
         Outliers to add to the counts.
     seed : int
         Replication r depends on the seed, the true process and r alone.
-    missing, start, exog, offset
+    missing, start, exog, offset, change
         As in a model's `simulate`.
     estimators : sequence of mappings
         Each has the keys of a config's `[[estimator]]` table: `alpha`, the options of a model's
@@ -102,7 +103,7 @@ def monte_carlo(
         tables = [{"interval": interval, **table} for table in tables or [{}]]
     config = {"model": model, "params": params, "n": n, "start": start, "seed": seed}
     config |= {"outliers": outliers, "missing": missing, "estimator": tables, "test": tests}
-    config |= {"exog": covariates or None, "offset": offset}
+    config |= {"exog": covariates or None, "offset": offset, "change": change}
     return run_study(
         {**config, "level": level}, out, replications, chunk=chunk, client=client, progress=progress
     )

@@ -16,7 +16,7 @@ from jaxcount.estimation.optimize.status import Status
 from jaxcount.estimation.problem import Problem
 from jaxcount.estimation.sandwich import Flag
 from jaxcount.estimation.search import Estimate
-from jaxcount.forecasting.forecast import Forecast, future_data
+from jaxcount.forecasting.forecast import Forecast, future_data, known_later
 from jaxcount.io import options
 from jaxcount.io.validation.covariates import forecast_periods
 from jaxcount.models.future import PATHS
@@ -292,6 +292,10 @@ class FitResult(Checks):
     def _not_carried_on(self, exog: Any, offset: Any) -> tuple[Any, Any]:
         """Of the tables of the fit's covariates and offset, what a forecast must be given."""
         return exog, offset
+
+    def _known_later(self, index: pd.Index, exog: Any, offset: Any) -> tuple[Any, Any]:
+        """The checked exog and offset of later periods."""
+        return known_later(self._problem, index, exog, offset)
 
     def _by_name(self, values: np.ndarray, title: str) -> pd.Series:
         return pd.Series(values[: len(self._names)], self._names, name=title, copy=True)

@@ -11,7 +11,7 @@ from jaxcount.diagnostics import residuals
 from jaxcount.errors import InputError
 from jaxcount.estimation import sensitivity
 from jaxcount.estimation.information import SANDWICH
-from jaxcount.forecasting.network import NetworkForecast, future_of_units
+from jaxcount.forecasting.network import NetworkForecast, future_of_units, units_inputs
 from jaxcount.io import options
 from jaxcount.models.future import PATHS
 from jaxcount.models.moments import nonnegative_radius
@@ -251,6 +251,9 @@ class NetworkResult(FitResult):
         if np.isinf(path := simulator(self._estimate.theta, np.arange(1))[0]).any():
             raise InputError("The simulated means exceed 1e10: the fitted model is explosive.")
         return pd.DataFrame(self._by_period(path.T.astype(np.int64)))
+
+    def _known_later(self, index: pd.Index, exog: Any, offset: Any) -> tuple[Any, Any]:
+        return units_inputs(self._problem, index, exog, offset)
 
     @property
     def _core(self) -> Any:

@@ -68,9 +68,8 @@ class TestResult(Shown):
         >>> jc.dispersion_test(jc.datasets.load("us_strikes")).to_dict()["reject"]
         True
         """
-        return plain(
-            {f.name: getattr(self, f.name) for f in fields(self)} | {"reject": self.reject}
-        )
+        found = {f.name: getattr(self, f.name) for f in fields(TestResult)}
+        return plain(found | {"reject": self.reject})
 
     def __str__(self) -> str:
         sides = zip(("below", "above"), self.critical_values, strict=True)

@@ -11,7 +11,7 @@ from jax import Array
 from jax.core import Tracer
 
 from jaxcount.api import backtest, fitting, limits, parameters
-from jaxcount.api.contamination import Missing, Outliers
+from jaxcount.api.contamination import Change, Missing, Outliers
 from jaxcount.api.references import as_reference
 from jaxcount.api.results.alpha_choice import AlphaChoice
 from jaxcount.api.results.fit import Fit
@@ -389,6 +389,7 @@ class Model:
         start: str = "stationary",
         exog: Any = None,
         offset: Any = None,
+        change: Change | None = None,
     ) -> np.ndarray:
         """Draw series from the model.
 
@@ -410,6 +411,8 @@ class Model:
             Begin after a burn-in, or from a past of zeros.
         exog, offset : array_like, optional
             Covariates and log exposures, with n rows.
+        change : Change, optional
+            Other parameters from some period on.
 
         Returns
         -------
@@ -425,7 +428,7 @@ class Model:
         """
         periods = options.whole("n", n, 1, limits.LONGEST_SERIES)
         setting = self._setting(exog, offset, pd.RangeIndex(periods))
-        simulator, theta = simulator_for(setting, params, periods, outliers, missing, start)
+        simulator, theta = simulator_for(setting, params, periods, outliers, missing, start, change)
         count = 1 if replications is None else options.whole("replications", replications, 1)
         limits.require_few_paths(setting.dynamics, periods, count)
         paths = replace(simulator, seed=(options.whole("seed", seed),))(theta, np.arange(count))

@@ -2,10 +2,12 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
+from jaxcount.api.results.carrying import monitored, updated
 from jaxcount.api.results.saving import save
 from jaxcount.display.text import Shown, Text
+from jaxcount.monitoring.watch import Watch
 from jaxcount.reporting.summary import fit_as_dict, summarize
 from jaxcount.results.fit_result import FitResult
 from jaxcount.runtime.progress import with_progress
@@ -125,6 +127,80 @@ class Fit(FitResult, Shown):
         True
         """
         return Text(summarize(self, beside, interval))
+
+    @with_progress("Updating")
+    def update(self, new: Any, *, exog: Any = None, offset: Any = None) -> Self:
+        """Carry the same estimates through new periods, ready to forecast from their end.
+
+        Parameters
+        ----------
+        new : array_like, Series or DataFrame
+            The counts that follow the fit's. If they have times, those must be the next ones. NaN
+            is a missing count.
+        exog, offset : array_like, optional
+            Those of the new periods, as in `forecast`.
+
+        Returns
+        -------
+        Fit
+            Of all periods, with these estimates and standard errors, and the status "given".
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> y = jc.datasets.load("us_strikes")
+        >>> fit = jc.INGARCH().fit(y[:100])
+        >>> later = fit.update(y[100:])
+        >>> later.nobs, later.params.equals(fit.params)
+        (108, True)
+        """
+        return type(self)(*updated(self, new, exog, offset))
+
+    @with_progress("Monitoring")
+    def monitor(
+        self,
+        new: Any,
+        false_alarms: float = 0.01,
+        *,
+        exog: Any = None,
+        offset: Any = None,
+        rise: float = 1.5,
+        seed: int = 0,
+    ) -> Watch:
+        """Raise an alarm where new counts are higher than the fit allows, at once or over time.
+
+        A likelihood-ratio CUSUM gathers the evidence, and starts again after an alarm. While it
+        holds any, high counts do not raise later expectations. So pass all periods since the fit
+        each time: a period's verdict never depends on later ones.
+
+        Parameters
+        ----------
+        new : array_like, Series or DataFrame
+            The counts that follow the fit's, as in `update`.
+        false_alarms : float
+            The chance of an alarm for each series in a period in which nothing has changed, from
+            0.0001 to 0.2. The limit that gives it is found by simulation from the fit.
+        exog, offset : array_like, optional
+            Those of the new periods, as in `forecast`.
+        rise : float
+            The rise to look for, in standard deviations of a count. Less is quicker to find a slow
+            rise, and more is surer to find a spike.
+        seed : int
+            The seed of the simulation.
+
+        Returns
+        -------
+        Watch
+            For each period and series, the expected count, the threshold and the alarm.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fit = jc.INGARCH(family="negbin").fit(jc.datasets.load("us_strikes"))
+        >>> fit.monitor([4, 3, 30]).alarms["count"].tolist()
+        [30.0]
+        """
+        return monitored(self, new, exog, offset, false_alarms, rise, seed)
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the fit **and its data** as JSON, which `load` opens in this and any later release.

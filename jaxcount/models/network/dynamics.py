@@ -6,7 +6,7 @@ from dataclasses import replace
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxcount.distributions.units import Units
 from jaxcount.models.base import Period, PmfTable, Proposal, Search, UnitDerivatives
@@ -154,6 +154,19 @@ class EndemicEpidemic(Structure):
         draw = jax.vmap(lambda law, own: law.draw(own)[0], in_axes=(1, 0))
         counts = draw(laws, uniforms.reshape(self.units, -1))
         return pushed(counts), counts
+
+    def latest(self, theta: Array, sample: Sample) -> Array:
+        fed = regressors(self, theta, sample)
+        return lax.dynamic_slice_in_dim(fed, sample.length, self.conditioned, axis=1)[:, ::-1]
+
+    def moments_after(
+        self, theta: Array, state: Array, period: Period
+    ) -> tuple[Array, Array, Callable[[Array], Array]]:
+        mean, pushed = self.advance(theta, state, period)
+        return mean, means.law_at(self, theta, mean[:, None]).flat.rough_variance[0], pushed
+
+    def resumed(self, theta: Array, state: Array) -> Array:
+        return state
 
     def lag_matrices(self, theta: np.ndarray, exog: np.ndarray | None = None) -> np.ndarray:
         """At the covariates `exog` (columns,) of one period, or else at zeros."""

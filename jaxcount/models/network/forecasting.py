@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxcount.distributions.base import Family
 from jaxcount.distributions.margins import Margin
@@ -13,7 +13,6 @@ from jaxcount.errors import InputError
 from jaxcount.models.base import Period, PmfTable
 from jaxcount.models.future import Future, MarginsOnly
 from jaxcount.models.network import means
-from jaxcount.models.network.feedback import regressors
 from jaxcount.models.observation_driven.forecasting import frequencies, simulated
 from jaxcount.models.pmf_tables import LOST_MASS, MOST_CELLS
 from jaxcount.models.sample import Data, Sample
@@ -67,8 +66,7 @@ def _outlook_for(model: Any, theta: np.ndarray, data: Data, future: Future) -> _
 
 
 def _outlook(model: Any, theta: Array, sample: Sample, period: Period) -> _Outlook:
-    fed = regressors(model, theta, sample)
-    past = lax.dynamic_slice_in_dim(fed, sample.length, model.conditioned, axis=1)[:, ::-1]
+    past = model.latest(theta, sample)
     law = means.law_at(model, theta, model.advance(theta, past, period)[0][:, None]).flat
     return _Outlook(past, law, law.margin(), law.variance[0])
 

@@ -123,6 +123,10 @@ class MeanRecursion(Dynamics):
         return self.family.closed_form
 
     @property
+    def plain_moments(self) -> bool:
+        return self.plain_steps and self.series == 1
+
+    @property
     def pgf_below_zero(self) -> bool:
         return self.family.pgf_below_zero
 
@@ -209,3 +213,15 @@ class MeanRecursion(Dynamics):
         mean, pushed = self.advance(theta, state, period)
         counts = self.law(theta, mean).draw(uniforms)
         return pushed(counts), counts
+
+    def latest(self, theta: Array, sample: Sample) -> Any:
+        return self.filter(theta, sample)[0]
+
+    def moments_after(
+        self, theta: Array, state: Any, period: Period
+    ) -> tuple[Array, Array, Callable[[Array], Any]]:
+        mean, pushed = self.advance(theta, state, period)
+        return mean, self.law(theta, mean).rough_variance, pushed
+
+    def resumed(self, theta: Array, state: Any) -> Any:
+        return state

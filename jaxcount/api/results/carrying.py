@@ -1,0 +1,72 @@
+"""Carry a fit's estimates through new periods."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jaxcount.api import limits
+from jaxcount.api.ceiling import require_within
+from jaxcount.errors import InputError, warn
+from jaxcount.estimation.estimator import Estimator
+from jaxcount.estimation.problem import Problem
+from jaxcount.estimation.search import Estimate
+from jaxcount.io.validation.counts import Counts
+from jaxcount.io.validation.later import as_later, joined
+from jaxcount.models.sample import Data
+from jaxcount.monitoring.cusum import Verdicts, watch
+from jaxcount.monitoring.watch import Watch, settings
+from jaxcount.results.fit_result import FitResult
+
+EXPLOSIVE = "Paths simulated from this fit explode, so no threshold can be set. Try another model."
+
+
+def updated(
+    fit: FitResult, new: Any, exog: Any, offset: Any
+) -> tuple[Problem, Estimator, Estimate]:
+    """What `Fit.update` makes its result of."""
+    problem, old = fit._problem, fit._estimate
+    counts, later = _later(fit, new, exog, offset)
+    parts: Any = (
+        None if before is None else np.concatenate([before, getattr(later, name)], axis=1)
+        for name in ("values", "exog", "offset")
+        for before in [getattr(problem.data, name)]
+    )
+    values, exog, offset = parts
+    limits.require_room(problem.dynamics, values.shape[1])
+    whole = Counts(values[0], counts.columns, joined(problem.counts.index, counts.index))
+    data = Data(values, problem.data.lengths + later.lengths, exog, offset)
+    estimator = replace(fit._estimator, start=old.theta, given=True)
+    # The errors are those of the estimates, which the new periods had no part in.
+    kept = {name: getattr(old, name) for name in ("covariance", "flags", "unit_se")}
+    return (
+        replace(problem, counts=whole, data=data),
+        estimator,
+        estimator.one(data)._replace(**kept),
+    )
+
+
+def monitored(fit: FitResult, new: Any, exog: Any, offset: Any, *options: Any) -> Watch:
+    """`Fit.monitor`. The `options` are those of `settings`."""
+    how, problem = settings(*options), fit._problem
+    counts, later = _later(fit, new, exog, offset)
+    found = watch(problem.dynamics, fit._estimate.theta[None], problem.data, later, *how)
+    if np.isnan(found.rate).any() or not np.isfinite(found.expected).all():
+        raise InputError(EXPLOSIVE)
+    result = Watch(problem.model, counts, Verdicts(*(part[0] for part in found)), how[0], {})
+    if not fit.converged:
+        warn("The fit did not converge, so its alarms are unreliable.")
+    if any("overdispersed" in doubt for doubt in fit.warnings):
+        warn("The counts vary more than this model allows, so it will raise too many false alarms.")
+    for warning in result.warnings:
+        warn(warning)
+    return result
+
+
+def _later(fit: FitResult, new: Any, exog: Any, offset: Any) -> tuple[Counts, Data]:
+    problem = fit._problem
+    counts = as_later(new, problem.counts.columns, problem.counts.index)
+    limits.require_length(len(problem.counts.index) + len(counts.index))
+    require_within(problem.dynamics, counts)
+    known = fit._known_later(counts.index, exog, offset)
+    return counts, Data(counts.values[None], np.array([len(counts.index)]), *known)

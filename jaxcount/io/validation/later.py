@@ -1,0 +1,78 @@
+"""Validate counts that continue a series."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcount.errors import InputError
+from jaxcount.io.cells import checked
+from jaxcount.io.time.time_index import check_times, first_mismatch, times_of
+from jaxcount.io.time.timeline import describe_row
+from jaxcount.io.validation.counts import Counts, require_distinct
+from jaxcount.io.validation.covariates import forecast_periods
+from jaxcount.io.validation.tables import as_array, is_table, split_table
+
+
+def as_later(new: Any, columns: tuple[str, ...], past: pd.Index) -> Counts:
+    """The periods after `past`, of the same `columns`. All their counts may be missing."""
+    if is_table(new):
+        cells, labels, own = split_table(new)
+        names = [str(label) for label in labels]
+        if len(columns) > 1 and len(cells) == 1 and set(map(str, own)) == set(columns):
+            # One row of a table is a Series by column.
+            cells, names, own = list(cells[0][:, None]), list(map(str, own)), pd.RangeIndex(1)
+        if set(columns) <= set(names):
+            require_distinct(names)
+            cells = [cells[names.index(name)] for name in columns]
+        elif any(label is not None for label in labels) and not _unnamed(columns):
+            absent = next(name for name in columns if name not in names)
+            raise InputError(f"The new counts have no column {absent!r}, which the fit has.")
+    else:
+        array = as_array([new] if np.isscalar(new) else new)
+        array = array if array.ndim > 1 else array[:, None] if len(columns) == 1 else array[None]
+        cells, own = list(array.T) if array.ndim == 2 else [], pd.RangeIndex(len(array))
+    if len(cells) != len(columns) or not len(own):
+        raise InputError(
+            f"The new counts need a row for each period, and {len(columns)} column(s) as the fit "
+            f"has; got {len(own)} row(s) of {len(cells)}."
+        )
+    index = _following(past, own, new)
+    values = [
+        checked(each, lambda row, name=name: f"new column {name!r}, {describe_row(index, row)}")
+        for each, name in zip(cells, columns, strict=True)
+    ]
+    return Counts(np.column_stack(values), columns, index)
+
+
+def joined(past: pd.Index, later: pd.Index) -> pd.Index:
+    """The index of all periods; their numbers, if the later ones have no labels of that kind."""
+    for start in (past, times_of(past)):
+        if start is not None and start.dtype == later.dtype and later.name != "horizon":
+            return start.append(later).rename(past.name)
+    return pd.RangeIndex(len(past) + len(later))
+
+
+def _unnamed(columns: tuple[str, ...]) -> bool:
+    return columns in (("y",), tuple(f"y{k + 1}" for k in range(len(columns))))
+
+
+def _following(past: pd.Index, own: pd.Index, table: Any) -> pd.Index:
+    """The labels of the new periods. Any that they have must be the next ones."""
+    wanted = forecast_periods(past, len(own), table)
+    if own.equals(pd.RangeIndex(len(own))):
+        return wanted
+    if wanted.name == "horizon":
+        # The old periods have no clear step, so only the order can be checked.
+        check_times(past.append(own))
+        return own
+    row = first_mismatch(own, wanted)
+    if own.dtype.kind in "iu" and wanted.dtype.kind in "iu" and (own != wanted).any():
+        row = int(np.argmax(own != wanted))
+    if row is not None:
+        raise InputError(
+            f"The new periods must follow the fit's last, {describe_row(past, len(past) - 1)}. "
+            f"Their {describe_row(own, row)} should be {describe_row(wanted, row)}. Leave out "
+            "periods that the fit has seen, and give any that are skipped a missing count."
+        )
+    return wanted

@@ -1,0 +1,1 @@
+"""Alarms for new counts, with a known rate of false ones."""
