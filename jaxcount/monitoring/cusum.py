@@ -2,8 +2,9 @@
 
 Each count is weighed between its conditional mean and one that is `rise` standard deviations
 higher. The sum of those log ratios, kept above 0, raises an alarm when it passes a limit, and then
-starts again (Page, 1954, Biometrika). While it is above 0, a count enters later means as no more
-than was expected, so that an outbreak cannot excuse itself.
+starts again (Page, 1954, Biometrika). Once it nears the limit, and until the counts give
+it no more support, a count enters later means as no more than was expected. So an outbreak cannot
+excuse itself.
 """
 
 import math
@@ -30,6 +31,9 @@ _LANES = 32
 # So many false alarms put the simulated rate within about 8% of the true one.
 _ALARMS = 150
 _ROUNDS = 6
+# The share of the limit from which high counts are held back. At 0 an ordinary swing of a
+# persistent series would build up evidence too, and the higher limit would miss most spikes.
+_SUSPECT = 0.75
 
 
 class Verdicts(NamedTuple):
@@ -126,20 +130,23 @@ def _judged(
         # XLA aborts if a native loop has an unused argument, and a model need not use them all.
         limit, rise = tuning[0] + zero_from((theta, state, periods)), tuning[1]
 
-        def judge(state: Any, total: Array, count: Array, period: Period) -> tuple[tuple, tuple]:
+        def judge(carry: tuple, count: Array, period: Period) -> tuple[tuple, tuple]:
+            state, total, suspect = carry
             mean, variance, pushed = model.moments_after(theta, state, period)
             slope, offset = log_ratio(mean, variance, rise)
             threshold = jnp.floor((limit - total + offset) / slope) + 1
             seen, alarm = count >= 0, count >= threshold
             total = jnp.where(seen, jnp.maximum(total + slope * count - offset, 0), total)
-            fed = jnp.where(seen & ((total == 0) | (count < mean)), count, mean)
-            return (pushed(fed), jnp.where(alarm, 0, total)), (mean, threshold, total)
+            suspect = (total > _SUSPECT * limit) | (suspect & ((total > 0) | ~seen))
+            fed = jnp.where(seen & (~suspect | (count < mean)), count, mean)
+            return (pushed(fed), jnp.where(alarm, 0, total), suspect), (mean, threshold, total)
 
         def advance(carry: tuple, now: tuple) -> tuple[tuple, tuple]:
-            return jax.vmap(judge, (0, 0, 0, None))(*carry, *now)
+            return jax.vmap(judge, (0, 0, None))(carry, *now)
 
         states = jax.tree.map(lambda x: jnp.broadcast_to(x, (counts.shape[1], *x.shape)), state)
-        return lax.scan(advance, (states, jnp.zeros_like(counts[0])), (counts, periods))[1]
+        start = (states, jnp.zeros_like(counts[0]), jnp.zeros(counts.shape[1:], bool))
+        return lax.scan(advance, start, (counts, periods))[1]
 
     steps = natively(model, state, run_steps) if model.plain_moments else run_steps
     return steps(theta, state, counts, periods, (limit, rise))

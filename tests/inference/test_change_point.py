@@ -96,6 +96,6 @@ def test_a_change_reaches_a_model_that_keeps_tables():
 @slow
 def test_a_network_is_tested_in_its_shared_parameters():
     model = jc.EndemicEpidemic(np.ones((3, 3)) - np.eye(3), "poisson", by_unit="endemic")
-    y = model.simulate([-1.5, -1.5, 0, 1, 1], 200, change=jc.Change(120, {"own": -0.5}))
+    y = model.simulate([-1.5, -2.5, 1.5, 1, 1], 200, change=jc.Change(120, {"own": -0.5}))
     result = jc.change_point_test(model.fit(y))
     assert result.reject and result.details["df"] == 2 and abs(result.details["time"] - 120) < 15

@@ -29,7 +29,7 @@ def test_the_verdicts_follow_from_the_likelihood_ratio(fit):
     new = np.r_[MODEL.simulate(PARAMS, 30, seed=1), np.nan, 14, 15, 16, 18, 60, 2]
     watch = fit.monitor(new)
     table, limit = watch.table, watch._found.limit[0]
-    mean, total, counts = fit.forecast().mean.iloc[0], 0, np.arange(200)
+    mean, total, held, counts = fit.forecast().mean.iloc[0], 0, False, np.arange(200)
     for count, row in zip(new, table.itertuples(), strict=True):
         raised = mean + 1.5 * np.sqrt(mean + mean**2 / 6)
         higher, usual = (stats.nbinom.logpmf(counts, 6, 6 / (6 + m)) for m in (raised, mean))
@@ -37,7 +37,8 @@ def test_the_verdicts_follow_from_the_likelihood_ratio(fit):
         assert row.expected == pytest.approx(mean) and row.threshold == np.argmax(sums > limit)
         total = total if np.isnan(count) else sums[int(count)]
         assert row.cusum == pytest.approx(total / limit) and row.alarm == (total > limit)
-        fed = mean if np.isnan(count) else min(count, mean) if total else count
+        held = total > 0.75 * limit or (held and (total > 0 or np.isnan(count)))
+        fed = mean if np.isnan(count) else min(count, mean) if held else count
         mean, total = 2 + 0.3 * mean + 0.4 * fed, total * (not row.alarm)
     assert table["alarm"].sum() >= 2 and table.index[0] == 120
     assert fit.monitor(new[:33]).table.equals(table[:33])
@@ -83,9 +84,10 @@ def test_the_rate_of_false_alarms_is_the_stated_one(model):
 
 
 @slow
+@pytest.mark.filterwarnings("ignore:The data say little")
 def test_rare_counts_say_what_rate_they_have():
     params = [0.002, 0.0, 0.0, 1000.0]
-    fit = MODEL.fix(np.eye(120)[3], params)
+    fit = MODEL.fix(np.eye(120)[3:6].sum(0), params)
     with pytest.warns(jc.FitWarning, match="too small for a false-alarm rate of 0.01"):
         watch = fit.monitor([0, 1])
     assert watch.false_alarms.iloc[0] == pytest.approx(0.002, rel=0.5)

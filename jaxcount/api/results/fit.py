@@ -169,9 +169,9 @@ class Fit(FitResult, Shown):
     ) -> Watch:
         """Raise an alarm where new counts are higher than the fit allows, at once or over time.
 
-        A likelihood-ratio CUSUM gathers the evidence, and starts again after an alarm. While it
-        holds any, high counts do not raise later expectations. So pass all periods since the fit
-        each time: a period's verdict never depends on later ones.
+        A likelihood-ratio CUSUM gathers the evidence, and starts again after an alarm. From
+        shortly before one until the outbreak ends, high counts do not raise later expectations. So
+        pass all periods since the fit each time: a verdict never depends on later periods.
 
         Parameters
         ----------
