@@ -41,7 +41,8 @@ def main() -> None:
             tables[name] = model.backtest(found.y, _FIRST, **known, **how).table[_RULES]
     both = tables["hhh4"].notna().all(axis=1)
     means = {name: x[both].mean().round(4) for name, x in tables.items()}
-    print(pd.DataFrame(means).T.assign(forecasts=[x.count().min() for x in tables.values()]))
+    counts = [x.count().min() for x in tables.values()]
+    print(pd.DataFrame(means).T.assign(forecasts=counts).to_string())
 
 
 if __name__ == "__main__":

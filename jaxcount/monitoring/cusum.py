@@ -2,7 +2,7 @@
 
 Each count is weighed between its conditional mean and one that is `rise` standard deviations
 higher. The sum of those log ratios, kept above 0, raises an alarm when it passes a limit, and then
-starts again (Page, 1954, Biometrika). Once it nears the limit, and until the counts give
+starts again (Page, 1954, Biometrika). From halfway to the limit, and until the counts give
 it no more support, a count enters later means as no more than was expected. So an outbreak cannot
 excuse itself.
 """
@@ -33,7 +33,7 @@ _ALARMS = 150
 _ROUNDS = 6
 # The share of the limit from which high counts are held back. At 0 an ordinary swing of a
 # persistent series would build up evidence too, and the higher limit would miss most spikes.
-_SUSPECT = 0.75
+_SUSPECT = 0.5
 
 
 class Verdicts(NamedTuple):

@@ -37,7 +37,7 @@ def test_the_verdicts_follow_from_the_likelihood_ratio(fit):
         assert row.expected == pytest.approx(mean) and row.threshold == np.argmax(sums > limit)
         total = total if np.isnan(count) else sums[int(count)]
         assert row.cusum == pytest.approx(total / limit) and row.alarm == (total > limit)
-        held = total > 0.75 * limit or (held and (total > 0 or np.isnan(count)))
+        held = total > 0.5 * limit or (held and (total > 0 or np.isnan(count)))
         fed = mean if np.isnan(count) else min(count, mean) if held else count
         mean, total = 2 + 0.3 * mean + 0.4 * fed, total * (not row.alarm)
     assert table["alarm"].sum() >= 2 and table.index[0] == 120
@@ -48,8 +48,10 @@ def test_the_verdicts_follow_from_the_likelihood_ratio(fit):
 
 @slow
 def test_an_outbreak_does_not_raise_its_own_expectation(fit):
-    table = fit.monitor(np.full(40, 25)).table
-    assert table["expected"].max() <= max(table["expected"].iloc[0], 2 / 0.3) + 1e-9
+    table = fit.monitor(np.full(40, 30)).table
+    # As if every count were what was expected, the mean returns to its stationary level.
+    expected = 2 / 0.3 + (table["expected"].iloc[0] - 2 / 0.3) * 0.7 ** np.arange(40)
+    assert_allclose(table["expected"], expected)
     assert table["alarm"][20:].mean() >= 0.5
 
 
