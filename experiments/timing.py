@@ -50,6 +50,12 @@ def fresh(
     return seconds, usage.ru_maxrss / 1024
 
 
+def cpu_seconds(work: Callable[[], Any]) -> tuple[float, Any]:
+    """The CPU time of the processes that `work` starts and waits for, and its result."""
+    before, result, after = os.times(), work(), os.times()
+    return sum(after[2:4]) - sum(before[2:4]), result
+
+
 def require(holds: bool, claim: str) -> None:
     """Stop rather than compare the times of jobs that gave different answers."""
     if not holds:

@@ -13,7 +13,7 @@ from jaxcount.api.results.alpha_choice import AlphaChoice
 from jaxcount.api.results.fit import Fit
 from jaxcount.api.results.fits import Fits
 from jaxcount.api.setting import Setting
-from jaxcount.display.text import listing
+from jaxcount.display.text import some
 from jaxcount.errors import InputError, warn
 from jaxcount.estimation import information
 from jaxcount.estimation.bootstrap import Fitted
@@ -123,7 +123,7 @@ def require_length(problem: Problem, estimator: Estimator, where: str = "") -> N
     if usable < needed:
         raise InputError(
             f"{where}column{'s' * (len(counts.columns) > 1)} "
-            f"{listing([repr(name) for name in counts.columns[:4]])}: the series is too short. "
+            f"{some([repr(name) for name in counts.columns])}: the series is too short. "
             f"It ends at {describe_row(counts.index, len(counts.index) - 1)} with {usable} usable "
             f"periods{f' after the first {given}' * (given > 0)}, and this model needs at least "
             f"{needed}. Pass more data, or choose a model with fewer parameters."

@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxcount.errors import InputError
 from jaxcount.io import options
-from jaxcount.io.validation.tables import as_frame, is_table
+from jaxcount.io.validation.tables import as_frame, in_pandas, is_table
 from jaxcount.io.validation.units import MOST_UNITS, positions_of
 
 
@@ -55,6 +55,9 @@ class Network:
             if not frame.index.equals(numbered):
                 rows = positions_of(frame.index, self._labels, "the network's rows")
                 matrix = matrix[np.argsort(rows)]
+        elif frame is not None and not frame.index.equals(numbered):
+            self._labels = tuple(map(str, frame.index))
+            positions_of(self._labels, self._labels, "the network's rows")
         self._matrix, names = matrix, self._labels or range(len(matrix))
         if len(bad := np.argwhere(~(np.isfinite(matrix) & (matrix >= 0)))):
             source, receiver = bad[0]
@@ -83,7 +86,7 @@ class Network:
         Returns
         -------
         Network
-            With the units that the links name.
+            With the units in the order in which the links name them, or in that of their numbers.
 
         Examples
         --------
@@ -91,9 +94,9 @@ class Network:
         >>> jc.Network.from_edges([("north", "centre"), ("centre", "south")])
         Network(3 units, 4 links)
         """
-        if isinstance(edges, str):
-            raise InputError(f"edges must be a table, as from pandas.read_csv({edges!r}).")
-        table = as_frame(edges, numbers=False) if is_table(edges) else pd.DataFrame(list(edges))
+        if isinstance(edges, str) or not (is_table(edges) or np.iterable(edges)):
+            raise InputError(f"edges must be a table, as from pandas.read_csv; got {edges!r}.")
+        table = in_pandas(edges) if is_table(edges) else pd.DataFrame(list(edges))
         if table.shape[1] not in (2, 3) or table.empty:
             raise InputError(
                 "edges needs two columns of labels and perhaps one of weights, with a row for "
@@ -101,9 +104,12 @@ class Network:
             )
         if (blank := table.isna().any(axis=1).to_numpy()).any():
             raise InputError(f"edges, row {blank.argmax() + 1}: a cell is missing.")
-        codes, labels = pd.factorize(table.iloc[:, :2].astype(str).to_numpy().ravel())
+        ends = [_label(cell) for cell in table.iloc[:, :2].to_numpy(object).ravel()]
+        labels = pd.Index(ends).unique()
+        if all(label.isdecimal() for label in labels):
+            labels = pd.Index(sorted(labels, key=int))
         _require_few(len(labels))
-        pairs, weights = codes.reshape(-1, 2), np.ones(len(table))
+        pairs, weights = labels.get_indexer(pd.Index(ends)).reshape(-1, 2), np.ones(len(table))
         if table.shape[1] == 3:
             weights = pd.to_numeric(table.iloc[:, 2], errors="coerce").to_numpy(float)
         if not options.flag("directed", directed):
@@ -181,6 +187,11 @@ class Network:
         for source, receiver, weight in given["links"]:
             matrix[source, receiver] = weight
         return cls(pd.DataFrame(matrix, labels, labels))
+
+
+def _label(cell: Any) -> str:
+    """Beside a column of weights, an array holds the unit 7 as 7.0."""
+    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
 
 
 def _require_few(units: int) -> None:

@@ -13,9 +13,6 @@ from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Data, Sample
 from jaxcount.runtime.compiling import run
 
-# The most names in a message.
-_LISTED = 40
-
 
 def vector(
     what: str, given: Any, model: Dynamics, names: Sequence[str], complete: bool
@@ -25,15 +22,15 @@ def vector(
         if np.asarray(given, object).ndim != 1 or len(given) != len(names):
             raise InputError(
                 f"{what} must be a mapping by name, or {len(names)} numbers in the order "
-                f"{', '.join(names)}; got {given!r}."
+                f"{options.listed(names)}; got {given!r}."
             )
         given = dict(zip(names, given, strict=True))
     values, known = dict(given.items()), set(names)
     for name in (name for name in values if name not in known):
-        options.choice(f"Each name in {what}", name, names[:_LISTED])
+        options.choice(f"Each name in {what}", name, names)
     if complete and (absent := [name for name in names if name not in values]):
         hint = " Random effects are named as parameters by unit are." * bool(model.variances)
-        raise InputError(f"{what} lacks {', '.join(absent[:_LISTED])}.{hint}")
+        raise InputError(f"{what} lacks {options.listed(absent)}.{hint}")
     return np.array(
         [
             options.number(f"{name} in {what}", values[name], *bounds) if name in values else np.nan

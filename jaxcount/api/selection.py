@@ -11,6 +11,7 @@ import pandas as pd
 
 from jaxcount.api import fitting
 from jaxcount.api.models.base import Model
+from jaxcount.api.models.endemic_epidemic import EndemicEpidemic
 from jaxcount.api.models.ingarch import BINGARCH, INGARCH
 from jaxcount.api.results.comparison import compare
 from jaxcount.api.results.fit import Fit
@@ -49,8 +50,9 @@ def select_model(
     exog, offset : array_like, optional
         Covariates and log exposures, as in a model's `fit`.
     **grid
-        Options of `INGARCH` or `BINGARCH`, each a value or a list of alternatives. Every
-        combination is tried: `obs_lags=[1, 2, [1, 12]]` is three sets of lags.
+        Options of `INGARCH`, `BINGARCH` or, for more than two series, `EndemicEpidemic`. Each is a
+        value or a list of alternatives, and every combination is tried: `obs_lags=[1, 2, [1, 12]]`
+        is three sets of lags.
 
     Returns
     -------
@@ -109,7 +111,7 @@ def _labelled(candidates: Any) -> dict[Any, Model]:
 
 def _combinations(counts: Counts, grid: dict[str, Any]) -> tuple[dict[Any, Model], dict[Any, str]]:
     """The models by label, and why any other combination is none."""
-    kind = INGARCH if len(counts.columns) == 1 else BINGARCH
+    kind: Any = {1: INGARCH, 2: BINGARCH}.get(len(counts.columns), EndemicEpidemic)
     options.table("the options of select_model", grid, (field.name for field in fields(kind)))
     axes = [
         list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
@@ -159,10 +161,10 @@ def _posed(lags: dict[str, Any], problem: Problem, exog: Any, offset: Any) -> Pr
 
 def _fit_within(wide: Problem, problem: Problem, alpha: float) -> Fit:
     """The fit of `wide`, with 0 for each parameter that `problem` lacks."""
-    zeros = {name: 0.0 for name in wide.names if name not in problem.names}
+    zeros = dict.fromkeys(set(wide.names) - set(problem.names), 0.0)
     estimator = fitting.estimator_for(wide.dynamics, wide.names, alpha, {"fixed": zeros})
     fitting.require_length(wide, estimator)
-    fit = Fit(wide, estimator, estimator.one(wide.data))
+    fit = wide.model._result(wide, estimator, estimator.one(wide.data))
     if not fit.converged:
         raise InputError(Status(fit._estimate.status).advice)
     if fit.nobs < fitting.periods_needed(estimator):
@@ -172,6 +174,8 @@ def _fit_within(wide: Problem, problem: Problem, alpha: float) -> Fit:
 
 def _narrowed(fit: Fit, problem: Problem) -> Fit:
     """`fit` without the parameters that `problem` lacks, which takes no new kernel."""
+    if fit._problem.model == problem.model:
+        return fit
     found, kept = fit._estimate, [fit._problem.names.index(name) for name in problem.names]
     square = np.ix_(kept, kept)
     estimate = found._replace(

@@ -29,7 +29,8 @@ def read_network(file: str, directed: bool, units: Sequence[str]) -> "jc.Network
 
     network = _read("--network", file, parse)
     note = f"Used {network!r}"
-    if units:
+    # Counts without a header are left to the model, which takes them in the network's order.
+    if units and units[0] != "y1":
         links = network._among(units)
         alone = [unit for k, unit in enumerate(units) if not (links[k].any() or links[:, k].any())]
         note += f", with no link for {some(alone)}" * bool(alone)

@@ -19,6 +19,7 @@ class Pearson(Statistic):
 
     of_fit = True
     two_sided = True
+    of_units = True
 
     def __call__(self, data: Data, fitted: Fitted | None) -> Outcome:
         assert fitted is not None

@@ -39,6 +39,13 @@ class Periods:
         shortfall = np.minimum(self.log_pmf - self.log_peak, 0)
         return np.where(self.counted, np.exp(alpha * shortfall) if alpha else 1.0, np.nan)
 
+    def of_units(self, places: np.ndarray) -> "Periods":
+        """Those of some independent series."""
+        rest = replace(self, predicted=None, margins=())
+        margins = tuple(self.margins[place] for place in places)
+        own = jax.tree.map(lambda leaf: leaf[places], rest)
+        return replace(own, predicted=self.predicted, margins=margins)
+
     def tail_probabilities(self) -> np.ndarray:
         """For each count (d, n), the chance of one as far out on its side; 1 if it is not used."""
         pairs = zip(self.margins, self.counts, strict=True)

@@ -17,6 +17,18 @@ def residuals(periods: Periods, kind: str) -> np.ndarray:
     return errors / np.sqrt(periods.variance) if kind == "pearson" else errors
 
 
+def pooled_correlations(errors: np.ndarray, lags: int) -> tuple[np.ndarray, np.ndarray]:
+    """The autocorrelations of all series' residuals together at lags from 1, and their errors.
+
+    The products are summed within each period first, so the series may depend on each other.
+    """
+    errors = np.nan_to_num(errors)
+    products = [(errors[:, k:] * errors[:, :-k]).sum(0) for k in range(1, lags + 1)]
+    sums, spreads = np.array([(each.sum(), np.sqrt(each @ each)) for each in products]).T
+    total = max(np.sum(errors**2), 1e-300)
+    return sums / total, spreads / total
+
+
 def quantile_residuals(
     periods: Periods, seed: int, log_pmf: Callable[[], np.ndarray]
 ) -> np.ndarray:

@@ -27,6 +27,8 @@ class Statistic:
     two_sided: ClassVar[bool] = False
     # How many series it applies to.
     series: ClassVar[tuple[int, ...]] = (1, 2)
+    # Whether it applies to any number of units that are independent given the past.
+    of_units: ClassVar[bool] = False
     # The names of its outcome's further figures, which a study keeps and averages.
     figures: ClassVar[tuple[str, ...]] = ()
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxcount.display.text import printable
+from jaxcount.display.text import shortened
 from jaxcount.errors import InputError
 
 # Told apart by readers who are colour blind, too.
@@ -83,7 +83,4 @@ def say(panel: Axes, reason: str) -> None:
 
 def literal(text: object, longest: int = 200) -> str:
     """`text` as a label that matplotlib will not read as mathematics, with any cut marked."""
-    label = printable(text)
-    if len(label) > longest:
-        label = f"{label[: longest // 2]}…{label[-(longest // 2 - 1) :]}"
-    return label.replace("$", r"\$")
+    return shortened(text, longest).replace("$", r"\$")

@@ -50,11 +50,11 @@ def _as_dates(index: pd.Index) -> pd.DatetimeIndex | None:
     return times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times.tz_localize(None)
 
 
-def count_axis(panel: Axes, counts: np.ndarray) -> None:
+def count_axis(panel: Axes, counts: np.ndarray, linear: bool = False) -> None:
     """Scale the vertical axis, once all is drawn, so that spikes do not flatten the `counts`."""
     usual, top = _rounded_up(max(1.5 * np.nanquantile(counts, 0.9), 10)), panel.dataLim.y1
     panel.yaxis.set_major_formatter(lambda y, _: f"{y:,.0f}" if y < 1e10 else f"{y:.3g}")
-    if top <= 4 * usual:
+    if linear or top <= 4 * usual:
         panel.yaxis.set_major_locator(ticker.MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
         panel.set_ylabel("count")
         if top < 1:

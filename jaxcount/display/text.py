@@ -16,6 +16,14 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
 
 
+def shortened(text: object, longest: int) -> str:
+    """`printable` text, with its middle cut out if it is too long."""
+    label = printable(text)
+    if len(label) <= longest:
+        return label
+    return f"{label[: longest // 2]}…{label[-(longest // 2 - 1) :]}"
+
+
 def figure(value: float) -> str:
     """A number for a table; a dash where there is none."""
     if math.isnan(value):

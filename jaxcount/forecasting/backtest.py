@@ -154,7 +154,7 @@ class Backtest(Shown):
         if self._table.series.nunique() <= 2:
             return table.reset_index()
         # Many series are pooled, with each count weighted alike.
-        observed = self._table.groupby(_KEYS, sort=False).observed.count()
+        observed = self._table.groupby(_KEYS, sort=False)["observed"].count()
         totals = table.mul(observed, axis=0).groupby("horizon").sum()
         return totals.div(observed.groupby("horizon").sum(), axis=0).reset_index()
 

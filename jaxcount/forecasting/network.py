@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,16 +15,25 @@ from jaxcount.io import options
 from jaxcount.io.time.seasons import warn_of_restarted_terms
 from jaxcount.io.validation.counts import Counts
 from jaxcount.io.validation.covariates import forecast_periods
-from jaxcount.io.validation.units import as_unit_covariates, as_unit_offset, positions_of
+from jaxcount.io.validation.units import (
+    MOST_PANELS,
+    as_unit_covariates,
+    as_unit_offset,
+    chosen_units,
+    positions_of,
+)
 from jaxcount.models.base import PmfTable
-from jaxcount.models.future import Future, MarginsOnly, margin_of
+from jaxcount.models.future import PATHS, Future, MarginsOnly, margin_of
 from jaxcount.models.network.structure import PARTS
 from jaxcount.models.observation_driven.forecasting import frequencies
 from jaxcount.models.pmf_tables import MOST_CELLS
 
+# More series than this are printed and drawn as their total, and this many of them are listed.
+_FEW, _LISTED = 4, 8
+
 
 def future_of_units(
-    problem: Problem, horizon: Any, exog: Any, offset: Any, paths: Any, seed: Any
+    problem: Problem, horizon: Any, exog: Any, offset: Any, paths: Any = PATHS, seed: Any = 0
 ) -> tuple[Future, pd.Index]:
     """The periods to forecast with their index. What never changed in the past is carried on."""
     horizon, counts = options.whole("horizon", horizon, 1, LONGEST_HORIZON), problem.counts
@@ -38,7 +48,7 @@ def units_inputs(problem: Problem, index: pd.Index, exog: Any, offset: Any) -> t
     data, units, horizon = problem.data, problem.counts.columns, len(index)
     table = None if data.exog is None else pd.DataFrame(data.exog[0], columns=problem.covariates)
     past = as_unit_covariates(table, pd.RangeIndex(len(problem.counts.index)), units, PARTS)
-    given = as_unit_covariates(exog, index, units, PARTS)
+    given = as_unit_covariates(exog, index, units, PARTS, ahead=True)
     if extra := [name for name in given if name not in past]:
         raise InputError(
             f"The future exog has {extra[0]!r}, and the fit has {', '.join(past) or 'no exog'}."
@@ -61,14 +71,16 @@ def units_inputs(problem: Problem, index: pd.Index, exog: Any, offset: Any) -> t
     if data.offset is None and offset is not None:
         raise InputError("The fit has no offset, so its forecast takes none.")
     if data.offset is not None:
-        offset = later("offset", data.offset[0], as_unit_offset(offset, index, units))[None]
+        offset = as_unit_offset(offset, index, units, ahead=True)
+        offset = later("offset", data.offset[0], offset)[None]
     return np.hstack(list(columns.values()))[None] if columns else None, offset
 
 
 class NetworkForecast(Forecast):
     """The law of each unit's next counts. `NetworkFit.forecast` returns one.
 
-    It has the members of `Forecast`, with a column for each unit, but no joint tables.
+    It has the members of `Forecast`, with a column for each unit, but no joint tables. Of more
+    than four units, the summary gives the total and the units with the largest next means.
 
     Examples
     --------
@@ -130,8 +142,77 @@ class NetworkForecast(Forecast):
             if step > 1:
                 room = MOST_CELLS // (self.horizon * len(named))
                 margins.append([frequencies(x[:, None], step, self.horizon, room) for x in drawn.T])
-        result._tables = [row[0] if len(row) == 1 else MarginsOnly.of_each(row) for row in margins]
+        result._tables = [_side_by_side(row) for row in margins]
         return result
+
+    def plot(self, kind: str = "fan", h: int = 1, *, units: Any = None, ax: Any = None) -> Any:
+        """Plot the forecast of some units, or of the total.
+
+        Parameters
+        ----------
+        kind : {"fan", "pmf"}
+            The fan of intervals after the last counts, or the probabilities of one period.
+        h : int
+            The period of the "pmf", counted from 1.
+        units : str or sequence of str, optional
+            Up to 12 units or sums, which get a panel each. By default all, or the total of more
+            than four units.
+        ax : Axes or sequence of Axes, optional
+            Where to draw, with one for each panel. By default in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A figure to `show()` or `savefig(path)`.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fit = jc.EndemicEpidemic().fit(jc.datasets.load("birdstrikes_states"))
+        >>> len(fit.forecast().plot(units=["Texas", "Ohio"]).axes)
+        2
+        """
+        if units is None and self._many:
+            return self._total.plot(kind, h, ax=ax)
+        places = chosen_units(self._columns if units is None else units, self._columns, MOST_PANELS)
+        return self._of_units(places, self.horizon).plot(kind, h, ax=ax)
+
+    @property
+    def _many(self) -> bool:
+        return len(self._columns) > _FEW and self._source[3] is None
+
+    @cached_property
+    def _total(self) -> "NetworkForecast":
+        return self.aggregate()
+
+    def _of_units(self, places: np.ndarray, horizon: int) -> Forecast:
+        """Some columns over the first periods, to show."""
+
+        def own(table: PmfTable) -> PmfTable:
+            margins = (margin_of(table, place) for place in places)
+            return _side_by_side(
+                [PmfTable((ys[0],), mass, table.lost, table.paths) for ys, mass in margins]
+            )
+
+        problem = replace(self._problem, counts=self._problem.counts.of_columns(places))
+        return Forecast(problem, list(map(own, self._tables[:horizon])), self.index[:horizon])
+
+    def _as_text(self, level: float) -> str:
+        if not self._many:
+            return super()._as_text(level)
+        largest = np.argsort(-self.mean.to_numpy()[0], kind="stable")[:_LISTED]
+        title = f"The {len(largest)} of {len(self._columns):,} units with the largest next means"
+        title = title if len(largest) < len(self._columns) else "Each unit in the next period"
+        tables = self._total._as_text(level), self._of_units(largest, 1)._as_text(level)
+        return f"{tables[0]}\n\n{title}\n{tables[1]}"
+
+    def _joint(self, h: Any) -> PmfTable:
+        if not self._single:
+            raise InputError(
+                "A forecast of units keeps no joint table. Use marginal(h, series) for one unit, "
+                "or aggregate() for a sum."
+            )
+        return super()._joint(h)
 
     def _paths(self) -> Iterator[np.ndarray]:
         """The counts (paths, d) of each period."""
@@ -139,6 +220,10 @@ class NetworkForecast(Forecast):
         model: Any = problem.dynamics
         for counts in model.paths(theta, problem.data, future):
             yield counts if members is None else counts @ members
+
+
+def _side_by_side(tables: list[PmfTable]) -> PmfTable:
+    return tables[0] if len(tables) == 1 else MarginsOnly.of_each(tables)
 
 
 def _convolved(table: PmfTable, units: np.ndarray) -> PmfTable:

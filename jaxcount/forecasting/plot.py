@@ -42,6 +42,7 @@ def plot_forecast(forecast: Predictive, kind: str, h: int, ax: Any) -> Figure:
         _bars(panel, *margin)
         panel.set(xlabel=name, ylabel="probability")
     why = "\nEach series alone: the joint table is too large" * isinstance(table, MarginsOnly)
+    why *= not forecast._problem.dynamics.independent
     panels[0].set_title(title + why, loc="left")
     return figure
 

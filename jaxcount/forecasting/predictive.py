@@ -316,6 +316,13 @@ class Predictive(Shown):
         >>> "90% interval" in fit.forecast(3).summary(0.9)
         True
         """
+        note = f"The parameters are taken as known. The lost mass is at most {self._lost:.1g}."
+        if not self.exact.all():
+            note += "\nSimulated figures vary with the seed; more paths steady them."
+        title = wrapped("Forecast of ", repr(self._problem.model))
+        return Text(f"{title}\n\n{self._as_text(level)}\n\n{note}")
+
+    def _as_text(self, level: float) -> str:
         found = self.to_dict(level)
         span = f"{100 * level:g}% interval"
         rows = [(str(self.index.name or "period"), "series", "mean", "mode", span, "law")]
@@ -326,11 +333,7 @@ class Predictive(Shown):
                 )
                 cells = (figure(mean), str(mode), f"{low} to {up}", _method(self._tables[h]))
                 rows.append((period, name, *cells))
-        note = f"The parameters are taken as known. The lost mass is at most {self._lost:.1g}."
-        if not self.exact.all():
-            note += "\nSimulated figures vary with the seed; more paths steady them."
-        title = wrapped("Forecast of ", found["model"])
-        return Text(f"{title}\n\n{aligned(rows, (0, 1, -1))}\n\n{note}")
+        return aligned(rows, (0, 1, -1))
 
     @property
     def _single(self) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxcount.api.results.fit import Fit
-from jaxcount.display.text import listing
+from jaxcount.display.text import listing, some
 from jaxcount.errors import InputError
 from jaxcount.estimation.sandwich import Flag
 from jaxcount.inference.restrictions import parse
@@ -48,7 +48,8 @@ def wald_test(fit: Fit, restrictions: Any, level: float = 0.05) -> TestResult:
     0.86
     """
     _require_estimated("fit", fit)
-    level, names, theta = options.level(level), fit._problem.names, fit._estimate.theta
+    level, names = options.level(level), tuple(fit._names)
+    theta, se, flags = fit.params.to_numpy(), fit.se.to_numpy(), fit._estimate.flags[: len(names)]
     if not (parsed := parse(restrictions, names)):
         raise InputError("restrictions is empty: there is nothing to test.")
 
@@ -56,16 +57,19 @@ def wald_test(fit: Fit, restrictions: Any, level: float = 0.05) -> TestResult:
         with np.errstate(all="ignore"):
             return np.hstack([each.excess(at) for each in parsed]).astype(float)
 
-    gap, slopes = excess(theta), _jacobian(excess, theta, fit._estimate.se)
+    gap, slopes = excess(theta), _jacobian(excess, theta, se)
     if not np.isfinite(gap + slopes.sum(1)).all():
         raise InputError("The restrictions are not finite and smooth at the estimates.")
-    involved = slopes.any(0) & (fit._estimate.flags != Flag.FIXED)
-    if lacking := _named(fit, involved & np.isnan(fit._estimate.se)):
+    involved = slopes.any(0) & (flags != Flag.FIXED)
+    if lacking := _named(fit, involved & np.isnan(se)):
         raise InputError(
             f"There is no standard error for {lacking}: the estimate is on a bound or not "
             "identified. Use likelihood_ratio_test with a fit that has fixed=."
         )
-    covariance = np.nan_to_num(fit._estimate.covariance)
+    covariance = fit._estimate.covariance
+    # That of the units' own parameters is large, and so is computed only if it is needed.
+    covariance = np.nan_to_num(fit.cov if involved[len(covariance) :].any() else covariance)
+    theta, slopes, involved = (x[..., : len(covariance)] for x in (theta, slopes, involved))
     pull = _solve(slopes @ covariance @ slopes.T, gap)
     # To first order, these are the nearest parameters that meet the restrictions.
     bounded = _named(fit, involved & _on_bound(fit, theta - covariance @ slopes.T @ pull))
@@ -85,7 +89,7 @@ def likelihood_ratio_test(restricted: Fit, full: Fit, level: float = 0.05) -> Te
     ----------
     restricted : Fit
         A fit with `fixed=`, or of a simpler model, or from `fix`. Nesting is checked by the names
-        of the parameters only.
+        of the parameters only; a shared parameter is nested in the same one by unit.
     full : Fit
         The larger fit.
     level : float
@@ -125,8 +129,8 @@ def likelihood_ratio_test(restricted: Fit, full: Fit, level: float = 0.05) -> Te
         ]
     if not restricted._estimator.given and (odd := restricted.at_bound + restricted.unidentified):
         notes.append(
-            f"The restricted fit has {listing(list(dict.fromkeys(odd)))} on a bound or poorly "
-            "identified, so the p-value is approximate."
+            f"The restricted fit has {_listed(full, list(dict.fromkeys(odd)))} on a bound or "
+            "poorly identified, so the p-value is approximate."
         )
     if restricted.init and full.init and restricted.init != full.init:
         notes.append(
@@ -140,7 +144,8 @@ def likelihood_ratio_test(restricted: Fit, full: Fit, level: float = 0.05) -> Te
 
 def _jacobian(function: Callable, theta: np.ndarray, se: np.ndarray) -> np.ndarray:
     """By central differences, on the scale over which the test takes the function as linear."""
-    steps = np.diag(np.where(se > 0, 1e-4 * np.minimum(se, 1 + abs(theta)), 1e-7))
+    sizes = np.where(se > 0, 1e-4 * np.minimum(se, 1 + abs(theta)), 1e-7)
+    steps = (sizes * (np.arange(len(theta)) == place) for place in range(len(theta)))
     return np.array([(function(theta + h) - function(theta - h)) / (2 * h.sum()) for h in steps]).T
 
 
@@ -169,6 +174,11 @@ def _require_comparable(restricted: Fit, full: Fit) -> None:
                 f"{what} is not a likelihood fit: it has method {fit.method!r} and alpha "
                 f"{fit.alpha:g}. Refit it with the defaults, or use wald_test."
             )
+        if fit._problem.dynamics.variances:
+            raise InputError(
+                f"{what} has random intercepts, so its likelihood is penalised and the statistic "
+                "is not chi-squared. Use wald_test, or compare the scores of backtests."
+            )
     small, large = restricted._problem, full._problem
     if not np.array_equal(small.counts.values, large.counts.values, equal_nan=True):
         raise InputError("The two fits are of different counts.")
@@ -185,15 +195,27 @@ def _held(fit: Fit) -> dict[str, float]:
     return {k: v for k, v in zip(fit._problem.names, values, strict=True) if not np.isnan(v)}
 
 
+def _pooled(restricted: Fit, full: Fit) -> np.ndarray:
+    """For each parameter that the full fit has by unit, its name if the restricted fit shares it;
+    for any other, an empty one."""
+    first, shared = full._problem.dynamics.shared, set(restricted._shared_names)
+    stems = [name.partition("[")[0] for name in full._problem.names[first:]]
+    return np.array([""] * first + [stem * (stem in shared) for stem in stems])
+
+
 def _tested(restricted: Fit, full: Fit) -> np.ndarray:
     """Which parameters of the full fit it alone estimates."""
     own, held, still_held = restricted._problem.names, _held(restricted), _held(full)
-    free = {name for name in own if name not in held}
-    tested = np.array([name not in free | set(still_held) for name in full._problem.names])
-    extra = [name for name in own if name not in full._problem.names]
+    untested = {name for name in own if name not in held} | set(still_held)
+    # One unit's parameter stands for the shared one, and the others are tested against it.
+    names = list(full._problem.names)
+    for stem, first in zip(*np.unique(_pooled(restricted, full), return_index=True), strict=True):
+        names[first] = str(stem) or names[first]
+    tested, known = np.array([name not in untested for name in names]), set(names)
+    extra = [name for name in own if name not in known]
     extra += [name for name in own if name in still_held and held.get(name) != still_held[name]]
     if extra or not tested.any():
-        cause = f"the full fit lacks or fixes {listing(extra)}" if extra else "it has as many"
+        cause = f"the full fit lacks or fixes {_listed(full, extra)}" if extra else "it has as many"
         raise InputError(
             f"The restricted fit must estimate fewer of the full fit's parameters, but {cause}. "
             "Pass the restricted fit first; compare fits that are not nested by AIC."
@@ -202,7 +224,7 @@ def _tested(restricted: Fit, full: Fit) -> np.ndarray:
 
 
 def _on_bound(fit: Fit, theta: np.ndarray) -> np.ndarray:
-    lower, upper = fit._problem.dynamics.bounds
+    lower, upper = (bound[: len(theta)] for bound in fit._problem.dynamics.bounds)
     return (theta <= lower + MARGIN) | (theta >= upper - MARGIN)
 
 
@@ -211,7 +233,7 @@ def _null_on_bound(restricted: Fit, full: Fit) -> np.ndarray:
     negative. The exception is a joint chance, which is then a product of two others."""
     model, small, held = full._problem.dynamics, restricted._problem, _held(restricted)
     values = np.array([held.get(name, np.nan) for name in full._problem.names])
-    lacking = np.isnan(values) & (model.bounds[0] >= 0)
+    lacking = np.isnan(values) & full._zero_is_bound & (_pooled(restricted, full) == "")
     lacking[list(model.spread.slopes)] = False
     binds = (small.dynamics.pinned_by & restricted._estimate.binding).any(1)
     pinned = np.isin(full._problem.names, np.array(small.names)[binds])
@@ -219,15 +241,21 @@ def _null_on_bound(restricted: Fit, full: Fit) -> np.ndarray:
 
 
 def _null_in_words(restricted: Fit, full: Fit, tested: np.ndarray) -> str:
-    held, names = _held(restricted), np.array(full._problem.names)[tested].tolist()
+    held, pooled = _held(restricted), _pooled(restricted, full)
+    names = np.array(full._problem.names)[tested & (pooled == "")].tolist()
     parts = [f"{name} = {held[name]:g}" for name in names if name in held]
+    parts += [f"all units have the same {stem}" for stem in dict.fromkeys(pooled) if stem]
     if lacking := [name for name in names if name not in held]:
-        parts.append(f"{restricted.model!r} holds, without {listing(lacking)}")
-    return listing(parts)
+        parts.append(f"{restricted.model!r} holds, without {_listed(full, lacking)}")
+    return _listed(full, parts)
 
 
 def _named(fit: Fit, which: np.ndarray) -> str:
-    return listing(np.array(fit._problem.names)[which].tolist())
+    return _listed(fit, np.array(fit._problem.names)[: len(which)][which].tolist())
+
+
+def _listed(fit: Fit, names: list[str]) -> str:
+    return (some if fit._problem.dynamics.independent else listing)(names)
 
 
 def _conservative(names: str) -> str:

@@ -57,9 +57,10 @@ def _equation(text: str, names: Sequence[str]) -> Restriction:
     # Names need not be identifiers: "lambda" is not, nor are many covariates' names.
     known = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
     coded = re.sub(rf"(?<![\w.])({known})(?![\w.])", lambda m: f"_{names.index(m[1])}", text)
+    other = names[1] if len(names) > 1 else 1
     unreadable = InputError(
         f"Cannot read the restriction {text!r}. Write one equation with parameters, numbers, "
-        f"+ - * / ** and {', '.join(_FUNCTIONS)}, such as '{names[0]} = 2 * {names[1]}'."
+        f"+ - * / ** and {', '.join(_FUNCTIONS)}, such as '{names[0]} = 2 * {other}'."
     )
     try:
         left, right = (

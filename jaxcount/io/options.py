@@ -16,6 +16,8 @@ Result = TypeVar("Result")
 
 # Beyond this, pmf ** alpha underflows for ordinary counts. In practice alpha is at most 1.
 LARGEST_ALPHA = 10.0
+# The most names in a message.
+_MOST_LISTED = 40
 
 
 def suggestion(given: Any, known: Iterable[str]) -> str:
@@ -24,12 +26,16 @@ def suggestion(given: Any, known: Iterable[str]) -> str:
     return f" Did you mean {close[0]!r}?" if close else ""
 
 
+def listed(names: Collection[str]) -> str:
+    """Names between commas; of very many, the first."""
+    return ", ".join(list(names)[:_MOST_LISTED]) + ", ..." * (len(names) > _MOST_LISTED)
+
+
 def choice(name: str, given: Any, known: Collection[str]) -> str:
     """`given`, which must be one of `known`."""
     if not isinstance(given, str) or given not in known:
-        listed = ", ".join(known)
         raise InputError(
-            f"{name} must be one of {listed}; got {given!r}.{suggestion(given, known)}"
+            f"{name} must be one of {listed(known)}; got {given!r}.{suggestion(given, known)}"
         )
     return given
 
@@ -81,10 +87,10 @@ def lags(name: str, given: Any, most: int) -> tuple[int, ...]:
     """Lags 1 to p for an integer p; for a list, those lags in order."""
     if isinstance(given, str) or not isinstance(given, Iterable):
         return tuple(range(1, whole(name, given, 0, most) + 1))
-    listed = [whole(f"each of {name}", lag, 1, most) for lag in given]
-    if len(set(listed)) < len(listed):
-        raise InputError(f"{name} repeats a lag: {listed}.")
-    return tuple(sorted(listed))
+    chosen = [whole(f"each of {name}", lag, 1, most) for lag in given]
+    if len(set(chosen)) < len(chosen):
+        raise InputError(f"{name} repeats a lag: {chosen}.")
+    return tuple(sorted(chosen))
 
 
 def table(where: str, given: Any, known: Iterable[str], required: Iterable[str] = ()) -> dict:
@@ -94,10 +100,10 @@ def table(where: str, given: Any, known: Iterable[str], required: Iterable[str] 
     known = list(known)
     for key in given:
         if key not in known:
-            hint = suggestion(key, known) or f" It takes: {', '.join(known) or 'no keys'}."
+            hint = suggestion(key, known) or f" It takes: {listed(known) or 'no keys'}."
             raise InputError(f"Unknown key {key!r} in {where}.{hint}")
     if absent := [key for key in required if key not in given]:
-        raise InputError(f"{where} lacks {', '.join(absent)}.")
+        raise InputError(f"{where} lacks {listed(absent)}.")
     return dict(given)
 
 

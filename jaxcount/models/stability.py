@@ -7,6 +7,8 @@ from jaxcount.distributions.base import Constraint
 from jaxcount.models.base import MARGIN
 from jaxcount.numerics.linear import diagonal_of
 
+_LARGEST = 4
+
 
 def constraints(series: int, symbol: str) -> tuple[Constraint, ...]:
     """What `slack` measures, for the sum over lags that `symbol` names."""
@@ -26,6 +28,7 @@ def slack(persistence: Array) -> Array:
 
 def leading_minors(matrix: Array) -> Array:
     """The leading principal minors, by Laplace expansion so that they are smooth everywhere."""
+    assert len(matrix) <= _LARGEST, "The expansion has d! terms."
 
     def minor(row: int, columns: tuple[int, ...]) -> Array:
         if len(columns) == 1:

@@ -70,6 +70,7 @@ def _estimations(table: dict[str, Any], context: Context) -> Iterator[Estimation
 def _estimation(point: dict[str, Any], context: Context) -> Estimation:
     truth, periods, models = context.truth, context.periods, catalogue_of(context.version)
     model = models.model_from(point.get("model", truth.model), "the fitted model")
+    model = model._with_units(truth.model._units)
     if model._dynamics.series != truth.dynamics.series:
         raise InputError(
             f"{model!r} cannot be fitted to paths of {truth.model!r}: the series differ."
@@ -113,8 +114,10 @@ def _testings(table: dict[str, Any], context: Context) -> Iterator[Testing]:
     kind = STATISTICS[name]
     own = [field.name for field in fields(kind)]  # type: ignore[arg-type]
     options.table(f"the {name} test", table, (*_TESTING, *own, *_FITTING))
-    if (series := context.truth.dynamics.series) not in kind.series:
-        raise InputError(f"The {name} test does not apply to {series} series.")
+    series, units = context.truth.dynamics.series, context.truth.dynamics.independent
+    if not (kind.of_units if units else series in kind.series):
+        what = "units of a network" if units else "series"
+        raise InputError(f"The {name} test does not apply to {series} {what}.")
     levels = tuple(map(options.level, np.atleast_1d(table.get("level", 0.05)).tolist()))
     for point, varied in grid.points(
         {k: v for k, v in table.items() if k not in ("level", "label")}

@@ -28,7 +28,7 @@ _STARTS = {
 def summarize(fit: FitResult, beside: FitResult | None, interval: str | None) -> str:
     """The heading, the estimates, the outliers of a robust fit, and any warnings."""
     table, note = shown_intervals(fit, interval)
-    sections = [_heading(fit), _estimates(fit, table, beside)]
+    sections = [_heading(fit), estimates(fit, table, beside)]
     if notes := [note] * bool(note) + fit._problem.dynamics.notes(fit._estimate.theta):
         sections.append("\n".join(wrapped("Note: ", text) for text in notes))
     if fit.alpha > 0:
@@ -39,33 +39,51 @@ def summarize(fit: FitResult, beside: FitResult | None, interval: str | None) ->
 
 
 def _heading(fit: FitResult) -> str:
-    counts = fit._problem.counts
-    names = [f"{name} ({i})" for i, name in enumerate(counts.columns, 1)]
-    first, last = labels(counts.index[[0, -1]])
-    missing = int(np.isnan(counts.values).sum())
-    data = (
-        f"{', '.join(names if len(names) > 1 else counts.columns)}; {len(counts.index)} periods, "
-        f"{first} to {last}; {fit.nobs} terms{f'; {missing} counts missing' * (missing > 0)}"
-        f"{f'; {fit.dropped} terms dropped for a missing lag' * (fit.dropped > 0)}"
-    )
+    columns = fit._problem.counts.columns
+    names = [f"{name} ({i})" for i, name in enumerate(columns, 1)]
     radius = fit_warnings.persistence(fit._problem.dynamics, fit._estimate)
     lines = {
         "Model": repr(fit.model),
-        "Data": data,
+        "Data": f"{', '.join(names if len(names) > 1 else columns)}; {span_in_words(fit)}",
         "Method": method_in_words(fit),
         "Start": start_in_words(fit),
         "Status": f"{fit.status}; {'' if fit.stationary else 'not '}stationary "
         f"(persistence {radius:.3f})",
-        "Fit": f"objective {fit.objective:.7g}; log-likelihood {fit.loglik:.2f}; "
-        f"AIC {fit.aic:.2f}; BIC {fit.bic:.2f}",
+        "Fit": criteria_in_words(fit),
     }
+    return labelled(lines)
+
+
+def labelled(lines: dict[str, str]) -> str:
+    """A heading, without the lines that are empty."""
     return "\n".join(wrapped(f"{label:8}", text) for label, text in lines.items() if text)
+
+
+def span_in_words(fit: FitResult) -> str:
+    """The periods, and how many terms they give."""
+    counts = fit._problem.counts
+    first, last = labels(counts.index[[0, -1]])
+    missing = int(np.isnan(counts.values).sum())
+    return (
+        f"{len(counts.index)} periods, {first} to {last}; {fit.nobs} terms"
+        f"{f'; {missing} counts missing' * (missing > 0)}"
+        f"{f'; {fit.dropped} terms dropped for a missing lag' * (fit.dropped > 0)}"
+    )
+
+
+def criteria_in_words(fit: FitResult) -> str:
+    """The objective and the information criteria."""
+    return (
+        f"objective {fit.objective:.7g}; log-likelihood {fit.loglik:.2f}; "
+        f"AIC {fit.aic:.2f}; BIC {fit.bic:.2f}"
+    )
 
 
 def method_in_words(fit: FitResult) -> str:
     """How the estimates and their standard errors were found."""
     filtered = _FILTERS[fit._estimator.model.filters_outliers]
-    return f"{_estimation(fit)}; {COVARIANCES[fit.cov_type]} standard errors{filtered}"
+    random = ", with a penalty on the random intercepts" * bool(fit._problem.dynamics.variances)
+    return f"{_estimation(fit)}{random}; {COVARIANCES[fit.cov_type]} standard errors{filtered}"
 
 
 def start_in_words(fit: FitResult) -> str:
@@ -93,17 +111,19 @@ def _title(fit: FitResult) -> str:
     return "given" if fit._estimator.given else "robust" if fit.alpha > 0 else "likelihood"
 
 
-def _estimates(fit: FitResult, interval: pd.DataFrame, beside: FitResult | None) -> str:
-    columns = [(_title(fit), fit.params), ("se", fit.se)]
+def estimates(fit: FitResult, interval: pd.DataFrame, beside: FitResult | None) -> str:
+    """The table of the shared parameters, whose intervals are given."""
+    names = fit._shared_names
+    columns = [(_title(fit), fit.params[names]), ("se", fit.se[names])]
     columns += [("2.5%", interval["lower"]), ("97.5%", interval["upper"])]
-    cells = [["", *fit.params.index], *([title, *map(figure, values)] for title, values in columns)]
-    remarks = [fit_warnings.remark(int(flags)) for flags in fit._estimate.flags]
+    cells = [["", *names], *([title, *map(figure, values)] for title, values in columns)]
+    remarks = [fit_warnings.remark(int(flags)) for flags in fit._estimate.flags[: len(names)]]
     if beside is not None:
-        if not fit.params.index.equals(beside.params.index):
+        if not names.equals(beside._shared_names):
             raise InputError("Fits shown side by side must have the same parameters.")
-        cells += [["|"] * len(cells[0]), [_title(beside), *map(figure, beside.params)]]
-        cells += [["se", *map(figure, beside.se)]]
-        others = [fit_warnings.remark(int(flags)) for flags in beside._estimate.flags]
+        cells += [["|"] * len(cells[0]), [_title(beside), *map(figure, beside.params[names])]]
+        cells += [["se", *map(figure, beside.se[names])]]
+        others = [fit_warnings.remark(int(flags)) for flags in beside._estimate.flags[: len(names)]]
         remarks = [
             "; ".join(
                 f"{_title(f)}: {words}" for f, words in ((fit, own), (beside, other)) if words

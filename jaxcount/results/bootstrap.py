@@ -36,6 +36,8 @@ class Bootstrap(Shown):
 
     params: pd.DataFrame
     failed: int
+    # How many first parameters all series share, if not all.
+    _shared: int | None = None
 
     @property
     def se(self) -> pd.Series:
@@ -73,7 +75,13 @@ class Bootstrap(Shown):
 
     def __str__(self) -> str:
         table = self.conf_int().assign(se=self.se).round(4)
-        return f"{len(self.params)} refits, and {self.failed} that failed; 95% intervals\n{table}"
+        shown, title = (
+            table[: self._shared],
+            f"{len(self.params)} refits, and {self.failed} that failed",
+        )
+        rest = len(table) - len(shown)
+        note = f"\nThe {rest:,} parameters by unit are in .se and .conf_int()." * (rest > 0)
+        return f"{title}; 95% intervals\n{shown}{note}"
 
 
 def refitted(
@@ -82,4 +90,4 @@ def refitted(
     """The estimates of many resamples of one fit."""
     draws = bootstrap(fitted, lambda again: again.estimates.theta, replications, seed, client)
     table = pd.DataFrame(draws, columns=list(names)).dropna()
-    return Bootstrap(table, len(draws) - len(table))
+    return Bootstrap(table, len(draws) - len(table), fitted.estimator.model.shared)

@@ -289,6 +289,15 @@ class FitResult(Checks):
     def _names(self) -> pd.Index:
         return pd.Index(self._problem.names)
 
+    @property
+    def _shared_names(self) -> pd.Index:
+        return self._names[: self._problem.dynamics.shared]
+
+    @property
+    def _zero_is_bound(self) -> np.ndarray:
+        """The parameters that are on a bound, or infinite, in a model that lacks them."""
+        return self._problem.dynamics.bounds[0] >= 0
+
     def _not_carried_on(self, exog: Any, offset: Any) -> tuple[Any, Any]:
         """Of the tables of the fit's covariates and offset, what a forecast must be given."""
         return exog, offset

@@ -59,14 +59,19 @@ class NetworkResult(FitResult):
 
         The parts are "endemic", "own" and "neighbours", each summed over its lags.
         """
-        core, periods = self._core, len(self._problem.counts.index)
-        terms = run(_terms, (core,), self._estimate.theta, core.sample(self._problem.data))
-        totals: dict[str, Any] = {}
-        for (part, _), values in zip(core.terms, terms, strict=True):
-            totals[part] = totals.get(part, 0) + values[:, :periods]
-        given = np.arange(periods) < core.conditioned
-        tables = {part: self._by_period(np.where(given, np.nan, x)) for part, x in totals.items()}
+        tables = {part: self._by_period(values) for part, values in self._parts.items()}
         return pd.concat(tables, axis=1, names=["part", "unit"])
+
+    @property
+    def shares(self) -> pd.Series:
+        """Each part's share of the fitted means, summed over the counts that add a term."""
+        totals = pd.Series({part: x[self._periods.used].sum() for part, x in self._parts.items()})
+        return (totals / totals.sum()).rename("share")
+
+    @property
+    def stationary(self) -> bool:
+        """Whether the dominant eigenvalue is below 1, at the means of any covariates."""
+        return self._radius < 1
 
     @property
     def dominant_eigenvalue(self) -> float | pd.Series:
@@ -74,16 +79,12 @@ class NetworkResult(FitResult):
 
         Below 1, outbreaks die out. It is a Series by period if covariates make it vary in time.
         """
-        core, exog, theta = self._core, self._problem.data.exog, self._estimate.theta
-        if exog is None:
-            return core.persistence(theta)
-        acting = np.array([not name.startswith(f"{ENDEMIC}:") for name in self._problem.covariates])
-        rows, which = np.unique(exog[0] * acting, axis=0, return_inverse=True)
+        if not self._seasonal:
+            return self._radius
+        core, theta = self._core, self._estimate.theta
+        rows, which = np.unique(self._epidemic_exog, axis=0, return_inverse=True)
         radii = np.array([nonnegative_radius(core.lag_matrices(theta, row)) for row in rows])
-        index = self._problem.counts.index
-        return (
-            float(radii[0]) if len(rows) == 1 else pd.Series(radii[which], index, name="eigenvalue")
-        )
+        return pd.Series(radii[which], self._problem.counts.index, name="eigenvalue")
 
     @property
     def weights(self) -> pd.DataFrame:  # type: ignore[override]
@@ -177,10 +178,10 @@ class NetworkResult(FitResult):
         >>> fit.portmanteau().pvalue < 0.05
         True
         """
-        errors = np.nan_to_num(residuals.residuals(self._periods, "pearson"))
+        errors = residuals.residuals(self._periods, "pearson")
         options.whole("lags", lags, 1, max(errors.shape[1] // 2, 1))
-        products = [(errors[:, k:] * errors[:, :-k]).sum(0) for k in range(1, lags + 1)]
-        statistic = sum(each.sum() ** 2 / max(each @ each, 1e-300) for each in products)
+        values, se = residuals.pooled_correlations(errors, lags)
+        statistic = np.sum((values / np.maximum(se, 1e-300)) ** 2)
         null = f"the Pearson residuals are uncorrelated up to lag {lags}"
         return by_chi_squared("Portmanteau test", null, statistic, lags, options.level(level), [])
 
@@ -284,6 +285,37 @@ class NetworkResult(FitResult):
     def _free(self) -> float:
         free = np.isnan(self._estimator.request.fixed)[: len(self._names)]
         return int(free.sum()) + self._shrunk
+
+    @property
+    def _zero_is_bound(self) -> np.ndarray:
+        # A part vanishes as its intercept falls, and far neighbours as the decay rises.
+        return super()._zero_is_bound | self._core.mask("intercept") | self._core.mask("decay")
+
+    @cached_property
+    def _parts(self) -> dict[str, np.ndarray]:
+        """The `components` as arrays (N, n)."""
+        core, periods = self._core, len(self._problem.counts.index)
+        terms = run(_terms, (core,), self._estimate.theta, core.sample(self._problem.data))
+        totals: dict[str, Any] = {}
+        for (part, _), values in zip(core.terms, terms, strict=True):
+            totals[part] = totals.get(part, 0) + values[:, :periods]
+        given = np.arange(periods) < core.conditioned
+        return {part: np.where(given, np.nan, values) for part, values in totals.items()}
+
+    @cached_property
+    def _radius(self) -> float:
+        return self._core.persistence(self._estimate.theta, self._problem.data.exog)
+
+    @property
+    def _epidemic_exog(self) -> np.ndarray:
+        """The covariates (n, columns), with 0 for those of the endemic part."""
+        acting = [not name.startswith(f"{ENDEMIC}:") for name in self._problem.covariates]
+        return np.zeros((1, 0)) if (exog := self._problem.data.exog) is None else exog[0] * acting
+
+    @property
+    def _seasonal(self) -> bool:
+        """Whether the dominant eigenvalue varies in time."""
+        return bool(np.ptp(self._epidemic_exog, axis=0).any())
 
     @cached_property
     def _tails(self) -> np.ndarray:

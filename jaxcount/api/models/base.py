@@ -100,7 +100,7 @@ class Model:
             Covariates with a row per period. A coefficient has its column's name, with `_1` and
             `_2` for two series. For `CuBINAR`, one column of states.
         offset : array_like, optional
-            The logarithm of each period's exposure, for INGARCH models.
+            The logarithm of each period's exposure, for INGARCH and endemic-epidemic models.
         start : mapping, optional
             Values by name, to try besides the model's own starting values.
         fixed : mapping, optional
@@ -112,8 +112,8 @@ class Model:
             How to estimate the covariance. The last two invert the observed and the expected
             information, and are for maximum likelihood only; "fisher" is for INGARCH models.
         filter_outliers : bool or "high"
-            True keeps outliers, high and low, from feeding back into an INGARCH model's later
-            means. "high" leaves the low ones alone.
+            True keeps outliers, high and low, from feeding back into the later means of an INGARCH
+            or endemic-epidemic model. "high" leaves the low ones alone.
 
         Returns
         -------
@@ -246,6 +246,7 @@ class Model:
         {'early': 0.25, 'late': 0.5}
         """
         how = _how(start, fixed, method, cov_type, filter_outliers)
+        self._require_few_series("fit_many", "Call fit for each table, or use monte_carlo.")
         batch = as_batch(ys, self._dynamics.series)
         longest = batch.counts(int(batch.lengths.argmax())).index
         setting = self._setting(exog, offset, longest)
@@ -417,8 +418,9 @@ class Model:
         Returns
         -------
         ndarray
-            Shape (n,) for one series and (n, 2) for two, after any axis of replications. The
-            counts are integers, or floats with NaN if `missing` is given.
+            Shape (n,) for one series and (n, d) for d, after any axis of replications. Units are
+            in their network's order. The counts are integers, or floats with NaN if `missing` is
+            given.
 
         Examples
         --------
@@ -465,6 +467,7 @@ class Model:
         >>> print(f"{moments.mean:.1f}", moments.autocorrelation.round(2))
         5.0 [1.   0.44 0.26]
         """
+        self._require_few_series("moments", "Take those of paths from simulate.")
         theta = parameters.valid(params, self._dynamics, self.param_names)
         parameters.require_stationary(self._dynamics, theta)
         return public_moments(self._dynamics.moments(theta, options.whole("lags", lags, 0, 10**5)))
@@ -489,6 +492,7 @@ class Model:
         >>> jc.BinomialAR(2).stationary_pmf({"pi": 0.5, "rho": 0.3}).round(2)
         array([0.25, 0.5 , 0.25])
         """
+        self._require_few_series("stationary_pmf", "Use simulate.")
         theta = parameters.valid(params, self._dynamics, self.param_names)
         parameters.require_stationary(self._dynamics, theta)
         if (table := self._dynamics.stationary_pmf(theta)) is None:
@@ -514,7 +518,7 @@ class Model:
         >>> jc.INGARCH().stationarity({"omega": 2.0, "a": 0.5, "b": 0.6}).stationary
         False
         """
-        theta = parameters.vector("params", params, self._dynamics, self.param_names, True)
+        theta = parameters.vector("params", params, self._dynamics, self._every_name, True)
         return self._stationarity(theta)
 
     def losses(
@@ -565,6 +569,7 @@ class Model:
         >>> print(f"{loss(jax.numpy.array([2.0, 0.2, 0.4])):.2f}")
         2.08
         """
+        self._require_few_series("losses", "Use fix, for the objective at given parameters.")
         setting = self._setting(exog, offset, pd.RangeIndex(len(y)))
         how = {"filter_outliers": filter_outliers}
         dynamics = fitting.estimator_for(setting.dynamics, setting.names, 0, how).model
@@ -619,6 +624,7 @@ class Model:
         >>> [round(value, 2) for value in found.theta.tolist()]
         [2.03, 0.57]
         """
+        self._require_few_series("estimate", "Use fit.")
         if isinstance(y, Tracer):
             setting = self._setting(exog, offset, pd.RangeIndex(len(y)))
         else:
@@ -650,6 +656,17 @@ class Model:
     def _units(self) -> tuple[str, ...]:
         """The names of the series, if the model has any for when no counts name them."""
         return ()
+
+    @property
+    def _every_name(self) -> tuple[str, ...]:
+        """`param_names`, and then those of any random effects."""
+        return self.param_names
+
+    def _require_few_series(self, method: str, remedy: str) -> None:
+        if self._dynamics.independent:
+            raise InputError(
+                f"{method} is for models of one or two series, not {type(self).__name__}. {remedy}"
+            )
 
     def _with_units(self, units: tuple[str, ...]) -> "Model":
         """This model for series of these names, which matter only if it has a network."""

@@ -15,8 +15,9 @@ from jaxcount.api.models.ingarch import LONGEST_LAG, MOST_PARAMETERS
 from jaxcount.api.network import Network
 from jaxcount.api.results.network_fit import NetworkFit
 from jaxcount.api.setting import Setting
+from jaxcount.display.text import some
 from jaxcount.distributions.custom import Distribution
-from jaxcount.errors import InputError
+from jaxcount.errors import InputError, warn
 from jaxcount.estimation.problem import Problem
 from jaxcount.io import options
 from jaxcount.io.validation.counts import as_counts
@@ -103,7 +104,7 @@ class EndemicEpidemic(Model):
             "lags": len(lags) if len(lags) == max(lags, default=0) else lags,
             "by_unit": _chosen("by_unit", self.by_unit, (*parts, *shapes)),
             "random": _chosen("random", self.random, parts),
-            "normalize": None if self.normalize in (None, "none") else self.normalize,
+            "normalize": None if self.normalize in (None, False, "none") else self.normalize,
         }
         for name, value in spelling.items():
             object.__setattr__(self, name, value)
@@ -135,6 +136,10 @@ class EndemicEpidemic(Model):
         if self.network is None:
             return ()
         return self.network._labels or _numbered(len(self.network))
+
+    @property
+    def _every_name(self) -> tuple[str, ...]:
+        return self._setting(None, None, pd.RangeIndex(1)).names
 
     def _with_units(self, units: tuple[str, ...]) -> "EndemicEpidemic":
         model = replace(self)
@@ -189,6 +194,11 @@ class EndemicEpidemic(Model):
         ):
             # Columns without names are the network's units in order, as `simulate` gives them.
             counts = replace(counts, columns=self._units)
+            if not "".join(self._units).isdecimal():
+                warn(
+                    f"The counts have no labels, so their columns are taken as {some(self._units)}"
+                    ", in the network's order. Pass a DataFrame to match them by name."
+                )
         return self._setting(exog, offset, counts.index, counts.columns).problem(counts)
 
     def _setting(
@@ -198,8 +208,8 @@ class EndemicEpidemic(Model):
         units = units or self._units
         if not units:
             raise InputError(
-                "With no counts and no network, the number of units is not known. Simulate from a "
-                "fit with fit.simulate(), or give the model a network."
+                "With no counts and no network, the number of units is not known. Give the model a "
+                "network, or use a fit's simulate() and dominant_eigenvalue."
             )
         if not 2 <= len(units) <= MOST_UNITS:
             raise InputError(
@@ -244,7 +254,15 @@ def _links(
     power_law: bool,
     max_order: int | None,
 ) -> Links:
-    return Links.of(network._among(units), normalize, power_law, max_order)
+    links = Links.of(network._among(units), normalize, power_law, max_order)
+    if not links.values.any():
+        raise InputError("The network has no link. For no neighbours' term, leave it out.")
+    if power_law and links.values.max() < 2:
+        raise InputError(
+            "No path in this network is longer than one link, so decay would have no effect. If "
+            "the matrix holds path lengths, keep its ones alone; or use weights='given'."
+        )
+    return links
 
 
 def _names(

@@ -27,7 +27,7 @@ def compare(fits: Iterable[Fit] | Mapping[Any, Fit]) -> pd.DataFrame:
     -------
     DataFrame
         A row per fit: `nobs`, `parameters`, `loglik`, `aic`, `bic`, and the mean of each rule of
-        `Fit.scores`, averaged over two series. Lower is better in every column after `loglik`.
+        `Fit.scores`, averaged over the series. Lower is better in every column after `loglik`.
 
     Examples
     --------
@@ -79,7 +79,8 @@ def _common_positions(fits: list[Fit]) -> list[np.ndarray]:
         raise InputError(
             "The fits cover different periods, whose labels repeat and cannot be matched."
         )
-    covered = [index[fit._periods.counted] for index, fit in zip(indexes, fits, strict=True)]
+    pairs = zip(indexes, fits, strict=True)
+    covered = [index[fit._periods.used.any(0)] for index, fit in pairs]
     common = reduce(lambda left, right: left.intersection(right), covered)
     if common.empty:
         raise InputError("The fits have no period in common.")
@@ -94,12 +95,13 @@ def _common_positions(fits: list[Fit]) -> list[np.ndarray]:
 
 
 def _row(fit: Fit, at: np.ndarray) -> dict[str, float]:
-    loglik, free = float(fit._periods.log_pmf[at].sum()), fit._free
+    terms = fit._periods.log_pmf[..., at][fit._periods.counted[..., at]]
+    loglik, free = float(terms.sum()), fit._free
     return {
-        "nobs": len(at),
+        "nobs": len(terms),
         "parameters": free,
         "loglik": loglik,
         "aic": 2 * free - 2 * loglik,
-        "bic": free * math.log(len(at)) - 2 * loglik,
+        "bic": free * math.log(len(terms)) - 2 * loglik,
         **dict(zip(RULES, np.nanmean(fit._scores[..., at], axis=(1, 2)), strict=True)),
     }

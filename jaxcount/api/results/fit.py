@@ -100,7 +100,7 @@ class Fit(FitResult, Shown):
         """
         from jaxcount.reporting.report.page import write_report
 
-        return write_report(self, path, horizon, exog, offset, interval)
+        return write_report(self, path, self._outline, horizon, exog, offset, interval)
 
     @with_progress("Summarising")
     def summary(self, beside: "Fit | None" = None, *, interval: str | None = None) -> Text:
@@ -126,7 +126,7 @@ class Fit(FitResult, Shown):
         >>> "overdispersed" in fit.summary()
         True
         """
-        return Text(summarize(self, beside, interval))
+        return Text(self._summarize(beside, interval))
 
     @with_progress("Updating")
     def update(self, new: Any, *, exog: Any = None, offset: Any = None) -> Self:
@@ -236,6 +236,14 @@ class Fit(FitResult, Shown):
         108
         """
         return fit_as_dict(self)
+
+    def _summarize(self, beside: "Fit | None", interval: str | None) -> str:
+        return summarize(self, beside, interval)
+
+    def _outline(self, *how: Any) -> Any:
+        from jaxcount.reporting.report.sections import outline
+
+        return outline(self, *how)
 
     def __str__(self) -> str:
         return str.__str__(self.summary())

@@ -43,10 +43,13 @@ class Selection(Shown):
     def __str__(self) -> str:
         failed = self.table["reason"] != ""
         shown = self.table.loc[~failed, ["parameters", "loglik", "aic", "bic"]]
+        terms = "counts" if self.fit._problem.dynamics.independent else "periods"
         lines = [
-            f"Best by {self.criterion.upper()} over {self.table['nobs'].iloc[0]:.0f} periods: "
+            f"Best by {self.criterion.upper()} over {self.table['nobs'].iloc[0]:.0f} {terms}: "
             f"{self.table.index[0]}",
-            shown.astype({"parameters": int}).to_string(float_format="{:.2f}".format),
+            shown.round({"parameters": 0})
+            .astype({"parameters": int})
+            .to_string(float_format="{:.2f}".format),
         ]
         reasons = self.table.loc[failed, "reason"].items()
         return "\n".join(lines + [wrapped("Left out: ", f"{k}: {why}") for k, why in reasons])

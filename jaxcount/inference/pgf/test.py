@@ -32,7 +32,7 @@ def pgf_test(
     Parameters
     ----------
     fit : Fit
-        A fit of any model.
+        A fit of any model but `EndemicEpidemic`.
     bootstrap : int
         The number of series that are simulated from the fit, and refitted by its own method.
     seed : int

@@ -22,6 +22,10 @@ class Counts:
     columns: tuple[str, ...]
     index: pd.Index
 
+    def of_columns(self, places: np.ndarray) -> "Counts":
+        """The series at these places."""
+        return Counts(self.values[:, places], tuple(self.columns[k] for k in places), self.index)
+
 
 @dataclass(frozen=True, eq=False)
 class Batch:

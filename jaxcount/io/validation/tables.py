@@ -23,7 +23,7 @@ def is_polars(y: Any) -> bool:
 
 def split_table(table: Any) -> tuple[list[np.ndarray], list[Hashable], pd.Index]:
     """The cells of each column, the columns' labels (None if they have none) and the index."""
-    whole = _in_pandas(table)
+    whole = in_pandas(table)
     frame = as_frame(whole)
     # A Series keeps any name that it has, even 0.
     unnamed = is_numbered(whole.columns) and not (isinstance(table, pd.Series) and table.name == 0)
@@ -38,7 +38,7 @@ def as_frame(table: Any, numbers: bool = True) -> pd.DataFrame:
 
     Failing dates, a column of `numbers` such as years may do, unless it could be a covariate.
     """
-    frame = _in_pandas(table)
+    frame = in_pandas(table)
     if frame.shape[1] < 2 or not len(frame) or not pd.api.types.is_integer_dtype(frame.index):
         return frame
     dated = _time_columns(frame, numbers=False) or (_time_columns(frame, True) if numbers else {})
@@ -84,7 +84,8 @@ def _is_arrow(y: Any) -> bool:
     return type(y).__module__.startswith("pyarrow.") and hasattr(y, "column_names")
 
 
-def _in_pandas(table: Any) -> pd.DataFrame:
+def in_pandas(table: Any) -> pd.DataFrame:
+    """`table` as it is, with no column taken for the time."""
     if _is_arrow(table):
         return table.to_pandas(types_mapper=pd.ArrowDtype)
     if not is_polars(table):

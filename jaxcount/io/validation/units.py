@@ -15,6 +15,8 @@ from jaxcount.io.validation.covariates import as_covariates
 from jaxcount.io.validation.tables import as_frame, is_table
 
 MOST_UNITS = 2000
+# The most units that a plot gives a panel each.
+MOST_PANELS = 12
 # By name, such as "endemic:cos1": values (n, 1) by period, or (n, N) if they differ by unit.
 Covariates = dict[str, np.ndarray]
 
@@ -40,19 +42,33 @@ def positions_of(labels: Iterable[Any], units: Sequence[str], what: str) -> np.n
     return np.array(places, int)
 
 
+def chosen_units(given: Any, units: Sequence[str], most: float) -> np.ndarray:
+    """The places of the units that one label, or a list of up to `most`, names."""
+    several = np.iterable(given) and not isinstance(given, str)
+    places = positions_of(given if several else [given], units, "units")
+    if not len(places):
+        raise InputError("units is empty. Name at least one, or leave it out.")
+    if len(places) > most:
+        raise InputError(f"This plot takes up to {most} units; got {len(places):,}.")
+    return places
+
+
 def as_unit_covariates(
-    given: Any, index: pd.Index, units: Sequence[str], parts: Sequence[str]
+    given: Any, index: pd.Index, units: Sequence[str], parts: Sequence[str], ahead: bool = False
 ) -> Covariates:
-    """From covariates of the first of the `parts`, a mapping by part, or what `flattened` gives."""
+    """From covariates of the first of the `parts`, a mapping by part, or what `flattened` gives.
+
+    For the periods `ahead`, rows that could be periods or units are periods.
+    """
     keys = list(given.keys()) if isinstance(given, Mapping | pd.DataFrame) else []
     if keys and all(str(key).startswith(tuple(f"{part}:" for part in parts)) for key in keys):
         return _gathered(pd.DataFrame(given), index, units)
     by_part = {parts[0]: given}
-    if isinstance(given, Mapping) and any(key in parts for key in keys):
+    if isinstance(given, Mapping) and any(key in (*parts, "neighbors") for key in keys):
         by_part = options.table("exog", given, parts)
     found: Covariates = {}
     for part in parts:
-        for own, values in _each(by_part.get(part), index, units, f"exog of {part}"):
+        for own, values in _each(by_part.get(part), index, units, f"exog of {part}", ahead):
             unnamed = f"x{1 + sum(name.startswith(f'{part}:') for name in found)}"
             if (name := f"{part}:{own or unnamed}") in found:
                 raise InputError(f"The covariate {name!r} appears more than once. Rename one.")
@@ -70,38 +86,42 @@ def flattened(covariates: Covariates, units: Sequence[str]) -> tuple[tuple[str, 
     return tuple(names), np.hstack(list(covariates.values()))
 
 
-def as_unit_offset(given: Any, index: pd.Index, units: Sequence[str]) -> np.ndarray | None:
+def as_unit_offset(
+    given: Any, index: pd.Index, units: Sequence[str], ahead: bool = False
+) -> np.ndarray | None:
     """Log exposures (n, N), from one number, or from numbers by unit, by period or by both."""
     if given is None:
         return None
     if np.ndim(given) == 0 and not isinstance(given, Mapping):
         given = np.full((len(index), len(units)), options.number("offset", given))
-    given = pd.Series(given) if isinstance(given, Mapping) else given
-    found = [values for _, values in _each(given, index, units, "offset")]
+    found = [values for _, values in _each(given, index, units, "offset", ahead)]
     if len(found) != 1:
-        raise InputError(f"offset has {len(found)} columns; give one, or one for each unit.")
+        raise InputError(f"offset has {len(found)} columns; give one, or one named for each unit.")
     if (largest := np.abs(found[0]).max()) > 50:
         raise InputError(f"offset: {largest:g} is too large. It is the logarithm of the exposure.")
     return np.broadcast_to(found[0], (len(index), len(units))).copy()
 
 
 def _each(
-    given: Any, index: pd.Index, units: Sequence[str], what: str
+    given: Any, index: pd.Index, units: Sequence[str], what: str, ahead: bool
 ) -> Iterator[tuple[str, np.ndarray]]:
     """Each covariate's name, which may be empty, and its values."""
     if given is None:
         return
+    if isinstance(given, Mapping) and given and all(map(np.isscalar, given.values())):
+        given = pd.Series(given)
     if isinstance(given, Mapping):
         for key, each in given.items():
-            found = list(_each(each, index, units, f"{what}, {key!r},"))
+            found = list(_each(each, index, units, f"{what}, {key!r},", ahead))
             yield from [(str(key), found[0][1])] if len(found) == 1 else found
     elif isinstance(given, list | tuple) and any(
         is_table(x) or isinstance(x, Mapping) for x in given
     ):
         for each in given:
-            yield from _each(each, index, units, what)
+            yield from _each(each, index, units, what, ahead)
     elif is_table(given):
-        yield from _of_table(as_frame(given, numbers=False), index, units, what, named=True)
+        frame = _by_labels(as_frame(given, numbers=False), units)
+        yield from _of_table(frame, index, units, what, ahead or frame.shape[1] > 1)
     else:
         try:
             array = np.asarray(given, float)
@@ -110,28 +130,47 @@ def _each(
         if not 1 <= array.ndim <= 3 or (array.ndim == 3 and array.shape[1] != len(units)):
             raise _wrong_shape(what, array.shape, index, units)
         for layer in np.moveaxis(array, 2, 0) if array.ndim == 3 else [array]:
-            yield from _of_table(pd.DataFrame(layer), index, units, what, named=False)
+            yield from _of_table(pd.DataFrame(layer), index, units, what, ahead)
+
+
+def _by_labels(frame: pd.DataFrame, units: Sequence[str]) -> pd.DataFrame:
+    """With a first column that names the units as the index, which a polars table lacks."""
+    if frame.shape[1] < 2 or pd.api.types.is_numeric_dtype(frame.dtypes.iloc[0]):
+        return frame
+    labels = pd.Index(frame.iloc[:, 0])
+    return frame.iloc[:, 1:].set_axis(labels) if _names_units(labels, units) else frame
 
 
 def _of_table(
-    frame: pd.DataFrame, index: pd.Index, units: Sequence[str], what: str, named: bool
+    frame: pd.DataFrame, index: pd.Index, units: Sequence[str], what: str, or_by_period: bool
 ) -> Iterator[tuple[str, np.ndarray]]:
+    """`or_by_period` settles what rows are if there are as many units as periods."""
     n, size = len(index), len(units)
     rows, columns = (not x.equals(pd.RangeIndex(len(x))) for x in (frame.index, frame.columns))
+    # Numbered periods and numbered units may have labels in common.
+    by_period = len(frame) == n and (not rows or frame.index.equals(index))
+    by_unit = _names_units(frame.index, units) if rows else len(frame) == size
     if len(frame) == n and (
         _names_units(frame.columns, units) if columns else frame.shape[1] == size
     ):
         _require_same_periods(frame.index, index, what)
         order = _order(frame.columns, units, what) if columns else slice(None)
         yield "", _finite(frame.iloc[:, order], what, index, units)
-    elif (rows and _names_units(frame.index, units)) or (not rows and len(frame) == size != n):
+    elif by_unit and not by_period:
+        if frame.shape[1] == n > 1 and (not columns or frame.columns.equals(index)):
+            raise InputError(f"{what} has a row per unit and a column per period: transpose it.")
         order = _order(frame.index, units, what) if rows else slice(None)
         values = _finite(frame.iloc[order].T, what, None, units)
         for label, row in zip(frame.columns, values, strict=True):
             yield str(label) * columns, np.broadcast_to(row, (n, size))
+    elif len(frame) == size != n:
+        raise InputError(
+            f"The rows of {what} are labelled {frame.index[0]!r}, ..., which are not the units "
+            f"{units[0]!r}, ... Relabel them, or pass an array in the order of the counts' columns."
+        )
     elif len(frame) != n:
         raise _wrong_shape(what, frame.shape, index, units)
-    elif n == size and not rows and not (named and frame.shape[1] > 1):
+    elif by_unit and n == size and not or_by_period:
         raise InputError(
             f"There are as many units as periods, so {what} could be by either. Label its rows, or "
             "give it a row per period and a column per unit."
@@ -155,7 +194,7 @@ def _order(labels: pd.Index, units: Sequence[str], what: str) -> np.ndarray:
         return positions_of(units, [str(label) for label in labels], "the counts")
     except InputError as error:
         raise InputError(
-            f"{what} lacks a unit. {error}".replace("no column", "none of its")
+            f"{what} lacks a unit. {error}".replace("no column", "none of its labels")
         ) from None
 
 

@@ -101,7 +101,7 @@ class _Signed(Link):
         return (Constraint(text, stationarity=True),) * 3
 
     def slack(self, feedback: Array, persistence: Array) -> Array:
-        # Schur and Cohn's conditions, which are sufficient for up to two series.
+        assert len(persistence) <= 2, "These of Schur and Cohn's conditions suffice for two series."
         unit = (1 - MARGIN) * jnp.eye(len(persistence), dtype=persistence.dtype)
         above, below, product = (
             stability.leading_minors(matrix)[-1]

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import special
 
-from jaxcount.diagnostics.correlations import Centred, Correlation, correlation
+from jaxcount.diagnostics.correlations import Centred, correlation
 from jaxcount.display.figures import BLUE, INK, PALE, WIDTH, add_legend, literal, new_figure, say
 from jaxcount.errors import InputError
 from jaxcount.io import options
@@ -65,7 +65,7 @@ def correlogram(
 ) -> Figure:
     """From values (d, n) with NaN. The `prefix` says on the axes what they are."""
     periods, names = values.shape[1], [literal(name, 26) for name in columns]
-    most = lags or min(int(10 * math.log10(periods)), periods - 1)
+    most = lags or default_lags(periods)
     # `Centred` takes no negative value, and a shift changes no correlation.
     series = [Centred.of(row - np.fmin.reduce(row)) for row in values]
     pairs = [(i, i) for i in range(len(series))] + list(combinations(range(len(series)), 2))
@@ -84,14 +84,20 @@ def correlogram(
         if all(np.isnan(each.value) for each in found):
             say(panel, "Undefined: a series is constant, or has no pair of observed periods.")
         else:
-            _stems(panel, np.array(span), found, level)
+            estimates, se, _ = np.array(found).T
+            stems(panel, np.array(span), estimates, se, level)
     if any(panel.has_data() for panel in panels):
         add_legend(figure, panels, ax)
     return figure
 
 
-def _stems(panel: Axes, lags: np.ndarray, found: list[Correlation], level: float) -> None:
-    values, se, _ = np.array(found).T
+def default_lags(periods: int) -> int:
+    """How many lags to show."""
+    return min(int(10 * math.log10(periods)), periods - 1)
+
+
+def stems(panel: Axes, lags: np.ndarray, values: np.ndarray, se: np.ndarray, level: float) -> None:
+    """Draw correlations over their band."""
     half = np.repeat(-special.ndtri(level / 2) * se, 2)
     edges = np.column_stack([lags - 0.5, lags + 0.5]).ravel()
     label = f"{100 * (1 - level):g}% band for independent values"

@@ -1,36 +1,44 @@
 """The plots of a fit."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from jaxcount.diagnostics.periods import Periods
 from jaxcount.diagnostics.residuals import pit_heights, residuals
 from jaxcount.display.figures import BLUE, INK, PALE, RED, WIDTH, add_legend, literal, new_figure
 from jaxcount.display.scales import count_axis, time_axis
 from jaxcount.display.text import labels
 from jaxcount.errors import InputError
 from jaxcount.io import options
+from jaxcount.io.validation.counts import Counts
 from jaxcount.reporting.plots.correlations import correlogram
 from jaxcount.results.bands import LEVEL, OUTLYING, one_step_band
 from jaxcount.results.fit_result import FitResult
 
 # Longer series are drawn in blocks of periods, about one to a pixel.
 _MOST_DRAWN = 1000
-_BINS = 10
+PIT_BINS = 10
 _MOST_PARAMETERS = 12
 
 
 def plot_fit(fit: FitResult, kind: str, ax: Any) -> Figure:
     """What `Fit.plot` returns."""
-    kinds = {"series": _series, "acf": _acf, "pit": _pit, "influence": _influence}
+    kinds = {"series": _series, "acf": _acf, "pit": _pit, "influence": plot_influence}
     return kinds[options.choice("kind", kind, kinds)](fit, ax)
 
 
 def _series(fit: FitResult, ax: Any) -> Figure:
-    counts, periods, series = fit._problem.counts, fit._periods, fit._problem.dynamics.series
+    return plot_series(fit._problem.counts, fit._periods, ax)
+
+
+def plot_series(counts: Counts, periods: Periods, ax: Any) -> Figure:
+    """A panel for each series, with its counts and their predictions."""
+    series = len(counts.columns)
     figure, panels = new_figure(series, 1, (WIDTH, 2.3 * series + 0.7), ax)
     band, outlying = one_step_band(periods), periods.tail_probabilities() < OUTLYING
     means = np.where(periods.predicted, periods.mean, np.nan)
@@ -80,11 +88,15 @@ def _acf(fit: FitResult, ax: Any) -> Figure:
 
 
 def _pit(fit: FitResult, ax: Any) -> Figure:
-    names, edges = fit._problem.counts.columns, np.arange(_BINS) / _BINS
+    return plot_pit(fit._problem.counts.columns, pit_heights(fit._periods, PIT_BINS), ax)
+
+
+def plot_pit(names: Sequence[str], heights: np.ndarray, ax: Any) -> Figure:
+    """A histogram for each row of `heights`."""
+    edges = np.arange(PIT_BINS) / PIT_BINS
     figure, panels = new_figure(len(names), len(names), (WIDTH, 3.0), ax)
-    heights = pit_heights(fit._periods, _BINS)
     for panel, name, row in zip(panels, names, heights, strict=True):
-        panel.bar(edges, row, 1 / _BINS, align="edge", color=PALE, edgecolor=BLUE, lw=0.6)
+        panel.bar(edges, row, 1 / PIT_BINS, align="edge", color=PALE, edgecolor=BLUE, lw=0.6)
         panel.axhline(1, color=INK, ls="--", lw=1, label="a calibrated model")
         panel.set(xlim=(0, 1), ylim=(0, max(1.5, 1.05 * heights.max())), ylabel="density")
         panel.set_xlabel("probability integral transform (PIT)")
@@ -93,9 +105,10 @@ def _pit(fit: FitResult, ax: Any) -> Figure:
     return figure
 
 
-def _influence(fit: FitResult, ax: Any) -> Figure:
+def plot_influence(fit: FitResult, ax: Any) -> Figure:
     """In standard errors, for the parameters that have one; if many, those moved the most."""
-    table = (fit.influence() / fit.se).loc[:, fit.se > 0]
+    se = fit.se[fit._shared_names]
+    table = (fit.influence() / se).loc[:, se > 0]
     if table.columns.empty:
         raise InputError("No parameter has a standard error to measure influence by.")
     table = table.loc[
@@ -118,6 +131,8 @@ def _influence(fit: FitResult, ax: Any) -> Figure:
             va="center",
             color=RED,
         )
-        panel.set(ylim=(-reach, reach), ylabel=literal(str(name), 14))
+        panel.set(
+            ylim=(-reach, reach), ylabel=":\n".join(literal(x, 14) for x in str(name).split(":", 1))
+        )
     panels[0].set_title("Each period's pull on the estimates, in standard errors", loc="left")
     return figure

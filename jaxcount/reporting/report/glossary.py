@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 from jaxcount.estimation.problem import Problem
 
@@ -28,6 +29,27 @@ _BESIDE = {
     ("a", "omega"): "effect of the mean of {other} {ago} on the mean of {own}",
     ("phi", "pi"): "variation beyond a binomial law; 0 is none",
 }
+# By the kind of each parameter of an endemic-epidemic model.
+_EFFECTS = {
+    "endemic": "log of the mean count that arises regardless of the past, at unit exposure",
+    "own": "log of the counts that each of a unit's own counts leads to {later}",
+    "neighbours": "log of the counts that each weighted count of the neighbours leads to {later}",
+    "coefficient": "effect of this covariate on the log of the {part} part",
+    "decay": "how fast a unit's weight falls with the number of links between it and another",
+    "variance": "variance of the {part} intercept across the units",
+}
+
+
+def network_meanings(model: Any) -> list[str]:
+    """A phrase for each shared parameter of a model of many units."""
+
+    def meaning(kind: str, part: str, lag: int) -> str:
+        if kind == "shape":
+            return _MEANINGS.get(part, "") if model.verified else ""
+        later = "a period later" if lag == 1 else f"{lag} periods later"
+        return _EFFECTS[part if kind == "intercept" else kind].format(part=part, later=later)
+
+    return [meaning(*effect[1:]) for effect in model.common]
 
 
 def meanings(problem: Problem) -> list[str]:

@@ -10,13 +10,12 @@ import jinja2
 import numpy as np
 
 from jaxcount.display.figures import as_png
-from jaxcount.display.text import counted, labels, listing, printable
+from jaxcount.display.text import counted, labels, printable
 from jaxcount.errors import InputError
-from jaxcount.forecasting.forecast import LONGEST_HORIZON, future_data
+from jaxcount.forecasting.forecast import LONGEST_HORIZON
 from jaxcount.io import options
 from jaxcount.io.files.storing import write_text
 from jaxcount.reporting import summary
-from jaxcount.reporting.intervals import shown_intervals
 from jaxcount.reporting.report import sections
 from jaxcount.results.fit_result import FitResult
 from jaxcount.version import __version__
@@ -25,30 +24,18 @@ _DPI = 150
 
 
 def write_report(
-    fit: FitResult, path: Any, horizon: int, exog: Any, offset: Any, interval: str | None
+    fit: FitResult, path: Any, outline: Callable[..., sections.Outline], horizon: int, *how: Any
 ) -> Path:
-    """What `Fit.report` does."""
+    """What `Fit.report` does. `outline` takes the horizon and the rest of `how`."""
     if not isinstance(path, str | os.PathLike) or os.path.isdir(os.path.expanduser(path)):
         raise InputError(f"path must name a file, such as 'fit.html'; got {path!r}.")
     # A mistake in what the caller passed is theirs to mend, not a remark for the page's reader.
-    horizon = options.whole("horizon", horizon, 1, LONGEST_HORIZON)
-    if exog is not None or offset is not None:
-        future_data(fit._problem, horizon, exog, offset)
-    intervals = shown_intervals(fit, interval)
-    makers: dict[str, Callable[[FitResult], sections.Content]] = {
-        "Counts and fitted means": sections.series,
-        "Estimates": lambda fit: sections.estimates(fit, intervals),
-        "Outliers": sections.outliers,
-        "Test for remaining correlation": sections.portmanteau,
-        "Correlations of the residuals": sections.correlations,
-        "Calibration": sections.calibration,
-        "Forecast": lambda fit: sections.forecast(fit, horizon, exog, offset),
-    }
+    title, makers = outline(options.whole("horizon", horizon, 1, LONGEST_HORIZON), *how)
     page = _template().render(
-        title=listing(fit._problem.counts.columns),
+        title=title,
         facts=_facts(fit),
         warnings=fit.warnings,
-        sections={title: _attempt(title, make, fit) for title, make in makers.items()},
+        sections={heading: _attempt(heading, make) for heading, make in makers.items()},
         version=__version__,
     )
     target = Path(os.path.expanduser(path))
@@ -56,11 +43,9 @@ def write_report(
     return target
 
 
-def _attempt(
-    title: str, make: Callable[[FitResult], sections.Content], fit: FitResult
-) -> sections.Content:
+def _attempt(title: str, make: Callable[[], sections.Content]) -> sections.Content:
     try:
-        return make(fit)
+        return make()
     except InputError as error:
         return sections.Content(f'The section "{title}" could not be made. {error}')
 
@@ -71,7 +56,7 @@ def _facts(fit: FitResult) -> dict[str, str]:
     missing = int(np.isnan(counts.values).sum())
     return {
         "Data": f"{counted(len(counts.index), 'period')}, labelled {first} to {last}; "
-        + f"{fit.nobs:,} used in the fit"
+        + f"{fit.nobs:,}{' counts' * fit._problem.dynamics.independent} used in the fit"
         + f"; {counted(missing, 'count')} missing" * bool(missing),
         "Model": repr(fit.model),
         "Method": summary.method_in_words(fit),

@@ -1,7 +1,7 @@
 """The parts of a report: each has its figures, and what they mean in plain words."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,15 +9,23 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from jaxcount.display.text import counted, figure, labels, listing
+from jaxcount.forecasting.forecast import Forecast, future_data
 from jaxcount.forecasting.plot import future_labels
-from jaxcount.reporting.intervals import ShownIntervals
+from jaxcount.reporting.intervals import ShownIntervals, shown_intervals
 from jaxcount.reporting.plots.fit import plot_fit
 from jaxcount.reporting.report.glossary import meanings
 from jaxcount.results import fit_warnings
 from jaxcount.results.bands import LEVEL, OUTLYING, one_step_band
 from jaxcount.results.fit_result import FitResult
 
-_OUTLIERS_SHOWN = 15
+OUTLIERS_SHOWN = 15
+READING_ESTIMATES = (
+    "The columns 2.5% and 97.5% bound a 95% confidence interval. A parameter that is fixed, on a "
+    "bound or not identified has no standard error."
+)
+READING_OUTLIERS = (
+    f"A count is an outlier if one as far out on its side has a chance below {OUTLYING:g}."
+)
 
 
 class Table(NamedTuple):
@@ -38,8 +46,32 @@ class Content(NamedTuple):
     doubtful: bool = False
 
 
-def series(fit: FitResult) -> Content:
-    """The counts beside their predictions, and whether as many leave the band as should."""
+class Outline(NamedTuple):
+    """A report's title, and by heading the function that makes each section."""
+
+    title: str
+    makers: Mapping[str, Callable[[], Content]]
+
+
+def outline(fit: FitResult, horizon: int, exog: Any, offset: Any, interval: str | None) -> Outline:
+    """The title and the sections, after checking what the caller passed."""
+    if exog is not None or offset is not None:
+        future_data(fit._problem, horizon, exog, offset)
+    intervals, pair = shown_intervals(fit, interval), fit._problem.dynamics.series > 1
+    makers = {
+        "Counts and fitted means": lambda: series(fit),
+        "Estimates": lambda: estimates(fit, intervals),
+        "Outliers": lambda: outliers(fit),
+        "Test for remaining correlation": lambda: portmanteau(fit),
+        "Correlations of the residuals": lambda: correlations(plot_fit(fit, "acf", None), pair),
+        "Calibration": lambda: calibration(plot_fit(fit, "pit", None)),
+        "Forecast": lambda: forecast(fit.forecast(horizon, exog=exog, offset=offset)),
+    }
+    return Outline(listing(fit._problem.counts.columns), makers)
+
+
+def band_misses(fit: FitResult) -> tuple[str, bool]:
+    """Whether as many counts leave the band as should, in words; and True if they do not."""
     periods, band = fit._periods, one_step_band(fit._periods)
     used = periods.used & ~np.isnan(band.beyond)
     outside = int(((periods.counts < band.lower) | (periods.counts > band.upper))[used].sum())
@@ -53,6 +85,12 @@ def series(fit: FitResult) -> Content:
         f"The model's {LEVEL:.0%} band misses {outside:,} of {counted(used.sum(), 'count')}, "
         f"where it should miss {_about(expected)} on average. {verdict}"
     )
+    return reading, off
+
+
+def series(fit: FitResult) -> Content:
+    """The counts beside their predictions."""
+    reading, off = band_misses(fit)
     note = (
         "The line is each period's expected count, given the periods before it. As counts are "
         f"whole numbers, the band holds somewhat more than {LEVEL:.0%} of the probability."
@@ -60,25 +98,28 @@ def series(fit: FitResult) -> Content:
     return Content(reading, [note], plot=plot_fit(fit, "series", None), doubtful=off)
 
 
-def estimates(fit: FitResult, intervals: ShownIntervals) -> Content:
-    """The parameters, and how long a shock lasts."""
-    problem, numbers = fit._problem, np.column_stack([fit.params, fit.se, intervals.table])
-    remarks = [fit_warnings.remark(int(flags)) for flags in fit._estimate.flags]
+def table_of_estimates(fit: FitResult, intervals: ShownIntervals, phrases: list[str]) -> Table:
+    """The shared parameters, with a phrase on each."""
+    names = fit._shared_names
+    numbers = np.column_stack([fit.params[names], fit.se[names], intervals.table])
+    remarks = [fit_warnings.remark(int(flags)) for flags in fit._estimate.flags[: len(names)]]
     rows = [
         (name, *map(figure, row), meaning + f" ({remark})" * bool(remark))
-        for name, row, meaning, remark in zip(
-            problem.names, numbers, meanings(problem), remarks, strict=True
-        )
+        for name, row, meaning, remark in zip(names, numbers, phrases, remarks, strict=True)
     ]
+    return Table(("Parameter", "Estimate", "Std. error", "2.5%", "97.5%", "Meaning"), rows, (0, 5))
+
+
+def estimates(fit: FitResult, intervals: ShownIntervals) -> Content:
+    """The parameters, and how long a shock lasts."""
+    problem = fit._problem
     notes = [
-        "The columns 2.5% and 97.5% bound a 95% confidence interval. A parameter that is fixed, "
-        "on a bound or not identified has no standard error. Under a log link, effects are on the "
-        "log scale.",
+        f"{READING_ESTIMATES} Under a log link, effects are on the log scale.",
         *filter(None, [intervals.note]),
         *problem.dynamics.notes(fit._estimate.theta),
     ]
-    head = ("Parameter", "Estimate", "Std. error", "2.5%", "97.5%", "Meaning")
-    return Content(_memory(fit), notes, Table(head, rows, (0, 5)), doubtful=_unstable(fit))
+    table = table_of_estimates(fit, intervals, meanings(problem))
+    return Content(_memory(fit), notes, table, doubtful=_unstable(fit))
 
 
 def _unstable(fit: FitResult) -> bool:
@@ -104,35 +145,35 @@ def _memory(fit: FitResult) -> str:
 def outliers(fit: FitResult) -> Content:
     """The least likely periods."""
     found, names = fit.outliers(OUTLYING), fit._problem.counts.columns
-    notes = [
-        f"A count is an outlier if one as far out on its side has a chance below {OUTLYING:g}."
-    ]
     if found.empty:
-        return Content("No count is an outlier.", notes)
-    shown, d = found.iloc[:_OUTLIERS_SHOWN], len(names)
+        return Content("No count is an outlier.", [READING_OUTLIERS])
+    shown, d = found.iloc[:OUTLIERS_SHOWN], len(names)
     rows = []
     for label, row in zip(labels(shown.index), shown.to_numpy(), strict=True):
         pairs = [(f"{row[i]:,.0f}".replace("nan", "-"), f"{row[d + i]:,.1f}") for i in range(d)]
         cells = [cell for pair in pairs for cell in pair]
-        rows.append((label, *cells, _chance(row[-2]), f"{row[-1]:.2f}"))
+        rows.append((label, *cells, chance(row[-2]), f"{row[-1]:.2f}"))
     head = ["Period", *(cell for name in names for cell in (name, "Expected")), "Chance", "Weight"]
-    if fit.alpha > 0:
-        notes.append("A weight near 0 means that the period hardly counts; 1 is full weight.")
-    if len(shown) < len(found):
-        notes.append(f"The table has the {len(shown)} least likely of {len(found):,} periods.")
-    chance = 2 * OUTLYING * fit._periods.used.sum()
-    where = _period(rows[0][0])
+    where = period(rows[0][0])
     finding = (
         f"There is an outlier in {where}."
         if len(found) == 1
         else f"{len(found):,} periods have an outlier; the least likely is {where}."
     )
+    return of_outliers(fit, finding, Table(head, rows), len(found), "period")
+
+
+def of_outliers(fit: FitResult, finding: str, table: Table, found: int, noun: str) -> Content:
+    """A table of some of the outliers `found`, beside how many chance would give."""
+    notes, usual = [READING_OUTLIERS], 2 * OUTLYING * fit._periods.used.sum()
+    if fit.alpha > 0:
+        notes.append(f"A weight near 0 means that the {noun} hardly counts; 1 is full weight.")
+    if len(table.rows) < found:
+        notes.append(f"The table has the {len(table.rows)} least likely of {counted(found, noun)}.")
     reading = (
-        f"{finding} Chance alone would give {_about(chance, True)} on average.{_treatment(fit)}"
+        f"{finding} Chance alone would give {_about(usual, True)} on average.{_treatment(fit)}"
     )
-    return Content(
-        reading, notes, Table(head, rows), doubtful=len(found) > chance + 3 * chance**0.5
-    )
+    return Content(reading, notes, table, doubtful=found > usual + 3 * usual**0.5)
 
 
 def _treatment(fit: FitResult) -> str:
@@ -154,34 +195,34 @@ def portmanteau(fit: FitResult) -> Content:
     )
     if not test.reject and len(fit.outliers(OUTLYING)):
         reading += " Outliers can hide such correlation."
-    row = (test.null, f"{test.statistic:,.1f}", str(test.details["df"]), _chance(test.pvalue))
+    row = (test.null, f"{test.statistic:,.1f}", str(test.details["df"]), chance(test.pvalue))
     head = (f"{test.name} of the hypothesis that", "Statistic", "Degrees of freedom", "p-value")
     return Content(reading, table=Table(head, [row]), doubtful=test.reject)
 
 
-def correlations(fit: FitResult) -> Content:
+def correlations(plot: Figure, pair: bool = False) -> Content:
     """The correlogram of the residuals."""
     note = (
         "Pearson residuals are the errors of prediction, in standard deviations. If the model is "
         "right, about 1 in 20 of their correlations leaves the band."
     )
-    if fit._problem.dynamics.series > 1:
+    if pair:
         note += " At lag 0 the two series may be correlated, as the model can allow for that."
-    return Content(notes=[note], plot=plot_fit(fit, "acf", None))
+    return Content(notes=[note], plot=plot)
 
 
-def calibration(fit: FitResult) -> Content:
+def calibration(plot: Figure) -> Content:
     """The PIT histogram."""
     note = (
         "The bars show where the counts fell within their predicted distributions, and should be "
         "about level. A U shape means predictions that are too narrow; a hump, too wide."
     )
-    return Content(notes=[note], plot=plot_fit(fit, "pit", None))
+    return Content(notes=[note], plot=plot)
 
 
-def forecast(fit: FitResult, horizon: int, exog: Any, offset: Any) -> Content:
+def forecast(found: Forecast) -> Content:
     """The next periods."""
-    found, names = fit.forecast(horizon, exog=exog, offset=offset), fit._problem.counts.columns
+    horizon, names = found.horizon, found._columns
     means, periods = pd.DataFrame(found.mean).to_numpy(), future_labels(found)
     limits = found.interval(LEVEL).to_numpy().reshape(horizon, -1, 2)
     cells = [
@@ -208,7 +249,7 @@ def forecast(fit: FitResult, horizon: int, exog: Any, offset: Any) -> Content:
     return Content(reading, notes, Table(head, rows), found.plot())
 
 
-def _period(label: str) -> str:
+def period(label: str) -> str:
     """A bare label such as 99 would read as a count."""
     return f"the period labelled {label}"
 
@@ -221,7 +262,8 @@ def _amount(value: float) -> str:
     return f"{value:.1g}" if value < 0.01 else f"{value:,.2f}"
 
 
-def _chance(value: float) -> str:
+def chance(value: float) -> str:
+    """A probability, without an exponent."""
     return (
         "< 0.000001" if value < 1e-6 else f"{value:.{max(2, 1 - math.floor(math.log10(value)))}f}"
     )

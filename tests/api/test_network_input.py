@@ -1,0 +1,127 @@
+"""What a model of many units accepts and refuses. Nothing here compiles a kernel."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_array_equal
+
+import jaxcount as jc
+from jaxcount.forecasting.network import future_of_units
+
+UNITS = list("abcde")
+WEEKS = pd.date_range("2020-01-05", periods=20, freq="W", name="week")
+Y = pd.DataFrame(np.arange(100).reshape(20, 5) % 7, WEEKS, UNITS)
+CHAIN = jc.Network.from_edges(pairwise(UNITS))
+MODEL = jc.EndemicEpidemic(CHAIN)
+SIZES = pd.Series([1.0, 2, 3, 4, 5], UNITS, name="size")
+edges, Model = jc.Network.from_edges, jc.EndemicEpidemic
+
+
+def posed(model=MODEL, y=Y, exog=None, offset=None):
+    return model._problem(y, exog, offset)
+
+
+MISTAKES = {
+    "negative": (lambda: jc.Network([[0, -1], [1, 0]]), "from 0 to 1 is -1"),
+    "not square": (lambda: jc.Network(np.zeros((2, 3))), "must be square"),
+    "loop": (lambda: jc.Network(np.eye(3)), "linked to itself"),
+    "large network": (lambda: jc.Network(np.zeros((2001, 2001))), "limit is 2,000"),
+    "no edges": (lambda: edges(None), "must be a table"),
+    "two weights": (lambda: edges([("a", "b", 1), ("b", "a", 2)]), "two different weights"),
+    "label": (lambda: posed(y=Y.rename(columns={"a": "A"})), "'a' of the network matches no"),
+    "width": (lambda: posed(Model(CHAIN.weights.to_numpy()), Y[UNITS[:4]]), "5 units and the counts have 4"),
+    "no link": (lambda: posed(Model(np.zeros((5, 5)))), "no link"),
+    "all linked": (lambda: posed(Model(1 - np.eye(5), weights="power-law")), "path lengths"),
+    "one series": (lambda: posed(Model(), Y["a"]), "Use INGARCH"),
+    "large counts": (lambda: posed(Model(), np.ones((3, 2001))), "2 to 2,000"),
+    "no lags": (lambda: Model(CHAIN, lags=0), "no effect"),
+    "no size": (lambda: Model(family="poisson", by_unit="size"), "got 'size'"),
+    "many by unit": (lambda: posed(Model(lags=9, by_unit="own")), "9 for each unit"),
+    "short": (lambda: Model(lags=20).fit(Y), "too short"),
+    "rows": (lambda: posed(exog=np.ones(7)), "20 periods, or one for each of the 5 units"),
+    "sideways": (lambda: posed(exog=np.ones((5, 20))), "transpose"),
+    "sideways table": (lambda: posed(exog=Y.T), "transpose"),
+    "a unit short": (lambda: posed(offset=SIZES[:4]), "lacks a unit. The label 'e'"),
+    "other labels": (lambda: posed(offset=SIZES.set_axis(list("vwxyz"))), "not the units"),
+    "other dates": (lambda: posed(exog=Y.shift(1, freq="W")), "not for the same periods"),
+    "no logarithm": (lambda: posed(offset=1e4 * SIZES), "logarithm"),
+    "spelling": (lambda: posed(exog={"neighbors": SIZES}), "Did you mean 'neighbours'"),
+    "no such part": (lambda: posed(Model(), exog={"neighbours": SIZES}), "needs a network"),
+    "square": (lambda: posed(y=Y[:5], exog=np.arange(5)), "as many units as periods"),
+    "no units": (lambda: Model().stationarity([0, -1, 3]), "number of units is not known"),
+    "cls": (lambda: MODEL.fit(Y, method="cls"), "one or two series"),
+    "fit_many": (lambda: MODEL.fit_many([Y, Y]), "fit_many is for models of one or two"),
+    "losses": (lambda: MODEL.losses([0, -1, -1, 3], Y), "losses is for"),
+    "estimate": (lambda: MODEL.estimate(Y), "estimate is for"),
+    "moments": (lambda: MODEL.moments([0, -1, -1, 3]), "moments is for"),
+    "stationary_pmf": (lambda: MODEL.stationary_pmf([0, -1, -1, 3]), "stationary_pmf is for"),
+}
+
+
+@pytest.mark.parametrize(("call", "named"), MISTAKES.values(), ids=MISTAKES)
+def test_a_mistake_is_named(call, named):
+    with pytest.raises(jc.InputError, match=named):
+        call()
+
+
+@pytest.mark.parametrize(
+    "offset",
+    [
+        SIZES[::-1],
+        SIZES.to_dict(),
+        SIZES.tolist(),
+        SIZES[::-1].reset_index(),
+        pl.DataFrame({"unit": UNITS[::-1], "size": SIZES.tolist()[::-1]}),
+        (0 * Y + SIZES)[UNITS[::-1]],
+    ],
+    ids=["series", "mapping", "list", "labels in a column", "polars", "by both"],
+)
+def test_an_offset_finds_its_units(offset):
+    y = pl.DataFrame({"week": WEEKS.to_numpy(), **Y.to_dict("list")})
+    assert_array_equal(posed(y=y, offset=offset).data.offset[0], [SIZES] * 20)
+
+
+def test_numbered_periods_are_not_taken_for_numbered_units():
+    y = pd.DataFrame(Y.to_numpy(), range(1, 21), range(1, 6))
+    rain = pd.Series(np.arange(20.0), y.index, name="rain")
+    assert posed(Model(), y, rain).covariates == ("endemic:rain",)
+    assert len(posed(Model(), y, rain[:5]).covariates) == 5
+
+
+def test_a_forecast_may_have_as_many_periods_as_units():
+    problem = posed(exog=jc.covariates.trend(20), offset=SIZES)
+    future, _ = future_of_units(problem, 5, pd.DataFrame({"trend": range(21, 26)}), None)
+    assert future.exog[0].T.tolist() == [[21, 22, 23, 24, 25]]
+    assert_array_equal(future.offset[0], [SIZES] * 5)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("links", [[(0, 2), (2, 1)], np.array([[1, 3, 1.0], [3, 2, 1.0]])])
+def test_numbered_links_suit_counts_without_labels(links):
+    found = posed(Model(edges(links), normalize=None), Y.to_numpy()[:, :3])
+    assert found.dynamics.links.matrix(np.zeros(())).tolist() == [[0, 0, 1], [0, 0, 1], [1, 1, 0]]
+
+
+def test_named_links_warn_of_counts_without_labels():
+    with pytest.warns(jc.FitWarning, match="taken as a, b, c, d and e"):
+        posed(y=Y.to_numpy())
+
+
+def test_a_matrix_may_have_its_labels_on_either_side():
+    matrix = CHAIN.weights
+    tables = matrix[::-1], matrix.reset_index(drop=True), matrix.set_axis(range(5), axis=1)
+    assert [jc.Network(table) for table in tables] == [CHAIN] * 3
+
+
+def test_stationarity_sums_the_own_and_the_neighbours_rates():
+    found = MODEL.stationarity([0, np.log(0.5), np.log(0.2), 3])
+    assert found.spectral_radius == pytest.approx(0.7)
+
+
+def test_a_long_list_of_names_is_cut_but_still_searched():
+    model = Model(edges([(f"u{k}", f"u{k + 1}") for k in range(99)]), by_unit="endemic")
+    with pytest.raises(jc.InputError, match=r", \.\.\.; got .* mean 'endemic\[u77\]'"):
+        model.stationarity({"endemic[U77]": 0})
