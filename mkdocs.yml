@@ -15,6 +15,7 @@ nav:
   - Home: index.md
   - Guide:
       - tutorial.md
+      - networks.md
       - choosing.md
       - api.md
       - checks.md
@@ -24,6 +25,7 @@ nav:
       - files.md
       - studies.md
       - tscount.md
+      - hhh4.md
   - Reference: [reference.md]
   - Background:
       - methods.md

@@ -20,7 +20,7 @@ PATHS = {name: f"jaxcount.{name}" for name in PUBLIC} | {"Model": f"{Model.__mod
 
 # A name belongs to the first section that lists the start of its module, or else to "Other".
 SECTIONS = {
-    "Models": ("api.models", "models.thinning.tail", "results.properties"),
+    "Models": ("api.models", "api.network", "models.thinning.tail", "results.properties"),
     "Fits": ("api.results", "api.selection", "api.loading", "results.bootstrap"),
     "Checks and tests": ("inference", "reporting", "results"),
     "Forecasts": ("forecasting",),

@@ -1,4 +1,4 @@
-"""The pictures of the README and the tutorial.
+"""The pictures of the README and the tutorials.
 
 python -m experiments.manual_figures
 """
@@ -35,6 +35,14 @@ def tutorial() -> dict[str, Figure]:
     }
 
 
+def networks() -> dict[str, Figure]:
+    y = jc.datasets.load("birdstrikes_states")
+    network = jc.Network.from_edges(jc.datasets.load("birdstrikes_states_borders"))
+    exog = jc.covariates.trend(y.index).join(jc.covariates.seasonal(y.index, 12))
+    fit = jc.EndemicEpidemic(network, by_unit="endemic").fit(y, exog=exog)
+    return {f"birdstrikes_{kind}": fit.plot(kind) for kind in ("components", "outliers")}
+
+
 if __name__ == "__main__":
-    for name, figure in (readme() | tutorial()).items():
+    for name, figure in (readme() | tutorial() | networks()).items():
         figure.savefig(FOLDER / f"{name}.png", dpi=100)

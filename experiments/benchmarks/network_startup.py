@@ -1,12 +1,11 @@
 """The influenza model of 140 districts from the shell, beside importing JAX and pandas."""
 
 import tempfile
-from pathlib import Path
 
 import numpy as np
 
 from experiments.benchmarks.startup import in_units, launcher
-from experiments.networks import folder, table
+from experiments.networks import panel
 from experiments.timing import Row, cpu_seconds
 
 _REPEATS = 3
@@ -15,9 +14,12 @@ _MODEL = "--weights power-law --trend --season 52 --harmonics 3 --unit-exposure 
 
 def run() -> list[Row]:
     with tempfile.TemporaryDirectory() as work, launcher() as (seconds, _):
-        (table("flu_bybw_order") == 1).astype(int).to_csv(borders := Path(work, "borders.csv"))
-        counts, units = (str(folder() / f"flu_bybw_{name}.csv") for name in ("counts", "units"))
-        files = (counts, "--header", "--network", str(borders), "--units", units)
+        flu = panel("flu_bybw")
+        counts, borders, units = (f"{work}/{name}.csv" for name in ("counts", "borders", "units"))
+        flu.y.to_csv(counts, index_label="period")
+        flu.network.weights.to_csv(borders)
+        flu.units.to_csv(units)
+        files = (counts, "--header", "--network", borders, "--units", units)
         fit = ("-m", "jaxcount", "fit", *files, *_MODEL.split())
 
         def cost(*arguments: str, **settings: str) -> tuple[float, float]:

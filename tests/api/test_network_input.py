@@ -32,7 +32,10 @@ MISTAKES = {
     "no edges": (lambda: edges(None), "must be a table"),
     "two weights": (lambda: edges([("a", "b", 1), ("b", "a", 2)]), "two different weights"),
     "label": (lambda: posed(y=Y.rename(columns={"a": "A"})), "'a' of the network matches no"),
-    "width": (lambda: posed(Model(CHAIN.weights.to_numpy()), Y[UNITS[:4]]), "5 units and the counts have 4"),
+    "width": (
+        lambda: posed(Model(CHAIN.weights.to_numpy()), Y[UNITS[:4]]),
+        "5 units and the counts have 4",
+    ),
     "no link": (lambda: posed(Model(np.zeros((5, 5)))), "no link"),
     "all linked": (lambda: posed(Model(1 - np.eye(5), weights="power-law")), "path lengths"),
     "one series": (lambda: posed(Model(), Y["a"]), "Use INGARCH"),
