@@ -94,7 +94,7 @@ class NetworkForecast(Forecast):
     _source: tuple[Problem, np.ndarray, Future, np.ndarray | None]
 
     @classmethod
-    def of(
+    def _of(
         cls, problem: Problem, theta: np.ndarray, future: Future, periods: pd.Index
     ) -> "NetworkForecast":
         forecast = cls(problem, problem.dynamics.forecast(theta, problem.data, future), periods)

@@ -222,7 +222,7 @@ class NetworkResult(FitResult):
         (1, 29)
         """
         future, periods = future_of_units(self._problem, horizon, exog, offset, paths, seed)
-        return NetworkForecast.of(self._problem, self._estimate.theta, future, periods)
+        return NetworkForecast._of(self._problem, self._estimate.theta, future, periods)
 
     @with_progress("Simulating")
     def simulate(self, seed: int = 0) -> pd.DataFrame:
@@ -246,9 +246,7 @@ class NetworkResult(FitResult):
         True
         """
         data, seeds = self._problem.data, (options.whole("seed", seed),)
-        simulator = Simulator(
-            self._core, data.lengths[0], seeds, exog=data.exog, offset=data.offset
-        )
+        simulator = Simulator(self._core, len(self.y), seeds, exog=data.exog, offset=data.offset)
         if np.isinf(path := simulator(self._estimate.theta, np.arange(1))[0]).any():
             raise InputError("The simulated means exceed 1e10: the fitted model is explosive.")
         return pd.DataFrame(self._by_period(path.T.astype(np.int64)))

@@ -10,6 +10,7 @@ from numpy.testing import assert_array_equal
 
 import jaxcount as jc
 from jaxcount.forecasting.network import future_of_units
+from jaxcount.models.observation_driven.links import LINKS
 
 UNITS = list("abcde")
 WEEKS = pd.date_range("2020-01-05", periods=20, freq="W", name="week")
@@ -128,3 +129,9 @@ def test_a_long_list_of_names_is_cut_but_still_searched():
     model = Model(edges([(f"u{k}", f"u{k + 1}") for k in range(99)]), by_unit="endemic")
     with pytest.raises(jc.InputError, match=r", \.\.\.; got .* mean 'endemic\[u77\]'"):
         model.stationarity({"endemic[U77]": 0})
+
+
+@pytest.mark.parametrize(("link", "series"), [("identity", 5), ("log", 3)])
+def test_the_conditions_for_few_series_refuse_more(link, series):
+    with pytest.raises(AssertionError, match=r"d! terms|two series"):
+        LINKS[link].slack(*np.zeros((2, series, series)))

@@ -63,7 +63,8 @@ def test_a_mistake_is_named(cli, arguments, named):
 def test_examples_are_listed_with_sources(cli):
     out = cli("examples").out
     assert all(f"example:{name}" in out for name in jc.datasets.names())
-    assert out.count("Source:") == len(jc.datasets.names())
+    assert "example:birdstrikes_states_borders" in out
+    assert out.count("Source:") == len(jc.datasets.names()) + 1
 
 
 def test_a_saved_fit_forecasts_as_the_library_does(cli, tmp_path):
