@@ -193,9 +193,11 @@ def _without_footer(body: Rows, skipped: Rows) -> Rows:
         # A sentence splits at its commas. It is no label if the table has none in that place.
         misplaced = _is_value(first[0]) or len(body[i]) != len(first)
         prose = words and misplaced and (marked or len(cells[0].split()) > 2)
-        if total or prose or (words and len(cells) == 1 and (apart or marked)):
+        valued = any(map(_is_value, cells))
+        plain = words and (len(cells) == 1 or prose) and (apart or marked)
+        if total or plain or (prose and not valued):
             end = i
-        elif not text or any(map(_is_value, cells)):
+        elif not prose and (valued or not text):
             break
     skipped += [row for row in body[end:] if any(row)]
     while 0 < end < len(body) and not any(body[end - 1]):

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from jaxcount.io.tables.text import Text
 from jaxcount.io.time.clock_changes import zone_of_change
 
 EVENTS = "events='day' (--events day), or week, month or year"
+_WEEKDAY = re.compile(r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?", re.I)
 _IDENTIFIER = re.compile(
     r"(^|[ _.])(id|code|nbr|no|fips|zip|sku|store|item|product|region|district|site|station|unit"
     r"|group|series)$",
@@ -151,11 +152,10 @@ def tell_spellings(names: list[str]) -> None:
 
 def pivoted(values: np.ndarray, rows: Rows, groups: Column, absent: float) -> pd.DataFrame:
     """A row per time and a column per group, with `absent` where no row gives a value."""
-    levels: Any = [range(len(rows.times)), range(len(groups.texts))]
-    codes: Any = [rows.codes, groups.codes]
-    keys = pd.MultiIndex(levels, codes, verify_integrity=False)
-    table = pd.Series(values, keys).unstack(fill_value=absent)  # type: ignore[arg-type]
-    return table.set_axis(rows.times).set_axis(groups.texts, axis=1)
+    # The codes are already positions. `unstack` would sort them, in a fifth of the whole reading.
+    cells = np.full((len(groups.texts), len(rows.times)), absent)
+    cells[groups.codes, rows.codes] = values
+    return pd.DataFrame(cells.T, rows.times, groups.texts, copy=False)
 
 
 def require_pivot_size(periods: int, series: int) -> None:
@@ -189,9 +189,10 @@ def _are_labels(name: str, column: Column) -> bool:
 
 
 def _fills(rows: Rows, name: str, worded: bool) -> bool:
-    """Whether the column's groups are series, and not remarks that happen to differ."""
+    """Whether the column's groups are series, and not days, or remarks that happen to differ."""
     column, size, periods = rows.text.columns[name], len(rows.codes), len(rows.times)
-    if size < 1.2 * periods or size < 1.5 * len(column.texts):
+    weekdays = all(map(_WEEKDAY.fullmatch, column.texts))
+    if weekdays or size < 1.2 * periods or size < 1.5 * len(column.texts):
         return False
     if worded or _IDENTIFIER.search(name):
         return size >= 0.1 * periods * len(column.texts)

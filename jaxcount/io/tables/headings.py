@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxcount.io.time.dates import MONTHS, is_date
 from jaxcount.io.time.time_columns import YEAR, excel_dates, unpacked_dates
+from jaxcount.io.time.time_index import spans_two_years
 
 # R puts X before a name that starts with a digit. A year may carry a code or a footnote.
 _WRAPPED = re.compile(r"(?:[XY]|YR|FY ?)?(\d.*?)(?: ?\[.*\]|\*+)?")
@@ -49,6 +50,8 @@ def _dates(names: list[str]) -> Headings | None:
     bare = [_unwrapped(n).replace(".", "/") if n.startswith("X") else n for n in names]
     positions = [j for j, name in enumerate(bare) if is_date(name)]
     if len(positions) > 1:
+        if all(spans_two_years(bare[j]) for j in positions):
+            return Headings("period", positions, [bare[j][:4] for j in positions], guessed=True)
         # Week 99 holds the counts whose week is not known.
         positions = [j for j in positions if not bare[j].upper().endswith("W99")]
         return Headings("date", positions, [bare[j] for j in positions])

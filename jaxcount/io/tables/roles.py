@@ -139,7 +139,8 @@ def _discover(
         warn(f"Left out as not counts: {roles.reasons(dropped)}. Choose with {_COLUMNS}.")
     roles.left = {name: why for name, why in roles.left.items() if name not in used}
     first = values.text.columns[names[0]]
-    if not time.used and len(kept) > 2 and names[0] in dropped and len(first.texts) == len(first):
+    wide = len(kept) > 2 or all(map(str.isdecimal, kept))
+    if not time.used and wide and names[0] in dropped and len(first.texts) == len(first):
         warn(
             f"No column tells the time, so each {names[0] or 'row'} was read as a period. If time "
             "runs across the columns, head them with dates, such as 2024-01-31 or 2024-W05."

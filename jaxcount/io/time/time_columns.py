@@ -33,6 +33,7 @@ _QUALIFIED = re.compile(
     r"(?:num|number|no|nr|id|code|of(?:the)?(?:year|notification|report|onset))?"
 )
 _WITHIN_DATE = {"dayofmonth": "day", "dateofmonth": "day", "hr": "hour", "hourofday": "hour"}
+_SPELT_PARTS = {"month": "|".join(MONTHS), "quarter": "Q[1-4]", "time": r"\d\d?(:\d\d){1,2}"}
 _CALENDAR = re.compile(
     r"(day|date|hour|week)of(the)?(day|week|month|year)|(is)?week(day|end)(num|no)?"
     r"|do[wmy]|[wmy]day|wochentag"
@@ -116,6 +117,8 @@ def find_time(
     if not candidates or (candidates == [""] and not dated and not _counts_on(table[""])):
         return Time(pd.RangeIndex(0), [], found if chosen is None else [])
     parts = _parts(list(table) if chosen is None else chosen, chosen is not None)
+    if chosen is None and not _is_distinct(table[candidates[0]]):
+        parts = _spelt_parts(table) | parts
     columns = {name: table[name] for name in (candidates[0], *parts.values())}
     if "year" in parts and "week" in parts and candidates[0] not in dated:
         columns[parts["year"]] = week_years(table[parts["year"]], table[parts["week"]])
@@ -156,8 +159,22 @@ def _parts(names: list[str], chosen: bool) -> dict[str, str]:
     return parts
 
 
+def _spelt_parts(table: Mapping[str, Column]) -> dict[str, str]:
+    """The columns whose cells show them to be parts of a time, under any name."""
+    return {
+        role: name
+        for role, spelling in _SPELT_PARTS.items()
+        for name, column in reversed(list(table.items()))
+        if len(column.texts) > 1 and all(re.fullmatch(spelling, t, re.I) for t in column.texts)
+    }
+
+
+def _is_distinct(column: Column) -> bool:
+    return len(column.texts) == len(column)
+
+
 def _counts_on(column: Column) -> bool:
-    return len(column.texts) == len(column) and _steady(column.texts)
+    return _is_distinct(column) and _steady(column.texts)
 
 
 def _numbering_groups(table: Mapping[str, Column]) -> list[str]:
@@ -177,7 +194,7 @@ def _steady(cells: list[str]) -> bool:
 
 def _numbers_rows(name: str, table: Mapping[str, Column]) -> bool:
     cells, key = table[name].texts, _key(name)
-    if len(cells) < len(table[name]):
+    if not _is_distinct(table[name]):
         return False
     if key in _DOUBTFUL_NAMES and counts_up(cells):
         return True

@@ -170,7 +170,7 @@ def _from_dates(index: pd.Index) -> pd.Index | None:
 def _from_text(labels: list[str], name: object) -> pd.Index | None:
     if all(label.isascii() and label.isdigit() and len(label) < 10 for label in labels):
         return _from_numbers(pd.Index(list(map(int, labels)), name=name))
-    if all(map(_spans_two_years, labels)):
+    if all(map(spans_two_years, labels)):
         return pd.Index(labels)
     if is_date(labels[0]):
         return _from_spelt_dates(labels)
@@ -181,7 +181,7 @@ def _from_text(labels: list[str], name: object) -> pd.Index | None:
     return pd.Index([label[:6] + label[6:].zfill(digits) for label in labels])
 
 
-def _spans_two_years(label: str) -> bool:
+def spans_two_years(label: str) -> bool:
     """Whether this is a season such as 2010-11, if all the other labels are too."""
     years = re.fullmatch(r"(\d{4})[-/](?:\d\d)?(\d\d)", label)
     return years is not None and (int(years[1]) + 1) % 100 == int(years[2])

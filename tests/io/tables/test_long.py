@@ -15,6 +15,7 @@ DAYS = pd.date_range("2021-01-01", periods=14, name="date")
 WIDE = pd.DataFrame(np.random.default_rng(0).poisson(4, (14, 3)), DAYS, ["NA", "north", "south"])
 LONG = WIDE.reset_index().melt("date", var_name="region", value_name="cases")
 TWO = pd.concat([LONG.assign(kind="flu"), LONG.assign(kind="rsv", cases=LONG["cases"] + 1)])
+MONTHS = pd.date_range("2021-01", periods=12, freq="MS").month_name()
 EVENTS = "date,kind\n2021-01-04,b\n2021-01-01,a\n2021-01-01,b\n2021-01-04,b\n2021-03-02,a\n"
 
 
@@ -34,6 +35,9 @@ def test_any_order_of_rows_and_columns_gives_one_table(read, seed):
     [
         lambda k: {"year": 2020 + k // 12, "month": k % 12 + 1},
         lambda k: {"year": 2021, "week_no": k + 1},
+        lambda k: {"year": 2020 + k // 12, "mon": MONTHS[k % 12]},
+        lambda k: {"year": 2020 + k // 4, "part": [f"Q{j % 4 + 1}" for j in k]},
+        lambda k: {"date": "2021-01-01", "slot": [f"{j}:30" for j in k]},
         lambda k: {"day": k + 1},
         lambda k: {"season": 1990 + k},
         lambda k: {"date": "2021-01-01", "hr": k},
@@ -116,6 +120,8 @@ def test_totals_among_the_rows(read):
         (LONG[:15].assign(date=DAYS[[*range(14), 13]]), {}, "--by region"),
         ("t,a,b\n1,0,4\n2,1,4\n2,0,5\n3,1,2\n4,0,1\n", {}, "row 3 .* repeats"),
         ("year,part,n\n2001,1,4\n2001,2,7\n2002,1,3\n2002,2,0\n", {}, "--by part"),
+        ("week,d,n\n1,Mon,4\n1,Tue,7\n2,Mon,3\n2,Tue,0\n", {}, "--by d"),
+        ("t,n\n1,4\n2,0\n3,1\nweek of storms,9\n", {}, "row 4: cannot read"),
         (EVENTS, {}, r"look like events.*\(--events day\)"),
         ("id,date,age\n7,2021-01-01,30\n9,2021-01-01,41\n4,2021-01-02,8\n", {}, "--events day"),
         (EVENTS, {"events": "days"}, "Did you mean 'day'"),
