@@ -134,4 +134,4 @@ def test_a_long_list_of_names_is_cut_but_still_searched():
 @pytest.mark.parametrize(("link", "series"), [("identity", 5), ("log", 3)])
 def test_the_conditions_for_few_series_refuse_more(link, series):
     with pytest.raises(AssertionError, match=r"d! terms|two series"):
-        LINKS[link].slack(*np.zeros((2, series, series)))
+        LINKS[link].slack(*np.zeros((2, series, series), np.float32))

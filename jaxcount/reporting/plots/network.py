@@ -111,7 +111,7 @@ def _outliers(fit: NetworkResult, places: np.ndarray | None, ax: Any) -> Figure:
     _label_units(panel, [counts.columns[place] for place in own], surprise)
     bar = figure.colorbar(mesh, ax=panel, ticks=limits[1:-1], aspect=30)
     bar.set_ticklabels([f"1e-{abs(limit)}" for limit in limits[1:-1]])
-    bar.set_label("chance of a count so low (blue) or high (red)")
+    bar.set_label("tail probability\n(blue low, red high)")
     pooled = "; a cell shows the least likely of several" * (cells.size < surprise.size)
     panel.set_title(f"Unlikely counts (grey: not used){pooled}", loc="left")
     return figure
