@@ -96,7 +96,10 @@ def likely_bound(values: np.ndarray) -> int | None:
     # A run at the top is one visit, as dependence would keep a series there anyway.
     visits = np.count_nonzero(np.diff(top, prepend=False) & top)
     reaches, passes = (_tail(seen.max() + k, mean, variance) for k in (0, 1))
-    # A tail that thins out before it ends is that of an underdispersed law.
-    abrupt = 4 * top.sum() >= (seen == seen.max() - 1).sum()
+    # Poisson's tail overstates that of an underdispersed law. There the top must be frequent, and
+    # be the number of trials of a binomial law with these moments.
+    binomial = mean**2 < (seen.max() + 0.5) * (mean - variance)
+    heaped = variance >= mean or (visits >= 10 and binomial)
+    abrupt = heaped and 4 * top.sum() >= (seen == seen.max() - 1).sum()
     unlikely = reaches > 0 and (1 - passes / reaches) ** visits < 0.01
     return int(seen.max()) if abrupt and unlikely else None

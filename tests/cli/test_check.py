@@ -127,6 +127,12 @@ def test_a_likely_bound_is_noticed(name, bound):
     assert options == {"model": "beta-binomial-ar", "bound": bound}
 
 
+def test_a_bound_that_was_not_reached_is_not_guessed():
+    draws = np.random.default_rng(0).binomial([[12], [4]], 0.6, (100, 2, 200)).astype(float)
+    assert {likely_bound(y) for y in draws[:, 0]} <= {None, 12}
+    assert [likely_bound(y) for y in draws[:, 1]].count(4) > 80
+
+
 def test_unbounded_counts_are_seldom_given_a_bound():
     rng = np.random.default_rng(0)
     series = [
