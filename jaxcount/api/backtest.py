@@ -100,7 +100,9 @@ def _fits(
         estimates = estimator.padded_alike(batch)
         require_feasible(estimates)
         for row in range(len(batch)):
-            own = {name: x if x is None else x[row : row + 1] for name, x in vars(batch).items()}
+            own: dict = {
+                name: x if x is None else x[row : row + 1] for name, x in vars(batch).items()
+            }
             yield replace(batch, **own), row_of(estimates, row)
 
 

@@ -50,6 +50,13 @@ def simulator_for(
 ) -> tuple[Simulator, np.ndarray]:
     """A simulator that still lacks its seed, and the parameters to call it with."""
     model = setting.dynamics
+    size = model.fixed_effects
+    if drawn := bool(model.variances) and np.ndim(params) <= 1 and len(params) == size:
+        # The simulator draws the random effects. Until then they are at their mean.
+        named = (
+            params.items() if hasattr(params, "keys") else zip(setting.names, params, strict=False)
+        )
+        params = dict.fromkeys(setting.names[size:], 0.0) | dict(named)
     theta = parameters.valid(params, model, setting.names)
     from_zero = options.choice("start", start, ("stationary", "zero")) == "zero"
     if not from_zero:
@@ -57,10 +64,12 @@ def simulator_for(
             model, theta, ' To simulate anyway, pass start="zero".', setting.exog
         )
     harm = contamination(outliers, missing)
+    if drawn and change is not None:
+        raise InputError("With a change, params must hold the random effects too.")
     changed = None if change is None else _changed(setting, theta, periods, change)
     return Simulator(
         model, periods, (), harm, from_zero, setting.exog, setting.offset, changed
-    ), theta
+    ), theta[:size] if drawn else theta
 
 
 def _changed(

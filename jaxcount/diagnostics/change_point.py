@@ -56,6 +56,11 @@ def cusums(fitted: Fitted) -> tuple[np.ndarray, np.ndarray]:
     return paths[:, : fitted.data.values.shape[1]], dimensions
 
 
+def first_after(path: np.ndarray) -> int:
+    """The first period after the likeliest change, from one series' `cusums`."""
+    return min(int(path.argmax()) + 1, len(path) - 1)
+
+
 def _cusum(
     model: Dynamics, sample: Sample, theta: Array, alpha: Array | None, fixed: Array
 ) -> tuple[Array, Array]:

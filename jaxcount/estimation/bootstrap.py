@@ -35,13 +35,13 @@ class Fitted(NamedTuple):
 def resample(fitted: Fitted, seed: tuple[int, ...], replications: np.ndarray) -> Fitted:
     """A new series and its fit for each replication: from the one estimate, or one from each.
 
-    A new series has the covariates and the missing counts of its original.
+    A new series has the covariates and the missing counts of its original, and new random effects.
     """
     data, estimator, estimates = fitted
     simulator = Simulator(
         estimator.model, data.values.shape[1], seed, exog=data.exog, offset=data.offset
     )
-    paths = simulator(estimates.theta, replications)
+    paths = simulator(estimates.theta[:, : estimator.model.fixed_effects], replications)
     exploded = np.isinf(paths).any(axis=(1, 2))
     paths = np.where(np.isnan(data.values), np.nan, np.where(np.isinf(paths), 0, paths))
     again = Fitted.of(data.with_values(paths), estimator)

@@ -26,7 +26,7 @@ def future_data(
 ) -> Future:
     """The periods to forecast, with checked covariates and no counts."""
     horizon, series = options.whole("horizon", horizon, 1, LONGEST_HORIZON), problem.dynamics.series
-    index = pd.RangeIndex(horizon)
+    index: pd.Index = pd.RangeIndex(horizon)
     if problem.covariates or offset is not None:
         index = forecast_periods(problem.counts.index, horizon, exog, offset)
     blank, known = np.full((1, horizon, series), np.nan), known_later(problem, index, exog, offset)

@@ -13,6 +13,7 @@ from jaxcount.api.results.fit import Fit
 from jaxcount.diagnostics.change_point import (
     ChangePoint,
     cusums,
+    first_after,
     kiefer_limit,
     kiefer_tail,
     uneven_covariates,
@@ -143,7 +144,7 @@ def change_point_test(
         raise InputError(
             "The scores do not vary: the counts are constant, or no parameter is free."
         )
-    statistic, split = float(path.max()), min(int(path.argmax()) + 1, len(path) - 1)
+    statistic, split = float(path.max()), first_after(path)
     sides, notes = _either_side(fit, split)
     time = counts.index[split]
     details = {"time": time.item() if isinstance(time, np.generic) else time, "df": int(dimensions)}
@@ -164,7 +165,7 @@ def change_point_test(
         "level and hide it. Try a model with fewer lags too.": not (fit.stationary or found.reject),
     }
     notes += [words for words, holds in doubts.items() if holds]
-    result = vars(found) | {"notes": (*found.notes, *notes)}
+    result: dict[str, Any] = vars(found) | {"notes": (*found.notes, *notes)}
     return ChangePointResult(
         **result, cusum=pd.Series(path, counts.index, name="cusum"), _counts=counts
     )

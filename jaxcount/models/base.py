@@ -185,6 +185,11 @@ class Dynamics:
         return ()
 
     @property
+    def fixed_effects(self) -> int:
+        """How many first parameters are not random effects."""
+        return len(self.parameters) - len(self.variances) * self.series
+
+    @property
     def one_optimum(self) -> bool:
         """Whether any fair start leads to the same optimum, so that a refit needs no search."""
         return False

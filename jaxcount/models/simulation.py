@@ -56,9 +56,12 @@ class Simulator:
     def __call__(self, theta: np.ndarray, replications: np.ndarray) -> np.ndarray:
         """Counts (R, n, d) for the numbered replications, from one theta or a row of it for each.
 
-        A missing count is NaN. A path that explodes holds infinities.
+        A missing count is NaN. A path that explodes holds infinities. If theta stops short of the
+        random effects, each path has its own.
         """
         length, theta = bucket(self.periods), np.atleast_2d(theta)
+        if theta.shape[1] < len(self.model.parameters):
+            theta = self._with_random_effects(repeated(theta, len(replications)), replications)
         blocks = np.array([self._burn_in_blocks(row) for row in theta])
         exog = np.zeros((1, 1, 0)) if self.exog is None else self.exog
         known = Period(exog, self.offset)
@@ -79,6 +82,13 @@ class Simulator:
     def as_data(self, paths: np.ndarray) -> Data:
         """Simulated paths, with the covariates that they were drawn under."""
         return replace(Data.whole(paths), exog=self.exog, offset=self.offset)
+
+    def _with_random_effects(self, theta: np.ndarray, replications: np.ndarray) -> np.ndarray:
+        spreads = np.sqrt(theta[:, [place for place, _ in self.model.variances]])
+        spreads = np.repeat(spreads, self.model.series, axis=1)
+        generators = (np.random.default_rng([*self.seed, int(each)]) for each in replications)
+        normals = [each.standard_normal(spreads.shape[1]) for each in generators]
+        return np.hstack([theta, spreads * normals])
 
     def _burn_in_blocks(self, theta: np.ndarray) -> int:
         # An explosive process has no stationary law to reach.

@@ -94,7 +94,7 @@ class Watch(Shown):
         if self._failures:
             name, reason = next(iter(self._failures.items()))
             found.append(
-                f"{len(self._failures):,} series could not be monitored. {name!r}: {reason}"
+                f"{len(self._failures):,} series could not be monitored. See .failures. {name!r}: {reason}"
             )
         return tuple(found)
 

@@ -78,7 +78,7 @@ def _scenarios(table: dict[str, Any], seed: int, level: float, version: int) -> 
         simulator, theta = simulator_for(
             setting, point["params"], periods, outliers, missing, start, change
         )
-        truth = dict(zip(setting.names, theta.tolist(), strict=True))
+        truth = dict(zip(setting.names, theta.tolist(), strict=False))
         meaning = {"model": models.description_of(model), "params": truth, "n": simulator.periods}
         meaning |= {"start": start, **simulator.contamination._asdict()}
         meaning |= {key: table[key] for key in known}

@@ -260,8 +260,7 @@ class NetworkResult(FitResult):
 
     @property
     def _names(self) -> pd.Index:
-        names = self._problem.names
-        return pd.Index(names[: len(names) - len(self._core.random) * self._core.units])
+        return pd.Index(self._problem.names[: self._core.fixed_effects])
 
     def _not_carried_on(self, exog: Any, offset: Any) -> tuple[Any, Any]:
         if exog is not None:

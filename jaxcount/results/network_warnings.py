@@ -43,6 +43,8 @@ def of_estimate(problem: Problem, estimate: Estimate) -> Iterator[str]:
             f"{some(gone)} ran off to minus infinity: the counts are fitted best without that "
             f"term. The value shown is arbitrary, and the other estimates are sound.{remedy}"
         )
+    if flagged(Flag.AT_BOUND, model.mask("decay")):
+        yield "decay is on its bound: all the weight is on one path length. Use weights='given'."
     if flat := flagged(Flag.AT_BOUND, model.mask("variance")):
         yield f"{listing(flat)} is about 0: the units do not differ in that part. Leave it shared."
     if unidentified := flagged(Flag.UNIDENTIFIED, ~model.mask("random")):

@@ -436,7 +436,8 @@ class Model:
         paths = replace(simulator, seed=(options.whole("seed", seed),))(theta, np.arange(count))
         if not setting.dynamics.verified:
             first = setting.dynamics.samples(simulator.as_data(np.nan_to_num(paths[:1], posinf=0)))
-            verify(setting.dynamics, first, theta[None], np.zeros(1, bool))
+            whole = np.pad(theta, (0, len(setting.names) - len(theta)))
+            verify(setting.dynamics, first, whole[None], np.zeros(1, bool))
         if np.isinf(paths).any():
             raise InputError("The simulated means exceed 1e10. Check the parameters, or lower n.")
         paths = paths.astype(np.int64) if missing is None else paths.copy()

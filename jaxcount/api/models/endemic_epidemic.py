@@ -126,9 +126,7 @@ class EndemicEpidemic(Model):
     @property
     def param_names(self) -> tuple[str, ...]:
         """The names of the parameters without covariates. Those by unit need a network."""
-        units = self._units
-        names = _names(self._core(units), units, ())
-        return names[: len(names) - len(self.random) * len(units)]
+        return _names(self._dynamics, self._units, ())[: self._dynamics.fixed_effects]
 
     @cached_property
     def _units(self) -> tuple[str, ...]:

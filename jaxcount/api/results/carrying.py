@@ -1,9 +1,11 @@
 """Carry a fit's estimates through new periods."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from jaxcount.api import limits
 from jaxcount.api.ceiling import require_within
@@ -11,6 +13,7 @@ from jaxcount.errors import InputError, warn
 from jaxcount.estimation.estimator import Estimator
 from jaxcount.estimation.problem import Problem
 from jaxcount.estimation.search import Estimate
+from jaxcount.forecasting.forecast import known_later
 from jaxcount.io.validation.counts import Counts
 from jaxcount.io.validation.later import as_later, joined
 from jaxcount.models.sample import Data
@@ -19,6 +22,7 @@ from jaxcount.monitoring.watch import Watch, settings
 from jaxcount.results.fit_result import FitResult
 
 EXPLOSIVE = "Paths simulated from this fit explode, so no threshold can be set. Try another model."
+_ENDS_EARLY = "It does not end in the period that the new counts follow. Add missing counts."
 
 
 def updated(
@@ -70,3 +74,39 @@ def _later(fit: FitResult, new: Any, exog: Any, offset: Any) -> tuple[Counts, Da
     require_within(problem.dynamics, counts)
     known = fit._known_later(counts.index, exog, offset)
     return counts, Data(counts.values[None], np.array([len(counts.index)]), *known)
+
+
+def monitored_each(fits: Any, new: Any, exog: Any, offset: Any, *options: Any) -> Watch:
+    """`Fits.monitor`. The `options` are those of `settings`."""
+    how, batch, (data, estimator, estimates) = settings(*options), fits._batch, fits._fitted
+    if estimator.model.series != 1:
+        raise InputError("A batch of pairs is monitored a fit at a time, as by fits[0].monitor.")
+    problem, names = fits._problem(int(batch.lengths.argmax())), tuple(map(str, batch.labels))
+    if isinstance(new, np.ndarray) and new.ndim == 2:
+        # As in `fit_many`, an array has a row for each series.
+        new = new.T
+    counts = as_later(
+        pd.DataFrame(new) if isinstance(new, Mapping) else new, names, problem.counts.index
+    )
+    require_within(estimator.model, counts)
+    reasons, (pasts, which) = fits._reasons.copy(), batch.indexes()
+    ends = np.array([len(x) and x[-1] == problem.counts.index[-1] for x in pasts], bool)
+    reasons[~ends[which] & (reasons == "")] = _ENDS_EARLY
+    if len(kept := np.flatnonzero(reasons == "")):
+        rows, known = fits._places[kept], known_later(problem, counts.index, exog, offset)
+        later = Data(counts.values.T[kept, :, None], np.full(len(kept), len(counts.index)), *known)
+        found = watch(estimator.model, estimates.theta[rows], data.take(rows), later, *how)
+        sound = np.isfinite(found.rate[:, 0]) & np.isfinite(found.expected).all((1, 2))
+        reasons[kept[~sound]], kept = EXPLOSIVE, kept[sound]
+    if not len(kept):
+        raise InputError(f"No series can be monitored. For {names[0]!r}: {reasons[0]}")
+    result = Watch(
+        problem.model,
+        Counts(counts.values[:, kept], tuple(names[k] for k in kept), counts.index),
+        Verdicts(*(part[sound, ..., 0].T for part in found)),
+        how[0],
+        {name: reason for name, reason in zip(names, reasons, strict=True) if reason},
+    )
+    for warning in result.warnings:
+        warn(warning)
+    return result

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxcount.errors import InputError
 from jaxcount.io.cells import checked
-from jaxcount.io.time.time_index import check_times, first_mismatch, times_of
+from jaxcount.io.time.time_index import check_times, dates_of, first_mismatch, times_of
 from jaxcount.io.time.timeline import describe_row
 from jaxcount.io.validation.counts import Counts, require_distinct
 from jaxcount.io.validation.covariates import forecast_periods
@@ -76,3 +76,39 @@ def _following(past: pd.Index, own: pd.Index, table: Any) -> pd.Index:
             "periods that the fit has seen, and give any that are skipped a missing count."
         )
     return wanted
+
+
+def rows_seen(index: pd.Index, past: pd.Index) -> int:
+    """How many first rows of `index` are no later than the last of `past`, if both tell times."""
+    own, old = times_of(index), times_of(past)
+    if own is None or old is None:
+        return 0
+    if (dates := dates_of(own)) is not None and (before := dates_of(old)) is not None:
+        own, old = (x.tz_localize(None) for x in (dates, before))
+    elif own.dtype.kind not in "iuf" or old.dtype.kind not in "iuf":
+        return 0
+    return int(np.sum(own <= old[-1]))
+
+
+def first_row_from(index: pd.Index, time: str) -> int:
+    """The first row that is at `time` or later. There must be rows before it, too."""
+    texts = list(index.astype(str))
+    span = f"The periods run from {texts[0]} to {texts[-1]}."
+    if time in texts:
+        row = texts.index(time)
+    elif (times := times_of(index)) is None:
+        row = int(time) - 1 if time.isdigit() else -1
+        span = f"The table has no times, so give a row's number, from 2 to {len(index)}."
+    else:
+        dates = dates_of(times)
+        try:
+            # Any other order of day and month could be misread.
+            start: Any = float(time) if dates is None else pd.to_datetime(time, format="ISO8601")
+            row = int(np.sum((times if dates is None else dates.tz_localize(None)) < start))
+        except (ValueError, TypeError):
+            raise InputError(
+                f"--from {time} is not a time like those of the table. {span}"
+            ) from None
+    if not 0 < row < len(index):
+        raise InputError(f"--from {time} must leave periods to fit and periods to watch. {span}")
+    return row

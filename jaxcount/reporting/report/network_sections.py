@@ -36,6 +36,7 @@ def outline(
         **({"Differences between the units": lambda: differences(fit)} if fit._core.own else {}),
         "Outliers": lambda: outliers(fit),
         "Test for remaining correlation": lambda: sections.portmanteau(fit),
+        **sections.change_point(fit),
         "Correlations of the residuals": lambda: sections.correlations(_plot(fit, "acf")),
         "Calibration": lambda: sections.calibration(_plot(fit, "pit")),
         "Forecast of the total": lambda: sections.forecast(

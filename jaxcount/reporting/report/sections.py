@@ -8,10 +8,19 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from jaxcount.diagnostics.change_point import (
+    cusums,
+    first_after,
+    kiefer_limit,
+    kiefer_tail,
+    uneven_covariates,
+)
 from jaxcount.display.text import counted, figure, labels, listing
+from jaxcount.estimation.methods import DEFAULT
 from jaxcount.forecasting.forecast import Forecast, future_data
 from jaxcount.forecasting.plot import future_labels
 from jaxcount.reporting.intervals import ShownIntervals, shown_intervals
+from jaxcount.reporting.plots.change_point import plot_change
 from jaxcount.reporting.plots.fit import plot_fit
 from jaxcount.reporting.report.glossary import meanings
 from jaxcount.results import fit_warnings
@@ -63,11 +72,34 @@ def outline(fit: FitResult, horizon: int, exog: Any, offset: Any, interval: str 
         "Estimates": lambda: estimates(fit, intervals),
         "Outliers": lambda: outliers(fit),
         "Test for remaining correlation": lambda: portmanteau(fit),
+        **change_point(fit),
         "Correlations of the residuals": lambda: correlations(plot_fit(fit, "acf", None), pair),
         "Calibration": lambda: calibration(plot_fit(fit, "pit", None)),
         "Forecast": lambda: forecast(fit.forecast(horizon, exog=exog, offset=offset)),
     }
     return Outline(listing(fit._problem.counts.columns), makers)
+
+
+def change_point(fit: FitResult) -> dict[str, Callable[[], Content]]:
+    """A section, if the test for a change in the parameters applies and rejects at 5%."""
+    estimator, counts = fit._estimator, fit._problem.counts
+    if estimator.given or estimator.method != DEFAULT or not fit.converged:
+        return {}
+    (path,), (dimensions,) = cusums(fit._fitted)
+    if not dimensions or not (pvalue := kiefer_tail(path.max(), int(dimensions))) <= 0.05:
+        return {}
+    time = labels(counts.index[[first_after(path)]])[0]
+    reading = (
+        f"The parameters seem to change, most likely from {_period(time)} (p-value "
+        f"{_chance(pvalue)}). One set of estimates may then suit neither part of the series."
+    )
+    note = "The line is the CUSUM of the fit's scores; jaxcount.change_point_test has the details."
+    if uneven_covariates(fit._problem.data):
+        note += " With a trend or a step among the covariates, this p-value is only rough."
+    plot = plot_change(counts, path, kiefer_limit(0.05, int(dimensions)), 0.05, None)
+    return {
+        "A change in the parameters": lambda: Content(reading, [note], plot=plot, doubtful=True)
+    }
 
 
 def band_misses(fit: FitResult) -> tuple[str, bool]:

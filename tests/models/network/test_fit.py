@@ -201,3 +201,16 @@ def test_no_step_strands_an_intercept_far_below_its_optimum():
         fit = model.fit(dirty, **known)
         for name in set(fit.at_bound) & {"own", "neighbours"}:
             assert model.fit(dirty, fixed={name: -5}, **known).loglik <= fit.loglik + 1e-6
+
+
+def test_resamples_and_studies_draw_new_random_effects():
+    fit = fitted(8, 60, random="endemic")[0]
+    assert fit.bootstrap(99).se["endemic"] == pytest.approx(fit.se["endemic"], rel=0.35)
+    model = jc.EndemicEpidemic(np.zeros((200, 200)), "poisson", random="endemic")
+    paths = model.simulate([4, -20, -20, 0.25], 30, replications=2)
+    logs = np.log(paths.mean(1))
+    assert_allclose(logs.var(1), 0.25, rtol=0.3)
+    assert abs(np.corrcoef(logs)[0, 1]) < 0.25
+    small = jc.EndemicEpidemic(np.ones((8, 8)) - np.eye(8), random="endemic")
+    study = jc.monte_carlo(small, [1, -1, -2, 4, 0.3], 60, 40).summary().set_index("parameter")
+    assert abs(study.loc["endemic_variance", "bias"]) < 0.1
