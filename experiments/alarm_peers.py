@@ -34,7 +34,8 @@ each <- function(run) sapply(seq_len(ncol(y)), function(i) run(sts(y[, i], frequ
 farrington <- function(x, weeks) farringtonFlexible(x, list(range = weeks, noPeriods = 10, b = 5,
   w = 3, weightsThreshold = 2.58, pastWeeksNotIncluded = 26, pThresholdTrend = 1,
   thresholdMethod = "nbPlugin", alpha = 0.01, limit54 = c(0, 4)))
-write.csv(each(function(x) farrington(x, weeks)@control$pvalue), "{folder}/p.csv", row.names = FALSE)
+p <- each(function(x) farrington(x, weeks)@control$pvalue)
+write.csv(p, "{folder}/p.csv", row.names = FALSE)
 for (limit in c{limits}) write.csv(1 * each(function(x) alarms(glrnb(x, list(range = weeks,
   c.ARL = limit, theta = log(2), alpha = NULL, mu0 = list(S = 1, trend = FALSE, refit = FALSE))))),
   paste0("{folder}/", limit, ".csv"), row.names = FALSE)

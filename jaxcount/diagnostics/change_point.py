@@ -31,6 +31,7 @@ class ChangePoint(Statistic):
 
     of_fit = True
     asymptotic = True
+    of_units = True
     figures = ("location",)
 
     def __call__(self, data: Data, fitted: Fitted | None) -> Outcome:

@@ -41,6 +41,8 @@ class ChangePointResult(TestResult):
     ----------
     cusum : Series
         By period, the statistic for a change right after it.
+    counts : DataFrame
+        The counts that were tested.
 
     Examples
     --------
@@ -52,7 +54,7 @@ class ChangePointResult(TestResult):
     """
 
     cusum: Any = field(default=None, compare=False)
-    _counts: Any = field(default=None, compare=False)
+    counts: Any = field(default=None, compare=False)
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -81,7 +83,7 @@ class ChangePointResult(TestResult):
         from jaxcount.reporting.plots.change_point import plot_change
 
         return plot_change(
-            self._counts, self.cusum.to_numpy(), self.critical_values[1], self.level, ax
+            self.counts, self.cusum.to_numpy(), self.critical_values[1], self.level, ax
         )
 
     def __str__(self) -> str:
@@ -167,7 +169,7 @@ def change_point_test(
     notes += [words for words, holds in doubts.items() if holds]
     result: dict[str, Any] = vars(found) | {"notes": (*found.notes, *notes)}
     return ChangePointResult(
-        **result, cusum=pd.Series(path, counts.index, name="cusum"), _counts=counts
+        **result, cusum=pd.Series(path, counts.index, name="cusum"), counts=pd.DataFrame(fit.y)
     )
 
 

@@ -245,11 +245,6 @@ class Dynamics:
         return lower, upper
 
     @property
-    def in_logs(self) -> np.ndarray | None:
-        """Which parameters, if any, are logarithms of the factor of one term of a sum."""
-        return None
-
-    @property
     def pinned_by(self) -> np.ndarray:
         """(p, constraints): whether a parameter is on its bound when a constraint binds."""
         return np.array(
@@ -291,6 +286,10 @@ class Dynamics:
     def slack(self, theta: Array, sample: Sample | None = None) -> Array:
         """One number per constraint, non-negative where it holds, for `sample` if there is one."""
         return jnp.ones(1, theta.dtype)
+
+    def reach(self, theta: Array, sample: Sample) -> tuple[Array, Array] | None:
+        """Optionally, how low and how high one step of the solver may take each parameter."""
+        return None
 
     def widths(self, theta: Array) -> Array:
         """The length of each parameter's valid range, against which to judge its precision."""

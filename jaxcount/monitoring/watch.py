@@ -94,7 +94,8 @@ class Watch(Shown):
         if self._failures:
             name, reason = next(iter(self._failures.items()))
             found.append(
-                f"{len(self._failures):,} series could not be monitored. See .failures. {name!r}: {reason}"
+                f"{len(self._failures):,} series could not be monitored. See .failures. "
+                f"{name!r}: {reason}"
             )
         return tuple(found)
 

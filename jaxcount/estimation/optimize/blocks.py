@@ -7,10 +7,6 @@ from jaxcount.estimation.optimize.newton import Move, Point, newton_move, scale_
 from jaxcount.estimation.optimize.region import Region
 from jaxcount.numerics.arrowhead import Arrowhead
 
-# The furthest that a unit's parameter moves in one step: so far if it has no lower bound, and
-# otherwise by this factor. One wild unit would spoil the step of all the others.
-_REACH = 3.0
-
 
 def block_move(
     region: Region,
@@ -35,12 +31,7 @@ def block_move(
 
     change = move.target - theta[:size]
     step = hessian.joined(change, -alone - ratios @ change)
-    positive = region.lower > 0
-    near = jnp.clip(
-        theta + step,
-        jnp.maximum(jnp.where(positive, theta / _REACH, theta - _REACH), region.lower),
-        jnp.minimum(jnp.where(positive, theta * _REACH, theta + _REACH), region.upper),
-    )
+    near = jnp.clip(theta + step, region.lower, region.upper)
     own_decrease = jnp.sum(alone * own_slopes) / 2
     scale = scale_of(hessian.diagonal(), theta, unit).at[:size].set(move.scale)
     decrease = move.decrease + own_decrease

@@ -20,19 +20,20 @@ BINDING = 1e-8
 class Region(NamedTuple):
     """lower <= theta <= upper and slack(theta) >= 0. A fixed parameter has equal bounds.
 
-    `in_logs` marks any parameters that are the logarithms of a term's factor.
+    `reach` is `Dynamics.reach`.
     """
 
     lower: Array
     upper: Array
     slack: Callable[[Array], Array]
-    in_logs: np.ndarray | None = None
+    reach: Callable[[Array], tuple[Array, Array] | None] = lambda _: None
 
     @classmethod
     def of(cls, model: Dynamics, sample: Sample, fixed: Array) -> "Region":
         """The model's region, with parameters held where `fixed` is not NaN."""
         lower, upper = (jnp.where(jnp.isnan(fixed), bound, fixed) for bound in model.bounds)
-        return cls(lower, upper, jax.jit(lambda theta: model.slack(theta, sample)), model.in_logs)
+        slack = jax.jit(lambda theta: model.slack(theta, sample))
+        return cls(lower, upper, slack, lambda theta: model.reach(theta, sample))
 
     @property
     def fixed(self) -> Array:
@@ -45,12 +46,10 @@ class Region(NamedTuple):
         return self._replace(lower=lower, upper=upper)
 
     def near(self, theta: Array) -> "Region":
-        """The part that one step may reach. Far below its optimum a logarithm has no slope, so a
-        step that overshot would look like convergence."""
-        if self.in_logs is None:
+        """The part that one step from `theta` may reach."""
+        if (box := self.reach(theta)) is None:
             return self
-        reach = jnp.where(self.in_logs, 3 + jnp.abs(theta) / 2, jnp.inf)
-        lower, upper = (jnp.clip(theta + x, self.lower, self.upper) for x in (-reach, reach))
+        lower, upper = (jnp.clip(end, self.lower, self.upper) for end in box)
         return self._replace(lower=lower, upper=upper)
 
     def leading(self, size: int, theta: Array) -> "Region":

@@ -24,6 +24,8 @@ _SHARES = {ENDEMIC: 0.3, OWN: 0.5, NEIGHBOURS: 0.2}
 _FIRST_COUNTS = 5
 # Series are padded to a multiple of this. With many units, more padding would cost too much.
 _PADDING = 32
+# About how far one step of the solver may move a linear predictor.
+_STRIDE = 3.0
 
 
 class EndemicEpidemic(Structure):
@@ -48,10 +50,6 @@ class EndemicEpidemic(Structure):
     @property
     def one_optimum(self) -> bool:
         return True
-
-    @property
-    def in_logs(self) -> np.ndarray:
-        return self.mask("intercept")
 
     @property
     def filters_outliers(self) -> bool | str:
@@ -94,6 +92,22 @@ class EndemicEpidemic(Structure):
         fed = regressors(self, theta, sample)
         found = means.differentiate(self, theta, sample, fed)
         return found._replace(feedback=feedback(self, theta, sample, fed))
+
+    def reach(self, theta: Array, sample: Sample) -> tuple[Array, Array]:
+        """Far below its optimum a part's logarithm has no slope, so a step that overshot would
+        look like convergence. And among many units, one wild step would spoil all the others."""
+        spans = jnp.ones(len(theta))
+        for place, each in enumerate(self.common):
+            if each.kind == "coefficient":
+                values = self.covariate(sample.exog, each.detail)
+                span = jnp.ptp(jnp.where(sample.within[None], values, values[:, :1]))
+                spans = spans.at[place].set(span / 2 + 1e-200)
+        step, (lower, upper) = _STRIDE / spans + jnp.abs(theta) / 2, self.bounds
+        # A range of many decades, as that of a negative binomial size, is crossed by factors.
+        by_factor = (lower > 0) & (upper > 1e8 * lower)
+        return jnp.where(by_factor, theta / _STRIDE, theta - step), jnp.where(
+            by_factor, theta * _STRIDE, theta + step
+        )
 
     def vanished(self, uninformed: Array) -> tuple[Array, Array]:
         gone, idle = uninformed & self.mask("intercept"), jnp.zeros_like(uninformed)

@@ -3,19 +3,21 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from jaxcount.diagnostics.change_point import first_after
 from jaxcount.display.figures import BLUE, INK, RED, WIDTH, add_legend, literal, new_figure
 from jaxcount.display.scales import count_axis, time_axis
 from jaxcount.display.text import labels
-from jaxcount.io.validation.counts import Counts
 
 
-def plot_change(counts: Counts, path: np.ndarray, limit: float, level: float, ax: Any) -> Figure:
+def plot_change(
+    counts: pd.DataFrame, path: np.ndarray, limit: float, level: float, ax: Any
+) -> Figure:
     """The counts, or their total, above the `path` of the statistic."""
     figure, (top, bottom) = new_figure(2, 1, (WIDTH, 5.0), ax)
-    values, split = counts.values.sum(1), first_after(path)
+    values, split = counts.to_numpy().sum(1), first_after(path)
     x = time_axis(top, counts.index, False)
     top.plot(x, values, "o", ms=2.2, mew=0, color=INK, label="count")
     count_axis(top, values)

@@ -90,13 +90,13 @@ def change_point(fit: FitResult) -> dict[str, Callable[[], Content]]:
         return {}
     time = labels(counts.index[[first_after(path)]])[0]
     reading = (
-        f"The parameters seem to change, most likely from {_period(time)} (p-value "
-        f"{_chance(pvalue)}). One set of estimates may then suit neither part of the series."
+        f"The parameters seem to change, most likely from {period(time)} (p-value "
+        f"{chance(pvalue)}). One set of estimates may then suit neither part of the series."
     )
     note = "The line is the CUSUM of the fit's scores; jaxcount.change_point_test has the details."
     if uneven_covariates(fit._problem.data):
         note += " With a trend or a step among the covariates, this p-value is only rough."
-    plot = plot_change(counts, path, kiefer_limit(0.05, int(dimensions)), 0.05, None)
+    plot = plot_change(pd.DataFrame(fit.y), path, kiefer_limit(0.05, int(dimensions)), 0.05, None)
     return {
         "A change in the parameters": lambda: Content(reading, [note], plot=plot, doubtful=True)
     }

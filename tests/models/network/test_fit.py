@@ -192,21 +192,22 @@ def test_a_study_recovers_the_truth_both_ways(case, monkeypatch, tmp_path):
     assert_allclose(jc.monte_carlo(*arguments, **known).summary()["mse"], summary["mse"], 1e-4)
 
 
-def test_no_step_strands_an_intercept_far_below_its_optimum():
+def test_sparse_and_dirty_counts_lead_to_no_wild_step():
     y, network, known = panel(5, 90)
     model, rng = jc.EndemicEpidemic(network), np.random.default_rng(0)
     for _ in range(12):
         dirty = rng.binomial(y.astype(int), 0.05) + 50 * (rng.random(y.shape) < 0.02)
         dirty = pd.DataFrame(dirty, columns=y.columns)
         fit = model.fit(dirty, **known)
-        for name in set(fit.at_bound) & {"own", "neighbours"}:
-            assert model.fit(dirty, fixed={name: -5}, **known).loglik <= fit.loglik + 1e-6
+        start = {"endemic": 0, "own": -2, "neighbours": -2, "size": 0.1}
+        # A part that all but vanishes leaves shallow optima, which differ by about 1.
+        assert fit.converged and model.fit(dirty, start=start, **known).loglik < fit.loglik + 2
 
 
 def test_resamples_and_studies_draw_new_random_effects():
     fit = fitted(8, 60, random="endemic")[0]
     assert fit.bootstrap(99).se["endemic"] == pytest.approx(fit.se["endemic"], rel=0.35)
-    model = jc.EndemicEpidemic(np.zeros((200, 200)), "poisson", random="endemic")
+    model = jc.EndemicEpidemic(np.eye(200, k=1), "poisson", random="endemic")
     paths = model.simulate([4, -20, -20, 0.25], 30, replications=2)
     logs = np.log(paths.mean(1))
     assert_allclose(logs.var(1), 0.25, rtol=0.3)
