@@ -31,6 +31,7 @@ SECTIONS = {
 }
 # What the pages call an instance of each class.
 INSTANCES = {"jc": "", "model": "Model.", "fit": "Fit.", "fits": "Fits.", "forecast": "Forecast."}
+INSTANCES |= {"forecasts": "Forecasts.", "total": "Total."}
 
 
 def sections():

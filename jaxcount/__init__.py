@@ -50,6 +50,8 @@ _HOMES = {
     "Fit": "api.results.fit",
     "Fits": "api.results.fits",
     "Forecast": "forecasting.forecast",
+    "Forecasts": "forecasting.forecasts",
+    "Total": "forecasting.total",
     "NetFlow": "forecasting.net_flow",
     "TestResult": "results.test_result",
     "bivariate_dispersion_test": "inference.bivariate_dispersion.tests",
@@ -110,8 +112,10 @@ if TYPE_CHECKING:
     from jaxcount.estimation.differentiable import Estimated as Estimated
     from jaxcount.forecasting.backtest import Backtest as Backtest
     from jaxcount.forecasting.forecast import Forecast as Forecast
+    from jaxcount.forecasting.forecasts import Forecasts as Forecasts
     from jaxcount.forecasting.net_flow import NetFlow as NetFlow
     from jaxcount.forecasting.network import NetworkForecast as NetworkForecast
+    from jaxcount.forecasting.total import Total as Total
     from jaxcount.inference.bivariate_dispersion.tests import (
         bivariate_dispersion_test as bivariate_dispersion_test,
     )

@@ -1,6 +1,6 @@
 """From a validated problem and a caller's options to a `Fit`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial, reduce
 from typing import Any, TypedDict
@@ -28,6 +28,7 @@ from jaxcount.io import options
 from jaxcount.io.time.timeline import describe_row
 from jaxcount.io.validation.counts import Batch
 from jaxcount.models.base import Dynamics
+from jaxcount.models.sample import Data
 
 
 class How(TypedDict, total=False):
@@ -84,18 +85,45 @@ def fit(problem: Problem, estimator: Estimator) -> Fit:
 
 
 def fit_batch(setting: Setting, batch: Batch, estimator: Estimator, client: Any) -> Fits:
-    """Many series' fits, with one warning if any failed."""
+    """Many series' fits, with one warning if any failed. It raises only if none can be fitted."""
     require_all_within(setting.dynamics, batch)
     limits.require_room(setting.dynamics, int(batch.lengths.max()))
-    problem = partial(_member, setting, batch)
-    shortest = int(np.argmin(usable_periods(problem(0), batch.values)))
-    require_length(problem(shortest), estimator, f"series {shortest + 1} of the batch: ")
-    data = setting.data(batch.values, batch.lengths)
+    problem, whole = partial(_member, setting, batch), setting.data(batch.values, batch.lengths)
+    reasons = _refusals(problem, whole, estimator)
+    if not len(kept := np.flatnonzero(reasons == "")):
+        raise InputError(f"series 1 of the batch: {reasons[0]}")
+    data = whole if len(kept) == len(batch) else whole.take(kept)
     estimates = estimator(data) if client is None else estimates_on(client, estimator, data)
     require_feasible(estimates)
-    if failed := np.count_nonzero(~estimates.succeeded):
-        warn(f"{failed} of {len(batch)} fits did not converge. See .status and .warnings.")
-    return Fits(problem, batch.labels, Fitted(data, estimator, estimates))
+    for row in np.flatnonzero(~estimates.succeeded):
+        status = Status(estimates.status[row])
+        reasons[kept[row]] = f"The fit did not converge. {status.advice}".strip()
+    for row in np.flatnonzero(estimates.succeeded & (estimates.terms < periods_needed(estimator))):
+        reasons[kept[row]] = _too_few_terms(int(estimates.terms[row]))
+    if failed := np.count_nonzero(reasons != ""):
+        fate = "failed" if failed > np.count_nonzero(~estimates.succeeded) else "did not converge"
+        warn(f"{failed:,} of {len(batch):,} fits {fate}. See .failures.")
+    return Fits(batch, problem, Fitted(data, estimator, estimates), kept, reasons)
+
+
+def _refusals(problem: Callable[[int], Problem], data: Data, estimator: Estimator) -> np.ndarray:
+    """For each series, why `fit` would refuse it; empty if it would not."""
+    reasons, model = np.full(len(data), "", object), estimator.model
+    # A series at a time, as NumPy is slow to reduce an array whose last axis is short.
+    blank = np.any([np.isnan(each).all(0) for each in data.values.T], axis=0)
+    reasons[blank] = "Every count is missing."
+    suspect = usable_periods(problem(0), data.values) < periods_needed(estimator)
+    try:
+        model.extent(data)
+    except InputError:
+        suspect[:] = True
+    for row in np.flatnonzero(suspect & ~blank).tolist():
+        try:
+            require_length(own := problem(row), estimator)
+            model.extent(own.data)
+        except InputError as error:
+            reasons[row] = str(error)
+    return reasons
 
 
 def _member(setting: Setting, batch: Batch, row: int) -> Problem:
@@ -115,14 +143,14 @@ def periods_needed(estimator: Estimator) -> int:
     return 1 if estimator.given else -(-free // estimator.model.cells(1)) + 1
 
 
-def require_length(problem: Problem, estimator: Estimator, where: str = "") -> None:
+def require_length(problem: Problem, estimator: Estimator) -> None:
     """Raise unless there are more terms than parameters to estimate."""
     counts, needed = problem.counts, periods_needed(estimator)
     limits.require_room(problem.dynamics, len(counts.index))
     usable, given = usable_periods(problem, counts.values), problem.dynamics.conditioned
     if usable < needed:
         raise InputError(
-            f"{where}column{'s' * (len(counts.columns) > 1)} "
+            f"column{'s' * (len(counts.columns) > 1)} "
             f"{some([repr(name) for name in counts.columns])}: the series is too short. "
             f"It ends at {describe_row(counts.index, len(counts.index) - 1)} with {usable} usable "
             f"periods{f' after the first {given}' * (given > 0)}, and this model needs at least "
@@ -140,13 +168,17 @@ def announced(fit: Fit) -> Fit:
     """`fit`, after warning of each doubt about it."""
     require_feasible(fit._estimate)
     if fit.dropped and fit.nobs < periods_needed(fit._estimator):
-        raise InputError(
-            f"Only {fit.nobs} periods have all the past counts that this model needs; missing "
-            f"counts rule out {fit.dropped} more. Lower the order, or use an INGARCH model."
-        )
+        raise InputError(_too_few_terms(fit.nobs, f"{fit.dropped} more"))
     for doubt in fit._fit_warnings:
         warn(doubt)
     return fit
+
+
+def _too_few_terms(terms: int, dropped: str = "the others") -> str:
+    return (
+        f"Only {terms} periods have all the past counts that this model needs; missing "
+        f"counts rule out {dropped}. Lower the order, or use an INGARCH model."
+    )
 
 
 def choose_alpha(problem: Problem, how: Mapping[str, Any], method: Any, alphas: Any) -> AlphaChoice:

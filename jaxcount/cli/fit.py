@@ -9,8 +9,10 @@ import typer
 import jaxcount as jc
 from jaxcount.cli import console, parsing
 from jaxcount.cli.covariates import Ahead, ByUnit, Covariates, Known
+from jaxcount.cli.each import Each, finish, fit_each, working
 from jaxcount.cli.files import File, Reading, require_writable
 from jaxcount.cli.modelling import Fitting, Modelling
+from jaxcount.cli.output import Csv, one_format, show_table
 from jaxcount.io import options
 from jaxcount.runtime.progress import progress_bar
 
@@ -32,18 +34,23 @@ class Job(NamedTuple):
         fitting: Fitting,
         covariates: Covariates,
         reading: Reading,
+        each: bool = False,
     ) -> "Job":
-        """Read the file and build the model."""
+        """Read the file and build the model: for all the series, or for `each` one."""
         how = fitting.keywords()
         table = reading.table(file, covariates.columns)
         known = covariates.known(table.covariates, table.counts.index)
         units = list(table.counts.columns)
-        model = modelling.build(len(units), bool(covariates.season), units)
+        model = modelling.build(1 if each else len(units), bool(covariates.season), units)
         return cls(model, table.counts, known, how, covariates.by_unit(model))
 
     def run(self, **changes: Any) -> "jc.Fit":
         """Fit, with these changes to the options."""
         return self.model.fit(self.counts, **self.by_unit.beside(self.known), **self.how | changes)
+
+    def run_each(self) -> "jc.Fits":
+        """Fit each series on its own."""
+        return fit_each(self.model, self.counts, **self.known._asdict(), **self.how)
 
 
 def fit(
@@ -56,7 +63,9 @@ def fit(
         str | None,
         typer.Option(metavar="NAME", help="wald or profile; by default profile near a bound."),
     ] = None,
+    each: Each = False,
     as_json: parsing.Json = False,
+    csv: Csv = False,
     save: Annotated[
         Path | None, typer.Option(metavar="FILE.json", help="Save the fit, to forecast later.")
     ] = None,
@@ -76,12 +85,22 @@ def fit(
       jaxcount fit cases.xlsx --columns north --family negbin --obs-lags 1,12 --report fit.html
       jaxcount fit cases.csv --exposure population --trend --season 52 --save fit.json
       jaxcount fit example:seattle_wet_days --model beta-binomial-ar --bound 7 --json
+      jaxcount fit sales.csv --each --family negbin --csv
       jaxcount fit regions.csv --network borders.csv --units sizes.csv --unit-exposure population
     """
     if report is None:
         parsing.refuse(options.changed(ahead), "it is for --report, or for jaxcount forecast")
     if interval is not None:
         options.choice("--interval", interval, ("wald", "profile"))
+    one_format(json=as_json, csv=csv)
+    if each:
+        outputs = ["save"] * bool(save) + ["report"] * bool(report)
+        parsing.refuse(outputs, "--each prints one table. Choose one series with --columns")
+        _fit_each(
+            Job.of(file, modelling, fitting, covariates, reading, each), interval, csv, as_json
+        )
+        return
+    parsing.refuse(["csv"] * csv, "it is for --each. For one fit, use --json")
     save, report = (path and path.expanduser() for path in (save, report))
     inputs = [file, ahead.future, modelling.network, covariates.units]
     require_writable(inputs, save=save, report=report)
@@ -101,6 +120,26 @@ def fit(
             console.tell(f"Wrote the report to {report}")
     if not result.converged:
         raise typer.Exit(1)
+
+
+def _fit_each(job: Job, interval: str | None, csv: bool, as_json: bool) -> None:
+    from jaxcount.display.text import wrapped
+
+    with working():
+        fits = job.run_each()
+        table = fits.to_frame()
+        if interval is not None:
+            for (side, name), ends in fits.conf_int(method=interval).items():  # type: ignore[misc]
+                table.insert(table.shape[1] - 5, f"{side}_{name}", ends.to_numpy())  # type: ignore[has-type]
+    if csv or as_json:
+        show_table(table, csv, as_json)
+    else:
+        show_table(table.iloc[:, :-2])
+        doubts = table.iloc[:, [0, -1]].to_numpy()
+        notes = [wrapped("Warning: ", f"{name}: {text}") for name, text in doubts if text]
+        if notes:
+            console.show("\n".join(["", *notes]))
+    finish(fits.failures, len(fits), in_table=csv or as_json)
 
 
 def _output(job: Job, result: "jc.Fit", as_json: bool, interval: str | None) -> Any:

@@ -1,18 +1,22 @@
 """jaxcount forecast"""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import jaxcount as jc
 from jaxcount.cli import console, parsing
 from jaxcount.cli.covariates import Ahead, Covariates, Known
+from jaxcount.cli.each import Each, finish, warn_of_doubts, working
 from jaxcount.cli.files import Reading, is_saved_fit
 from jaxcount.cli.fit import Job
 from jaxcount.cli.modelling import Fitting, Modelling
+from jaxcount.cli.output import Layout, show_table
 from jaxcount.errors import warn
 from jaxcount.io import options
 from jaxcount.runtime.progress import progress_bar
+
+_LEVEL = 0.95
 
 
 def forecast(
@@ -21,12 +25,14 @@ def forecast(
     ],
     ahead: Ahead,
     *,
-    level: Annotated[float, typer.Option(metavar="P", help="The intervals' coverage.")] = 0.95,
+    level: Annotated[float, typer.Option(metavar="P", help="The intervals' coverage.")] = _LEVEL,
     paths: Annotated[
         int | None, typer.Option(metavar="N", help="Paths, where a law has to be simulated.")
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The seed of those paths.")] = 0,
+    each: Each = False,
     as_json: parsing.Json = False,
+    layout: Layout,
     modelling: Modelling,
     fitting: Fitting,
     covariates: Covariates,
@@ -40,13 +46,17 @@ def forecast(
     Examples:
       jaxcount forecast example:us_strikes --horizon 12
       jaxcount forecast cases.csv --family negbin --season 52 --level 0.8 --json
+      jaxcount forecast sales.csv --each --horizon 4 --total --quantiles 0.95 --csv
       jaxcount forecast fit.json --future next_year.csv --exposure population
     """
     from jaxcount.forecasting.forecast import PATHS, draws
 
     options.level(level)
-    paths, seed = draws(PATHS if paths is None else paths, seed)
+    layout.check(as_json, level != _LEVEL)
+    draws(PATHS if paths is None else paths, seed)
+    drawing = {"seed": seed} | ({} if paths is None else {"paths": paths})
     if is_saved_fit(file):
+        parsing.refuse(["each"] * each, "a saved fit is one fit")
         given = [n for group in (modelling, fitting, covariates) for n in options.changed(group)]
         settled = [name for name in given if name not in ("offset", "exposure")]
         parsing.refuse(settled + ["columns"] * bool(reading.columns), "the saved fit settles it")
@@ -56,17 +66,43 @@ def forecast(
         past = Known.to_continue(result, bool(covariates.offset_columns))
         horizon, known = ahead.periods(past, covariates, reading)
     else:
-        job = Job.of(file, modelling, fitting, covariates, reading)
+        job = Job.of(file, modelling, fitting, covariates, reading, each)
         horizon, known = ahead.periods(job.known, covariates, reading.dialect)
+        if each:
+            _forecast_each(job, horizon, known._asdict() | drawing, layout, level, as_json)
+            return
         result = job.run()
+    tabular = layout.is_csv or layout.quantiles is not None or (layout.total and as_json)
     with progress_bar("Forecasting"):
         doubts = result.warnings
-        found = result.forecast(horizon, **known._asdict(), paths=paths, seed=seed)
-        state = {"converged": result.converged, "warnings": doubts}
-        output = found.to_dict(level) | state if as_json else found.summary(level)
-    (console.show_json if as_json else console.show)(output)
+        found: Any = result.forecast(horizon, **known._asdict(), **drawing)
+        found = found.total() if layout.total else found
+        if tabular:
+            show_table(layout.table(found, level), layout.is_csv, as_json)
+        elif as_json:
+            state = {"converged": result.converged, "warnings": doubts}
+            console.show_json(found.to_dict(level) | state)
+        else:
+            console.show(found.summary(level))
     with console.holding_warnings() as included:
         for doubt in doubts:
-            (included.append if as_json else warn)(doubt)
+            (included.append if as_json and not tabular else warn)(doubt)
     if not result.converged:
         raise typer.Exit(1)
+
+
+def _forecast_each(
+    job: Job, horizon: int, keywords: dict[str, Any], layout: Layout, level: float, as_json: bool
+) -> None:
+    with working():
+        fits = job.run_each()
+        found = fits.forecast(horizon, **keywords)
+        found = found.total() if layout.total else found
+        table = layout.table(found, level)
+    if not (layout.is_csv or as_json):
+        table = table[table["failure"] == ""].drop(columns="failure")
+    show_table(table, layout.is_csv, as_json)
+    if found.paths:
+        console.tell(f"Laws that are not exact come from {found.paths:,} paths (--paths).")
+    warn_of_doubts(fits)
+    finish(found.failures, len(fits), in_table="failure" in table)

@@ -123,7 +123,7 @@ class Modelling:
         if series > 2:
             raise InputError(
                 f"There are {series} count columns. Fit them together with --model "
-                "endemic-epidemic, or choose one or two with --columns."
+                "endemic-epidemic, or one by one with --each, or choose one or two with --columns."
             )
         # The catalogue would import every other model too.
         return ("ingarch", jc.INGARCH) if series == 1 else ("bingarch", jc.BINGARCH)

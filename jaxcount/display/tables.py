@@ -1,12 +1,14 @@
 """Tables as CSV, Markdown and LaTeX, in which users' text stays text."""
 
 import re
+from functools import lru_cache
 from typing import Any
 
 import pandas as pd
 
 from jaxcount.display.text import cell_text, printable
 
+_NOT_LIKE_TEXT = re.compile(r"\s*([\d.]+(e[+-]?\d+)?|n/?a|nan|null|none|inf|true|false)\s*", re.I)
 _LATEX = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -21,18 +23,38 @@ _LATEX = {
 
 
 def as_csv(table: pd.DataFrame, header: bool = True) -> str:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    """CSV in which text stays text, whatever it looks like.
 
-    def inert(cell: Any) -> Any:
-        return (
-            f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
-        )
+    Text that a spreadsheet would run as a formula gets an apostrophe in front. Text that looks
+    like a number, a truth value or a missing value is quoted, and otherwise left as it is.
+    """
+    columns = [_csv_cells(column) for _, column in table.items()]
+    rows = [map(_csv_cell, table.columns)] * header + list(zip(*columns, strict=True))
+    return "".join(f"{','.join(row)}\n" for row in rows)
 
-    safe = table.rename(columns=inert)
-    for place, kind in enumerate(table.dtypes):
-        if not pd.api.types.is_numeric_dtype(kind):
-            safe.isetitem(place, safe.iloc[:, place].map(inert).to_numpy())
-    return safe.to_csv(index=False, header=header, lineterminator="\n")
+
+def _csv_cells(column: pd.Series) -> list[str]:
+    if column.dtype == object or pd.api.types.is_string_dtype(column.dtype):
+        cells = map(_csv_cell, column.tolist())
+    elif pd.api.types.is_numeric_dtype(column.dtype):
+        cells = map(str, column.tolist())
+    else:
+        cells = map(_csv_cell, column.astype(str).tolist())
+    return ["" if gone else cell for cell, gone in zip(cells, column.isna().tolist(), strict=True)]
+
+
+def _csv_cell(cell: Any) -> str:
+    return _csv_text(cell) if isinstance(cell, str) else _quoted(str(cell), always=False)
+
+
+@lru_cache(maxsize=1024)
+def _csv_text(text: str) -> str:
+    inert = f"'{text}" if re.match(r"\s*[=+\-@]|[\t\r]", text) else text
+    return _quoted(inert, always=bool(_NOT_LIKE_TEXT.fullmatch(text)))
+
+
+def _quoted(text: str, always: bool) -> str:
+    return '"' + text.replace('"', '""') + '"' if always or re.search(r'[",\r\n]', text) else text
 
 
 def as_markdown(table: pd.DataFrame) -> str:

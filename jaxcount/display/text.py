@@ -13,7 +13,9 @@ _NAMED = 4
 
 def printable(text: object) -> str:
     """`text` with control characters spelt out, so that a terminal cannot act on them."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+    if (whole := str(text)).isprintable():
+        return whole
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in whole)
 
 
 def shortened(text: object, longest: int) -> str:

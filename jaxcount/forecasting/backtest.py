@@ -11,8 +11,7 @@ from jaxcount.display.text import Shown, frame_as_text, wrapped
 from jaxcount.distributions.margins import TableMargin
 from jaxcount.forecasting.net_flow import resolved
 from jaxcount.forecasting.predictive import quantile_places
-from jaxcount.models.base import PmfTable
-from jaxcount.models.future import margins_of
+from jaxcount.models.future import PmfTable, margins_of
 
 _KEYS = ["horizon", "series"]
 

@@ -1,24 +1,30 @@
 """A forecast, and the checks of what it is asked for."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from jaxcount.errors import InputError
 from jaxcount.estimation.problem import Problem
+from jaxcount.forecasting.figures import Calendar, Figures
 from jaxcount.forecasting.predictive import Predictive
+from jaxcount.forecasting.source import Source
+from jaxcount.forecasting.tabular import Tabular
+from jaxcount.forecasting.total import Total
 from jaxcount.io import options
 from jaxcount.io.time.seasons import warn_of_restarted_terms
 from jaxcount.io.validation.covariates import as_future, as_offset, forecast_periods
 from jaxcount.models.future import PATHS, Future
+from jaxcount.runtime.progress import with_progress
 
 LONGEST_HORIZON = 1000
+_MOST_PATHS = 10**6
 
 
 def draws(paths: Any, seed: Any) -> tuple[int, int]:
     """The checked options of a simulated forecast."""
-    return options.whole("paths", paths, 1000, 10**6), options.whole("seed", seed)
+    return options.whole("paths", paths, 1000, _MOST_PATHS), options.whole("seed", seed)
 
 
 def future_data(
@@ -53,7 +59,7 @@ def known_later(problem: Problem, index: pd.Index, exog: Any, offset: Any) -> tu
     return exog, None if offset is None else offset[None]
 
 
-class Forecast(Predictive):
+class Forecast(Predictive, Tabular):
     """The law of each of the next periods, given the series and the fitted parameters.
 
     `Fit.forecast` returns one. Results by period are a Series for one series and a DataFrame for
@@ -67,6 +73,65 @@ class Forecast(Predictive):
     >>> forecast.mean.round(1).tolist(), bool(forecast.exact.all())
     ([3.8, 4.1, 4.3], True)
     """
+
+    _source: Source
+
+    @classmethod
+    def _of(cls, source: Source, periods: pd.Index) -> Self:
+        forecast = cls(source.problem, source.tables(), periods)
+        forecast._source = source
+        return forecast
+
+    @with_progress("Forecasting")
+    def total(self) -> Total:
+        """Compute the law of each series' sum over all the periods.
+
+        That is the demand over a lead time, or the cases of the next four weeks. The periods depend
+        on each other, so neither their variances nor their quantiles add up to those of the sum.
+
+        Returns
+        -------
+        Total
+            The law. It is exact where the model's pgf allows, and otherwise comes from paths with
+            the forecast's `paths` and `seed`; `Total.exact` says which.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fit = jc.INGARCH().fit(jc.datasets.load("us_strikes"))
+        >>> fit.forecast(3).total().quantile(0.95)
+        21
+        """
+        table = self._tables[0] if self.horizon == 1 else self._source.total()
+        return Total(self._problem, table, self.index)
+
+    @with_progress("Simulating")
+    def sample(self, paths: int, seed: int = 0) -> np.ndarray:
+        """Draw paths of the next counts, with the dependence between periods and between series.
+
+        Parameters
+        ----------
+        paths : int
+            How many to draw.
+        seed : int
+            The seed. With the forecast's own `paths` and `seed`, these are the paths behind any
+            simulated periods.
+
+        Returns
+        -------
+        ndarray
+            Integers of shape (paths, horizon) for one series, and (paths, horizon, d) for d.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fit = jc.INGARCH().fit(jc.datasets.load("us_strikes"))
+        >>> fit.forecast(3).sample(1000).shape
+        (1000, 3)
+        """
+        paths = options.whole("paths", paths, 1, _MOST_PATHS)
+        drawn = self._source.sample(paths, options.whole("seed", seed))
+        return drawn[..., 0] if self._single else drawn
 
     def plot(self, kind: str = "fan", h: int = 1, *, ax: Any = None) -> Any:
         """Plot the forecast.
@@ -95,3 +160,7 @@ class Forecast(Predictive):
         from jaxcount.forecasting.plot import plot_forecast
 
         return plot_forecast(self, kind, h, ax)
+
+    def _figures(self, levels: tuple[float, ...]) -> Figures:
+        calendar = Calendar(self._problem.counts.index, self.index)
+        return Figures.of(self._columns, levels, self._tables, calendar)

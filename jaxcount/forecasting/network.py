@@ -1,6 +1,6 @@
 """Forecasts of many units, and of their sums."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,7 @@ import pandas as pd
 from jaxcount.errors import InputError
 from jaxcount.estimation.problem import Problem
 from jaxcount.forecasting.forecast import LONGEST_HORIZON, Forecast, draws
+from jaxcount.forecasting.source import Source
 from jaxcount.io import options
 from jaxcount.io.time.seasons import warn_of_restarted_terms
 from jaxcount.io.validation.counts import Counts
@@ -22,10 +23,9 @@ from jaxcount.io.validation.units import (
     chosen_units,
     positions_of,
 )
-from jaxcount.models.base import PmfTable
-from jaxcount.models.future import PATHS, Future, MarginsOnly, margin_of
+from jaxcount.models.future import PATHS, Future, PmfTable, margin_of, side_by_side
 from jaxcount.models.network.structure import PARTS
-from jaxcount.models.observation_driven.forecasting import frequencies
+from jaxcount.models.paths import unit_frequencies
 from jaxcount.models.pmf_tables import MOST_CELLS
 
 # More series than this are printed and drawn as their total, and this many of them are listed.
@@ -90,17 +90,6 @@ class NetworkForecast(Forecast):
     (1, 2)
     """
 
-    # The fit, its parameters, the periods, and for each column the units that it sums (N, d).
-    _source: tuple[Problem, np.ndarray, Future, np.ndarray | None]
-
-    @classmethod
-    def _of(
-        cls, problem: Problem, theta: np.ndarray, future: Future, periods: pd.Index
-    ) -> "NetworkForecast":
-        forecast = cls(problem, problem.dynamics.forecast(theta, problem.data, future), periods)
-        forecast._source = (problem, theta, future, None)
-        return forecast
-
     def aggregate(self, groups: Any = None) -> "NetworkForecast":
         """Forecast sums of units, with the dependence that the network builds up between them.
 
@@ -136,13 +125,13 @@ class NetworkForecast(Forecast):
         sums = np.column_stack([counts.values[:, own > 0].sum(1) for own in members.T])
         whole = replace(problem, counts=Counts(sums, tuple(map(str, named)), counts.index))
         result = NetworkForecast(whole, [], self.index)
-        result._source = (problem, theta, future, members)
-        margins = [[_convolved(self._tables[0], np.flatnonzero(own)) for own in members.T]]
-        for step, drawn in enumerate(result._paths() if self.horizon > 1 else (), 1):
+        result._source = source = Source(problem, theta, future, members)
+        first = [_convolved(self._tables[0], np.flatnonzero(own)) for own in members.T]
+        result._tables = [side_by_side(first)]
+        for step, drawn in enumerate(source.paths() if self.horizon > 1 else (), 1):
             if step > 1:
-                room = MOST_CELLS // (self.horizon * len(named))
-                margins.append([frequencies(x[:, None], step, self.horizon, room) for x in drawn.T])
-        result._tables = [_side_by_side(row) for row in margins]
+                room = MOST_CELLS // self.horizon
+                result._tables.append(unit_frequencies(drawn, step, self.horizon, room))
         return result
 
     def plot(self, kind: str = "fan", h: int = 1, *, units: Any = None, ax: Any = None) -> Any:
@@ -179,7 +168,7 @@ class NetworkForecast(Forecast):
 
     @property
     def _many(self) -> bool:
-        return len(self._columns) > _FEW and self._source[3] is None
+        return len(self._columns) > _FEW and self._source.members is None
 
     @cached_property
     def _total(self) -> "NetworkForecast":
@@ -190,7 +179,7 @@ class NetworkForecast(Forecast):
 
         def own(table: PmfTable) -> PmfTable:
             margins = (margin_of(table, place) for place in places)
-            return _side_by_side(
+            return side_by_side(
                 [PmfTable((ys[0],), mass, table.lost, table.paths) for ys, mass in margins]
             )
 
@@ -213,17 +202,6 @@ class NetworkForecast(Forecast):
                 "or aggregate() for a sum."
             )
         return super()._joint(h)
-
-    def _paths(self) -> Iterator[np.ndarray]:
-        """The counts (paths, d) of each period."""
-        problem, theta, future, members = self._source
-        model: Any = problem.dynamics
-        for counts in model.paths(theta, problem.data, future):
-            yield counts if members is None else counts @ members
-
-
-def _side_by_side(tables: list[PmfTable]) -> PmfTable:
-    return tables[0] if len(tables) == 1 else MarginsOnly.of_each(tables)
 
 
 def _convolved(table: PmfTable, units: np.ndarray) -> PmfTable:

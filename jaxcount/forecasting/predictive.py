@@ -14,8 +14,7 @@ from jaxcount.estimation.problem import Problem
 from jaxcount.forecasting.net_flow import SHAPES, NetFlow, Side, resolved
 from jaxcount.io import options
 from jaxcount.io.time.future import future_index
-from jaxcount.models.base import PmfTable
-from jaxcount.models.future import MarginsOnly, margin_of
+from jaxcount.models.future import MarginsOnly, PmfTable, margin_of
 from jaxcount.models.pmf_tables import from_zero
 
 # A cumulative probability this close to a level has reached it.
@@ -254,7 +253,7 @@ class Predictive(Shown):
             Side(margin_of(table, i)[0], shapes[i], sizes[i] / shapes[i]) for i in order
         )
         names = " less ".join(self._columns[i] for i in order)
-        title = printable(f"Net flow at {labels(self.index)[h - 1]}: {names} ({_method(table)})")
+        title = printable(f"Net flow at {labels(self.index)[h - 1]}: {names} ({method_of(table)})")
         return NetFlow(table.mass.transpose(order), table.lost, gained, paid, title)
 
     def to_dict(self, level: float = 0.95) -> dict[str, Any]:
@@ -331,7 +330,7 @@ class Predictive(Shown):
                 mean, mode, low, up = (
                     found[k][name][h] for k in ("mean", "mode", "lower", "upper")
                 )
-                cells = (figure(mean), str(mode), f"{low} to {up}", _method(self._tables[h]))
+                cells = (figure(mean), str(mode), f"{low} to {up}", method_of(self._tables[h]))
                 rows.append((period, name, *cells))
         return aligned(rows, (0, 1, -1))
 
@@ -394,7 +393,13 @@ def variance_of(counts: np.ndarray, mass: np.ndarray) -> float:
 
 def quantile_of(counts: np.ndarray, mass: np.ndarray, q: float) -> int:
     """The least count whose cumulative probability reaches q."""
-    return counts[quantile_places(mass, q)]
+    return quantiles_of(counts, mass, np.array([q]))[0]
+
+
+def quantiles_of(counts: np.ndarray, mass: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """`quantile_of` at each of these levels."""
+    cumulative = mass.cumsum()
+    return counts[cumulative.searchsorted(np.minimum(levels - _ROUNDING, cumulative[-1]))]
 
 
 def quantile_places(mass: np.ndarray, q: float) -> np.ndarray:
@@ -409,5 +414,6 @@ def _mode(table: PmfTable) -> np.ndarray:
     return np.concatenate(places) + table.first
 
 
-def _method(table: PmfTable) -> str:
+def method_of(table: PmfTable) -> str:
+    """In words, how a table was found."""
     return f"simulated, {table.paths:,} paths" if table.paths else "exact"

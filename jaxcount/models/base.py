@@ -1,6 +1,6 @@
 """What every model offers the estimators. A model knows nothing of alpha or of solvers."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from jax import Array
 from jaxcount.distributions.base import Constraint, Family, Law, Parameter
 from jaxcount.distributions.units import Units
 from jaxcount.models import window
+from jaxcount.models.future import Future, PmfTable
 from jaxcount.models.moments import spectral_radius
 from jaxcount.models.sample import Data, Sample
 from jaxcount.numerics.expansion import Expansion
@@ -114,18 +115,6 @@ class StationaryMoments(NamedTuple):
     mean: np.ndarray
     autocovariance: np.ndarray
     exact: bool
-
-
-class PmfTable(NamedTuple):
-    """A joint pmf: `mass[i, j]` is the probability of the counts `first` + (i, j).
-
-    `lost` bounds the probability outside the table. `paths` is 0 unless the table is simulated.
-    """
-
-    first: tuple[int, ...]
-    mass: np.ndarray
-    lost: float
-    paths: int = 0
 
 
 class Spread(NamedTuple):
@@ -441,6 +430,27 @@ class Dynamics:
     def forecast(self, theta: np.ndarray, data: Data, future: Data) -> list[PmfTable]:
         """The law of each period of `future`, whose counts are NaN, given the series in `data`."""
         raise NotImplementedError
+
+    def paths(self, theta: np.ndarray, data: Data, future: Future) -> Iterator[np.ndarray]:
+        """Simulated counts (paths, d) of one period of `future` after another.
+
+        Where `forecast` simulates, it tabulates these.
+        """
+        raise NotImplementedError
+
+    def exact_total(self, theta: np.ndarray, data: Data, future: Future) -> PmfTable | None:
+        """The law of each series' sum over `future`, if it can be computed."""
+        return None
+
+    def forecast_each(
+        self, thetas: np.ndarray, data: Data, future: Future, summed: bool
+    ) -> Iterable[list[PmfTable] | None]:
+        """An optional fast path for a few dozen series, each with its own parameters.
+
+        For each it gives the tables of `forecast` or, if `summed`, the one table of their sum. It
+        gives None for a series that it leaves to the plain path.
+        """
+        return [None] * len(thetas)
 
     def prepare_forecast(self, data: Data) -> Iterator[None]:
         """Optionally, compile the kernels of `forecast` ahead of time, one at each step."""

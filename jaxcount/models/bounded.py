@@ -1,6 +1,7 @@
 """The binomial AR(1) of McKenzie (1985), and its beta-binomial extension."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,15 +18,9 @@ from jaxcount.distributions.univariate.bounded import (
     log_sum_exp,
 )
 from jaxcount.errors import InputError
-from jaxcount.models.base import (
-    MARGIN,
-    Dynamics,
-    Parabolas,
-    Period,
-    PmfTable,
-    Spread,
-    StationaryMoments,
-)
+from jaxcount.models.base import MARGIN, Dynamics, Parabolas, Period, Spread, StationaryMoments
+from jaxcount.models.future import Future, PmfTable
+from jaxcount.models.pmf_tables import MOST_CELLS
 from jaxcount.models.sample import Data, Sample, delayed
 from jaxcount.models.thinning.laws.contour import NOISE, pmf_power
 from jaxcount.numerics.expansion import Jet, forward_jet, parabola
@@ -38,6 +33,8 @@ from jaxcount.runtime.lanes import when
 _LARGE_BOUND = 200
 # Below this, a probability from the FFT has fewer than nine digits.
 _TINY = 1e-7
+# Operations in the products of matrices that give the law of a total: some ten seconds' worth.
+_MOST_WORK = 2e11
 
 
 @dataclass(frozen=True)
@@ -177,15 +174,43 @@ class Bounded(Dynamics):
         return PmfTable((0,), matrix[0], 0.0)
 
     def forecast(self, theta: np.ndarray, data: Data, future: Data) -> list[PmfTable]:
-        counts = data.values[0, : data.lengths[0], 0]
-        if np.isnan(counts).all():
-            raise InputError("A forecast needs at least one observed count.")
-        last, matrix = np.flatnonzero(~np.isnan(counts))[-1], self.transition(theta)
-        pmf, tables = np.linalg.matrix_power(matrix, len(counts) - 1 - last)[int(counts[last])], []
+        (pmf, matrix), tables = self._at_end(theta, data), []
         for _ in range(future.lengths[0]):
             pmf = pmf @ matrix
             tables.append(PmfTable((0,), pmf, 0.0))
         return tables
+
+    def paths(self, theta: np.ndarray, data: Data, future: Future) -> Iterator[np.ndarray]:
+        (pmf, matrix), rng = self._at_end(theta, data), np.random.default_rng(future.seed)
+        counts = rng.choice(len(pmf), future.paths, p=pmf / pmf.sum())
+        # The rows' distribution functions end to end, so that one search serves all paths.
+        cdfs, rows = matrix.cumsum(1), np.arange(len(pmf))
+        ladder = (cdfs / cdfs[:, -1:] + rows[:, None]).ravel()
+        for _ in range(future.horizon):
+            places = np.searchsorted(ladder, counts + rng.random(future.paths), side="right")
+            counts = np.minimum(places - counts * len(pmf), self.units)
+            yield counts[:, None]
+
+    def exact_total(self, theta: np.ndarray, data: Data, future: Future) -> PmfTable | None:
+        size, horizon = self.units + 1, future.horizon
+        if size**3 * horizon**2 > _MOST_WORK or size**2 * horizon > MOST_CELLS:
+            return None
+        pmf, matrix = self._at_end(theta, data)
+        # The joint law of the latest count, in the rows, and of the sum so far.
+        joint = pmf[:, None]
+        for _ in range(horizon):
+            moved, joint = matrix.T @ joint, np.zeros((size, joint.shape[1] + self.units))
+            for count, sums in enumerate(moved):
+                joint[count, count : count + len(sums)] = sums
+        return PmfTable((0,), joint.sum(0), 0.0)
+
+    def _at_end(self, theta: np.ndarray, data: Data) -> tuple[np.ndarray, np.ndarray]:
+        """The law of the series' last count, which may be missing, and the `transition`."""
+        counts = data.values[0, : data.lengths[0], 0]
+        if np.isnan(counts).all():
+            raise InputError("A forecast needs at least one observed count.")
+        last, matrix = np.flatnonzero(~np.isnan(counts))[-1], self.transition(theta)
+        return np.linalg.matrix_power(matrix, len(counts) - 1 - last)[int(counts[last])], matrix
 
     def _thinnings(self, theta: Array) -> list[Array]:
         # The floor matters only outside the constraints, where a solver may look.

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxcount.models.base import PmfTable
 from jaxcount.models.sample import Data
 
 PATHS = 10_000
@@ -20,6 +20,22 @@ class Future(Data):
 
     paths: int = PATHS
     seed: int = 0
+
+    @property
+    def horizon(self) -> int:
+        return int(self.lengths[0])
+
+
+class PmfTable(NamedTuple):
+    """A joint pmf: `mass[i, j]` is the probability of the counts `first` + (i, j).
+
+    `lost` bounds the probability outside the table. `paths` is 0 unless the table is simulated.
+    """
+
+    first: tuple[int, ...]
+    mass: np.ndarray
+    lost: float
+    paths: int = 0
 
 
 class MarginsOnly(PmfTable):
@@ -39,6 +55,11 @@ class MarginsOnly(PmfTable):
         return cls.of(tables)._replace(lost=max(table.lost for table in tables))
 
 
+def side_by_side(tables: Sequence[PmfTable]) -> PmfTable:
+    """The one table of series that are only ever taken one at a time."""
+    return tables[0] if len(tables) == 1 else MarginsOnly.of_each(tables)
+
+
 def room_for_joint(sizes: Sequence[float], periods: int) -> bool:
     """Whether to keep joint tables with this many counts of each series."""
     return len(sizes) == 1 or math.prod(sizes) <= min(_JOINT_CELLS, _ALL_JOINT_CELLS / periods)
@@ -47,7 +68,10 @@ def room_for_joint(sizes: Sequence[float], periods: int) -> bool:
 def margin_of(table: PmfTable, series: int) -> tuple[np.ndarray, np.ndarray]:
     """One series' counts and their probabilities."""
     if isinstance(table, MarginsOnly):
-        mass = np.trim_zeros(table.mass[series], "b").copy()
+        mass = table.mass[series]
+        mass = mass[: len(mass) - (mass[::-1] > 0).argmax()].copy()
+    elif table.mass.ndim == 1:
+        mass = table.mass.copy()
     else:
         mass = table.mass.sum(tuple(axis for axis in range(table.mass.ndim) if axis != series))
     return table.first[series] + np.arange(len(mass)), mass

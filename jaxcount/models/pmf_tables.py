@@ -12,7 +12,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from jaxcount.errors import InputError
-from jaxcount.models.base import PmfTable
+from jaxcount.models.future import MarginsOnly, PmfTable
 
 # From points (d, m), real or complex, to the log pgfs (laws, m) of several laws.
 # It must not be finite at a real point beyond the radius of convergence.
@@ -24,6 +24,7 @@ MOST_CELLS = 2**25
 _NUMBERS_AT_ONCE = 2**20
 _RUNGS = np.geomspace(1e-7, 30, 64)
 _TILTS = np.stack([-_RUNGS, _RUNGS])
+_SMALL_TILT = 1e-5
 
 
 def from_log_pgf(log_pgf: LogPgf, series: int, load: int = 1) -> list[PmfTable]:
@@ -36,6 +37,32 @@ def from_log_pgf(log_pgf: LogPgf, series: int, load: int = 1) -> list[PmfTable]:
         values = in_blocks(log_pgf, nodes, load)
         np.exp(values, out=values)
     return [_table(*law, shape) for law in zip(values, firsts, sizes, strict=True)]
+
+
+def joint_or_margins(log_pgf: LogPgf, series: int, load: int, joint: bool) -> list[PmfTable]:
+    """`from_log_pgf` if a `joint` table is wanted and has room, and else each series' own."""
+    if joint:
+        try:
+            return from_log_pgf(log_pgf, series, load)
+        except InputError:
+            # Long tails can make a joint table larger than it looked.
+            if series == 1:
+                raise
+    margins = [from_log_pgf(_of_one(log_pgf, series, i), 1, load) for i in range(series)]
+    return [MarginsOnly.of(tables) for tables in zip(*margins, strict=True)]
+
+
+def rough_sizes(log_pgf: LogPgf, series: int) -> list[float]:
+    """Roughly how many counts of each series the widest table needs."""
+    points = np.exp([[-_SMALL_TILT, _SMALL_TILT]])
+    with np.errstate(all="ignore"):
+        bends = [_of_one(log_pgf, series, i)(points).sum(1).max() for i in range(series)]
+        deviations = np.nan_to_num(np.sqrt(np.abs(bends)) / _SMALL_TILT, nan=np.inf)
+    return (16 * np.minimum(deviations, 1e16) + 20).tolist()
+
+
+def _of_one(log_pgf: LogPgf, series: int, which: int) -> LogPgf:
+    return lambda points: log_pgf(np.where(np.arange(series)[:, None] == which, points, 1))
 
 
 def in_blocks(log_pgf: LogPgf, points: np.ndarray, load: int) -> np.ndarray:

@@ -17,6 +17,7 @@ from jaxcount.estimation.problem import Problem
 from jaxcount.estimation.sandwich import Flag
 from jaxcount.estimation.search import Estimate
 from jaxcount.forecasting.forecast import Forecast, future_data, known_later
+from jaxcount.forecasting.source import Source
 from jaxcount.io import options
 from jaxcount.io.validation.covariates import forecast_periods
 from jaxcount.models.future import PATHS
@@ -281,9 +282,8 @@ class FitResult(Checks):
         """
         problem = self._problem
         future = future_data(problem, horizon, exog, offset, paths, seed)
-        tables = problem.dynamics.forecast(self._estimate.theta, problem.data, future)
-        periods = forecast_periods(problem.counts.index, len(tables), exog, offset)
-        return Forecast(problem, tables, periods)
+        periods = forecast_periods(problem.counts.index, future.horizon, exog, offset)
+        return Forecast._of(Source(problem, self._estimate.theta, future), periods)
 
     @property
     def _names(self) -> pd.Index:

@@ -12,6 +12,7 @@ from jaxcount.errors import InputError
 from jaxcount.estimation import sensitivity
 from jaxcount.estimation.information import SANDWICH
 from jaxcount.forecasting.network import NetworkForecast, future_of_units, units_inputs
+from jaxcount.forecasting.source import Source
 from jaxcount.io import options
 from jaxcount.models.future import PATHS
 from jaxcount.models.moments import nonnegative_radius
@@ -222,7 +223,7 @@ class NetworkResult(FitResult):
         (1, 29)
         """
         future, periods = future_of_units(self._problem, horizon, exog, offset, paths, seed)
-        return NetworkForecast._of(self._problem, self._estimate.theta, future, periods)
+        return NetworkForecast._of(Source(self._problem, self._estimate.theta, future), periods)
 
     @with_progress("Simulating")
     def simulate(self, seed: int = 0) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from scipy import integrate, stats
 import jaxcount as jc
 from jaxcount.forecasting.forecast import future_data
 from jaxcount.io.time.future import future_index
-from jaxcount.models.base import PmfTable
+from jaxcount.models.future import PmfTable
 from tests.forecasting.enumeration import tables
 
 MONTHS = pd.period_range("2020-01", periods=3, freq="M", name="month")

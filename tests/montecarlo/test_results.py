@@ -1,3 +1,5 @@
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -76,6 +78,17 @@ def test_a_warp_speed_test_holds_its_size_and_has_power(config):
     # The critical value is estimated too, which doubles the variance.
     assert abs(size - 0.1) < 4 * np.sqrt(2 * 0.09 / 400) and power > 0.9
     assert len(study.statistics()) == 800 and study.summary().empty
+
+
+def test_names_that_look_like_values_are_quoted_and_unchanged():
+    names = ["007", "1e5", "NA", "TRUE", 'a "b", c', "two\nlines", "@x", "-5", "north", None]
+    table = pd.DataFrame({"01": names, "n": pd.array([*range(9), None], "Int64"), "x": 0.1 + 0.2})
+    text = as_csv(table)
+    assert text.startswith('"01",n,x\n"007",0,0.30000000000000004\n"1e5",1,')
+    assert [f"\n{cell}," in text for cell in ('"NA"', '"TRUE"', "north", "")] == [True] * 4
+    read = pd.read_csv(io.StringIO(text), dtype=str, keep_default_na=False)
+    assert read["01"].tolist() == [*names[:6], "'@x", "'-5", "north", ""]
+    assert read["n"].tolist() == [*map(str, range(9)), ""]
 
 
 def test_users_text_stays_text():

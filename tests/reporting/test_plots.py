@@ -14,8 +14,7 @@ from scipy import stats
 import jaxcount as jc
 from jaxcount.diagnostics.periods import Periods
 from jaxcount.distributions.margins import NegativeBinomialMargin
-from jaxcount.models.base import PmfTable
-from jaxcount.models.future import MarginsOnly
+from jaxcount.models.future import MarginsOnly, PmfTable
 from jaxcount.reporting.plots import fit as fit_plots
 from jaxcount.results.bands import one_step_band
 

@@ -220,9 +220,9 @@ class Model:
 
         Parameters
         ----------
-        ys : array_like, list or mapping
-            An array of shape (R, n) or (R, n, 2), or a list or mapping of series of any lengths.
-            A mapping's keys label the fits.
+        ys : DataFrame, array_like, list or mapping
+            A DataFrame with a column per series; an array of shape (R, n) or (R, n, 2); or a list
+            or mapping of series of any lengths. The columns' names or the keys label the fits.
         alpha : float
             From 0, which is maximum likelihood, to 10.
         exog, offset : array_like, optional
@@ -235,7 +235,8 @@ class Model:
         Returns
         -------
         Fits
-            Tables with a row per series, and each series' `Fit`.
+            Tables with a row per series, and each series' `Fit`. A series that cannot be fitted,
+            as one that is too short, has a reason in `Fits.failures` and spoils no other.
 
         Examples
         --------

@@ -8,17 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxcount.api.results.batch_forecast import forecasts_of
 from jaxcount.api.results.fit import Fit
 from jaxcount.display.text import Shown
-from jaxcount.errors import warn
+from jaxcount.errors import InputError, warn
 from jaxcount.estimation import intervals
 from jaxcount.estimation.bootstrap import Fitted
 from jaxcount.estimation.estimator import row_of
 from jaxcount.estimation.methods import DEFAULT
 from jaxcount.estimation.optimize.status import Status
 from jaxcount.estimation.problem import Problem
+from jaxcount.forecasting.forecasts import Forecasts
 from jaxcount.io import options
-from jaxcount.runtime.progress import with_progress
+from jaxcount.io.validation.counts import Batch
+from jaxcount.runtime.progress import progress_bar, with_progress
 
 
 class _Indexer:
@@ -41,6 +44,9 @@ class Fits(Shown):
     `fits[key]` takes a position if `key` can be one, and otherwise a label or its text. It warns
     if the position is also the label of another series.
 
+    A series that could not be fitted has NaN in the tables, and a reason in `failures`. It has no
+    `Fit`, so asking for one raises an `InputError`; `items` passes over it.
+
     Examples
     --------
     >>> import jaxcount as jc
@@ -50,9 +56,19 @@ class Fits(Shown):
     (3.0, 22.0)
     """
 
-    def __init__(self, problem: Callable[[int], Problem], labels: pd.Index, fitted: Fitted) -> None:
-        self._problem, self._labels = problem, labels
-        self._data, self._estimator, self._estimates = fitted
+    def __init__(
+        self,
+        batch: Batch,
+        problem: Callable[[int], Problem],
+        fitted: Fitted,
+        kept: np.ndarray,
+        reasons: np.ndarray,
+    ) -> None:
+        self._batch, self._problem, self._labels = batch, problem, batch.labels
+        self._data, self._estimator, self._estimates = self._fitted = fitted
+        # The positions of the series that were fitted, and why each series failed, if it did.
+        self._kept, self._reasons = kept, reasons
+        self._places = self._spread(np.arange(len(kept)), -1)
 
     def __len__(self) -> int:
         return len(self._labels)
@@ -152,22 +168,116 @@ class Fits(Shown):
     @property
     def objective(self) -> pd.Series:
         """The value of each fit's objective, as in `Fit.objective`."""
-        return self._column("objective", self._estimates.objective)
+        return self._column("objective", self._spread(self._estimates.objective, np.nan))
 
     @property
     def converged(self) -> pd.Series:
         """Whether the solver reached an optimum."""
-        return self._column("converged", self._estimates.succeeded)
+        return self._column("converged", self._spread(self._estimates.succeeded, False))
 
     @property
     def status(self) -> pd.Series:
-        """How each fit ended, in the words of `Fit.status`."""
-        return self._column("status", [Status(code).label for code in self._estimates.status])
+        """How each fit ended, in the words of `Fit.status`, or "not fitted"."""
+        words = np.array([Status(code).label for code in self._estimates.status], object)
+        return self._column("status", self._spread(words, "not fitted").tolist())
+
+    @property
+    def failures(self) -> pd.Series:
+        """The reason for each series that could not be fitted, or whose fit did not converge."""
+        return self._column("reason", self._reasons.tolist())[self._reasons != ""]
 
     @property
     def warnings(self) -> pd.Series:
         """The reasons to doubt each fit, as one text that is empty if there are none."""
-        return self._column("warnings", [" ".join(fit.warnings) for fit in self])
+        texts = self._reasons.tolist()
+        with progress_bar("Checking", len(self._kept)) as advance:
+            for position in self._kept.tolist():
+                texts[position] = " ".join(self._at(position).warnings)
+                advance(1)
+        return self._column("warnings", texts)
+
+    def items(self) -> Iterator[tuple[Hashable, Fit]]:
+        """Go through the series that were fitted.
+
+        Returns
+        -------
+        iterator
+            Each one's label with its `Fit`.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fits = jc.INGARCH().fit_many(jc.datasets.load("us_strikes"))
+        >>> {label: fit.nobs for label, fit in fits.items()}
+        {'strikes': 108}
+        """
+        return ((self._labels[position], self._at(position)) for position in self._kept.tolist())
+
+    def to_frame(self) -> pd.DataFrame:
+        """Give the results as one table, with a row per series.
+
+        Returns
+        -------
+        DataFrame
+            The columns `series`, each parameter, each standard error as in `se_omega`, `nobs`,
+            `objective`, `status`, `failure` and `warnings`. The last two are empty texts if there
+            is nothing to say.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fits = jc.INGARCH().fit_many(jc.datasets.load("us_strikes"))
+        >>> fits.to_frame()[["series", "nobs", "status"]].values.tolist()
+        [['strikes', 108, 'converged']]
+        """
+        parts: list[Any] = [
+            self._column("series", self._labels.to_flat_index()),
+            self.params,
+            self.se.add_prefix("se_"),
+            self._column("nobs", self._spread(self._estimates.terms.astype(np.int64), 0)),
+            self.objective,
+            self.status,
+            self._column("failure", self._reasons.tolist()),
+            self.warnings.where(self._places >= 0, ""),
+        ]
+        return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
+
+    def forecast(
+        self,
+        horizon: int = 1,
+        *,
+        exog: Any = None,
+        offset: Any = None,
+        paths: int | None = None,
+        seed: int = 0,
+    ) -> Forecasts:
+        """Forecast every series, as one batch on all cores.
+
+        Each gets the forecast that its own `Fit` gives with the same `paths` and `seed`.
+
+        Parameters
+        ----------
+        horizon, exog, offset, seed
+            As in `Fit.forecast`. The series share the future covariates.
+        paths : int, optional
+            For laws that are simulated. By default 10,000, or 1,000 for more than 300 series.
+
+        Returns
+        -------
+        Forecasts
+            The means and quantiles, and a reason for each series that has none.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fits = jc.INGARCH().fit_many(jc.datasets.load("us_strikes"))
+        >>> fits.forecast(3).to_frame()["mean"].round(1).tolist()
+        [3.8, 4.1, 4.3]
+        """
+        ahead = (horizon, exog, offset, paths, seed)
+        return forecasts_of(
+            self._batch, self._problem, self._fitted, self._places, self._reasons, ahead
+        )
 
     @cached_property
     def _rows(self) -> dict[Hashable, int]:
@@ -188,12 +298,25 @@ class Fits(Shown):
         if not -len(self) <= operator.index(position) < len(self):
             raise IndexError(f"There is no position {position} among {len(self)} series.")
         row = operator.index(position) % len(self)
+        if self._places[row] < 0:
+            raise InputError(
+                f"The series {self._labels.tolist()[row]!r} has no fit. {self._reasons[row]} "
+                "fits.items() gives those that have one."
+            )
         return (problem := self._problem(row)).model._result(
-            problem, self._estimator, row_of(self._estimates, row)
+            problem, self._estimator, row_of(self._estimates, self._places[row])
         )
 
+    def _spread(self, values: np.ndarray, blank: Any) -> np.ndarray:
+        """The `values` of the series that were fitted, with `blank` for the others."""
+        result = np.full((len(self), *values.shape[1:]), blank, values.dtype)
+        result[self._kept] = values
+        return result
+
     def _table(self, values: np.ndarray) -> pd.DataFrame:
-        return pd.DataFrame(values, self._labels, list(self._problem(0).names), copy=True)
+        return pd.DataFrame(
+            self._spread(values, np.nan), self._labels, list(self._problem(0).names)
+        )
 
     def _column(self, name: str, values: Any) -> pd.Series:
         return pd.Series(values, self._labels, name=name, copy=True)

@@ -49,12 +49,21 @@ class Batch:
             return Counts(values, _default_names(values.shape[1]), pd.RangeIndex(len(values)))
         return Counts(values, *self.axes[i])
 
+    def indexes(self) -> tuple[list[pd.Index], np.ndarray]:
+        """The indexes, of which series that came in one table share one, and which each has."""
+        if self.axes is None:
+            return [pd.RangeIndex(self.values.shape[1])], np.zeros(len(self), int)
+        identities = [id(index) for _, index in self.axes]
+        _, firsts, which = np.unique(identities, return_index=True, return_inverse=True)
+        return [self.axes[first][1] for first in firsts], which
 
-def as_counts(y: Any, series: int | None = None) -> Counts:
+
+def as_counts(y: Any, series: int | None = None, *, observed: bool = True) -> Counts:
     """Validate and copy `y`, which must have `series` columns if that is given.
 
     `y` is a list, an array, a masked array, a pandas or polars Series or DataFrame, an Arrow
     table, or a `Counts`. In a table with no index of its own, a single column of dates becomes it.
+    If `observed`, each column must have a count that is not missing.
     """
     if is_table(y):
         cells, labels, index = split_table(y)
@@ -80,7 +89,7 @@ def as_counts(y: Any, series: int | None = None) -> Counts:
         if not isinstance(y, Counts):
             raise
         warn(f"The rows are not in time order: {error}")
-    values = [checked_column(c, name, index) for c, name in zip(cells, names, strict=True)]
+    values = [checked_column(c, n, index, observed) for c, n in zip(cells, names, strict=True)]
     return Counts(np.column_stack(values), names, index.copy(deep=True))
 
 
@@ -88,7 +97,8 @@ def as_batch(ys: Any, series: int) -> Batch:
     """Validate and copy many series, each with `series` columns.
 
     `ys` is an (R, n) or (R, n, d) array, a list of series of any lengths, a mapping from label
-    to series or, when `series` is 1, a DataFrame with a series in each column.
+    to series or, when `series` is 1, a DataFrame with a series in each column. A series may have
+    no count at all.
     """
     if isinstance(ys, Mapping):
         return _stack(list(ys.values()), pd.Index(list(ys), tupleize_cols=False), series)
@@ -98,7 +108,7 @@ def as_batch(ys: Any, series: int) -> Batch:
                 "A single table is not a batch here. Pass a list of series, or a mapping from "
                 f"label to series, each with {series} column(s)."
             )
-        table = as_counts(ys)
+        table = as_counts(ys, observed=False)
         labels = column_labels(ys, table.index.name, len(table.columns))
         return Batch(
             table.values.T[:, :, None].copy(),
@@ -111,10 +121,12 @@ def as_batch(ys: Any, series: int) -> Batch:
     return _array_batch(as_array(ys), series)
 
 
-def checked_column(cells: np.ndarray, name: str, index: pd.Index) -> np.ndarray:
-    """One column as float64. At least one of its counts must be observed."""
+def checked_column(
+    cells: np.ndarray, name: str, index: pd.Index, observed: bool = True
+) -> np.ndarray:
+    """One column as float64. If `observed`, at least one of its counts must be."""
     values = checked(cells, lambda row: f"column {name!r}, {describe_row(index, row)}")
-    if np.isnan(values).all():
+    if observed and np.isnan(values).all():
         raise InputError(f"column {name!r}: every count is missing. Leave this column out.")
     return values
 
@@ -161,7 +173,7 @@ def _stack(items: Sequence[Any], labels: pd.Index, series: int) -> Batch:
     members = []
     for i, item in enumerate(items):
         try:
-            members.append(as_counts(item, series))
+            members.append(_member(item, series))
         except InputError as error:
             label = "" if isinstance(labels, pd.RangeIndex) else f" ({labels[i]})"
             raise InputError(f"series {i + 1}{label} of the batch: {error}") from None
@@ -170,6 +182,13 @@ def _stack(items: Sequence[Any], labels: pd.Index, series: int) -> Batch:
     for padded, member in zip(values, members, strict=True):
         padded[: len(member.values)] = member.values
     return Batch(values, lengths, labels, tuple((m.columns, m.index) for m in members))
+
+
+def _member(item: Any, series: int) -> Counts:
+    has_rows = is_table(item) or isinstance(item, list | tuple) or getattr(item, "shape", ()) != ()
+    if has_rows and not len(item):
+        return Counts(np.empty((0, series)), _default_names(series), pd.RangeIndex(0))
+    return as_counts(item, series, observed=False)
 
 
 def _array_batch(array: np.ndarray, series: int) -> Batch:
@@ -188,8 +207,4 @@ def _array_batch(array: np.ndarray, series: int) -> Batch:
         return f"series {i + 1} of the batch: column {names[j]!r}"
 
     values = checked(array, lambda i, row, j: f"{column(i, j)}, row {row + 1}")
-    # A series at a time, as NumPy is slow to reduce an array whose last axis is short.
-    unobserved = np.argwhere(np.transpose([np.isnan(each).all(0) for each in values.T]))
-    if len(unobserved):
-        raise InputError(f"{column(*unobserved[0])}: every count is missing. Leave it out.")
     return Batch(values, np.full(len(values), values.shape[1]), pd.RangeIndex(len(values)))

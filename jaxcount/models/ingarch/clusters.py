@@ -7,31 +7,35 @@ each period's log pgf at the means that it would have if all future counts were 
 
 from collections import deque
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
-from jaxcount.errors import InputError
-from jaxcount.models.base import PmfTable
-from jaxcount.models.future import MarginsOnly, room_for_joint
+from jaxcount.models.future import PmfTable, room_for_joint
 from jaxcount.models.ingarch.structure import Structure
-from jaxcount.models.pmf_tables import from_log_pgf
+from jaxcount.models.pmf_tables import joint_or_margins, rough_sizes
 
 # Complex exponentials, some 20 seconds' worth.
 _MOST_WORK = 2e8
-_SMALL_TILT = 1e-5
 
 
 class Clusters:
     """`rates` (horizon, r) are the family's after future counts of zero; `offset` is (horizon, d).
 
-    A rate beyond the d means must not depend on them.
+    A rate beyond the d means must not depend on them. There is a law for each period or, if
+    `summed`, one for their sum.
     """
 
     def __init__(
-        self, model: Structure, theta: np.ndarray, rates: np.ndarray, offset: np.ndarray | None
+        self,
+        model: Structure,
+        theta: np.ndarray,
+        rates: np.ndarray,
+        offset: np.ndarray | None,
+        summed: bool = False,
     ) -> None:
         self._model, self._coefficients, self._rates = model, model.unpack(theta), rates
+        self._summed = summed
         offset = np.zeros((1, model.series)) if offset is None else offset
         # At a steady exposure the points depend only on the steps taken, so horizons share them.
         self._steady = bool((offset == offset[0]).all())
@@ -39,28 +43,22 @@ class Clusters:
         self._depth = max((1, *model.mean_lags, *model.obs_lags))
 
     def tables(self) -> list[PmfTable] | None:
-        """The law of each period, or None if a changing exposure makes that too much work."""
-        (horizon, kinds), series, sizes = self._rates.shape, self._model.series, self._sizes()
+        """The laws, or None if a changing exposure makes them too much work."""
+        (horizon, kinds), series = self._rates.shape, self._model.series
+        sizes = rough_sizes(self.log_pgf, series)
         load = horizon * (2 * kinds + (0 if self._steady else series * min(self._depth, horizon)))
-        passes = 1 if self._steady else horizon / 2
-        work = passes * horizon * series / 2
-        if room_for_joint(sizes, horizon):
-            if not self._steady and work * np.prod(sizes) > _MOST_WORK:
-                return None
-            try:
-                return from_log_pgf(self.log_pgf, series, load)
-            except InputError:
-                # Long tails can make a joint table larger than it looked.
-                if series == 1:
-                    raise
-        if not self._steady and work * sum(sizes) > _MOST_WORK:
+        joint = room_for_joint(sizes, horizon)
+        work = horizon**2 * series / 4 * (np.prod(sizes) if joint else sum(sizes))
+        if not (self._steady or self._summed) and work > _MOST_WORK:
             return None
-        margins = [from_log_pgf(partial(self._of_one, i), 1, load) for i in range(series)]
-        return [MarginsOnly.of(tables) for tables in zip(*margins, strict=True)]
+        return joint_or_margins(self.log_pgf, series, load, joint)
 
     def log_pgf(self, points: np.ndarray) -> np.ndarray:
-        """(horizon, m) at `points` (d, m)."""
+        """(horizon, m) at `points` (d, m); if `summed`, (1, m)."""
         horizon, steps = len(self._rates), map(_with_product, self._steps(points - 1))
+        if self._summed:
+            pairs = zip(self._rates[::-1], steps, strict=True)
+            return np.asarray(sum((rates[:, None] * terms).sum(1) for rates, terms in pairs))
         if self._steady:
             terms = np.concatenate([step[0] for step in steps])
             return (self._convolution @ terms.view(float)).view(terms.dtype)
@@ -83,8 +81,12 @@ class Clusters:
 
         for back in range(len(self._rates)):
             exposure = self._exposure[: len(self._rates) - back]
+            exposure = exposure[-1:] if self._summed else exposure
             zero = np.zeros((len(exposure), *shifted.shape), shifted.dtype)
             now = np.expm1(pulled(model.obs_lags, c.b, zero) / exposure) if back else zero + shifted
+            if back and self._summed:
+                # This period's own count is in the sum too, which multiplies its point.
+                now += shifted[None] * (1 + now)
             yield now
             later.appendleft(pulled(model.mean_lags, c.a, exposure * now))
 
@@ -93,17 +95,6 @@ class Clusters:
         """Row h holds the rates of the periods h, h - 1, ..., 0, and then zeros."""
         periods = np.subtract.outer(*[np.arange(len(self._rates))] * 2)
         return np.where(periods[..., None] >= 0, self._rates[periods], 0).reshape(len(periods), -1)
-
-    def _of_one(self, series: int, points: np.ndarray) -> np.ndarray:
-        return self.log_pgf(np.where(np.arange(self._model.series)[:, None] == series, points, 1))
-
-    def _sizes(self) -> list[float]:
-        """Roughly how many counts of each series the widest table needs."""
-        points = np.exp([[-_SMALL_TILT, _SMALL_TILT]])
-        with np.errstate(all="ignore"):
-            bends = [self._of_one(i, points).sum(1).max() for i in range(self._model.series)]
-            deviations = np.nan_to_num(np.sqrt(np.abs(bends)) / _SMALL_TILT, nan=np.inf)
-        return (16 * np.minimum(deviations, 1e16) + 20).tolist()
 
 
 def _with_product(shifted: np.ndarray) -> np.ndarray:

@@ -8,16 +8,8 @@ import numpy as np
 from jax import Array
 
 from jaxcount.distributions.base import Constraint
-from jaxcount.models.base import (
-    MARGIN,
-    Linearization,
-    Period,
-    PmfTable,
-    Proposal,
-    Search,
-    StationaryMoments,
-)
-from jaxcount.models.future import Future
+from jaxcount.models.base import MARGIN, Linearization, Period, Proposal, Search, StationaryMoments
+from jaxcount.models.future import Future, PmfTable
 from jaxcount.models.ingarch import derivatives, starts, stationary
 from jaxcount.models.ingarch.clusters import Clusters
 from jaxcount.models.ingarch.recursion import (
@@ -121,10 +113,10 @@ class Ingarch(Structure, Forecasting):
         return self.link.linear
 
     def exact_tables(
-        self, theta: np.ndarray, rates: np.ndarray, future: Future
+        self, theta: np.ndarray, rates: np.ndarray, future: Future, summed: bool
     ) -> list[PmfTable] | None:
         offset = None if future.offset is None else future.offset[0]
-        return Clusters(self, theta, rates, offset).tables()
+        return Clusters(self, theta, rates, offset, summed).tables()
 
     def lag_matrices(self, theta: np.ndarray) -> np.ndarray:
         return self.by_lag(theta).sum(0)

@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcount.distributions.units import Units
-from jaxcount.models.base import Period, PmfTable, Proposal, Search, UnitDerivatives
-from jaxcount.models.future import Future
+from jaxcount.models.base import Period, Proposal, Search, UnitDerivatives
+from jaxcount.models.future import Future, PmfTable
 from jaxcount.models.moments import nonnegative_radius
 from jaxcount.models.network import forecasting, means
 from jaxcount.models.network.feedback import feedback, regressors
@@ -214,5 +214,4 @@ class EndemicEpidemic(Structure):
         return forecasting.forecast(self, theta, data, Future(**vars(future)))
 
     def paths(self, theta: np.ndarray, data: Data, future: Future) -> Iterator[np.ndarray]:
-        """The counts (paths, N) of each period of `future`."""
         return forecasting.paths(self, theta, data, future)

@@ -3,22 +3,19 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcount.distributions.base import Family
 from jaxcount.distributions.margins import Margin
-from jaxcount.errors import InputError
-from jaxcount.models.base import Period, PmfTable
-from jaxcount.models.future import Future, MarginsOnly
+from jaxcount.models.base import Period
+from jaxcount.models.future import Future, PmfTable
 from jaxcount.models.network import means
-from jaxcount.models.observation_driven.forecasting import frequencies, simulated
-from jaxcount.models.pmf_tables import LOST_MASS, MOST_CELLS
+from jaxcount.models.observation_driven.drawing import simulated
+from jaxcount.models.observation_driven.outlook import margins_in_a_row
+from jaxcount.models.paths import unit_frequencies
+from jaxcount.models.pmf_tables import MOST_CELLS
 from jaxcount.models.sample import Data, Sample
 from jaxcount.runtime.compiling import run
-
-_BLOCK = 4096
 
 
 class _Outlook(NamedTuple):
@@ -33,14 +30,13 @@ class _Outlook(NamedTuple):
 def forecast(model: Any, theta: np.ndarray, data: Data, future: Future) -> list[PmfTable]:
     """The margins of each period of `future`."""
     outlook = _outlook_for(model, theta, data, future)
-    tables = [_next_table(outlook)]
+    tables = [margins_in_a_row(outlook.law, outlook.margin, outlook.variance)]
     if (horizon := int(future.lengths[0])) > 1:
         draws = _paths(model, theta, outlook, future)
         next(draws)
         for step, counts in enumerate(draws, 2):
-            room = (MOST_CELLS - sum(table.mass.size for table in tables)) // model.series
-            margins = [frequencies(own[:, None], step, horizon, room) for own in counts.T]
-            tables.append(MarginsOnly.of_each(margins))
+            room = MOST_CELLS - sum(table.mass.size for table in tables)
+            tables.append(unit_frequencies(counts, step, horizon, room))
     return tables
 
 
@@ -69,31 +65,3 @@ def _outlook(model: Any, theta: Array, sample: Sample, period: Period) -> _Outlo
     past = model.latest(theta, sample)
     law = means.law_at(model, theta, model.advance(theta, past, period)[0][:, None]).flat
     return _Outlook(past, law, law.margin(), law.variance[0])
-
-
-def _next_table(outlook: _Outlook) -> PmfTable:
-    mean, margin = np.floor(outlook.law.mean[0]), outlook.margin
-    reach = np.ceil(8 * np.sqrt(outlook.variance)) + 8
-    while True:
-        first = np.maximum(mean - reach, 0)
-        sizes = mean + reach - first + 1
-        if not sizes.max() * len(sizes) <= MOST_CELLS:
-            raise InputError(
-                f"The next period's distributions are too wide to tabulate: the largest mean is "
-                f"{mean.max():.3g}. Check any future exog or offset, or count in larger units."
-            )
-        if not (short := margin.cdf(first - 1) + margin.sf(mean + reach) > LOST_MASS).any():
-            break
-        reach = np.where(short, 2 * reach, reach)
-    mass = np.zeros((len(sizes), int(sizes.max())))
-    units, places = np.nonzero(np.arange(mass.shape[1]) < sizes[:, None])
-    # Blocks of one size, so that one kernel serves every forecast.
-    for start in range(0, len(units), _BLOCK):
-        unit, place = (x.take(start + np.arange(_BLOCK), mode="clip") for x in (units, places))
-        law = type(outlook.law)(outlook.law.coordinates[:, unit])
-        mass[unit, place] = run(_pmf, (), law, first[unit] + place, hot=True)
-    return MarginsOnly(tuple(first.astype(int).tolist()), mass, LOST_MASS)
-
-
-def _pmf(law: Family, counts: Array) -> Array:
-    return jnp.exp(law.log_pmf(counts[None]))

@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array
 
 from jaxcount.distributions.base import Family
-from jaxcount.models.base import MARGIN, Dynamics, Period, PmfTable, Spread
-from jaxcount.models.future import Future
+from jaxcount.models.base import MARGIN, Dynamics, Period, Spread
+from jaxcount.models.future import Future, PmfTable
 from jaxcount.models.observation_driven.filtering import believed, recent_levels
 from jaxcount.models.observation_driven.links import Link
 from jaxcount.models.observation_driven.presample import SHORTEST_WINDOW, Presample, presample
@@ -93,9 +93,12 @@ class MeanRecursion(Dynamics):
         raise NotImplementedError
 
     def exact_tables(
-        self, theta: np.ndarray, rates: np.ndarray, future: Future
+        self, theta: np.ndarray, rates: np.ndarray, future: Future, summed: bool
     ) -> list[PmfTable] | None:
-        """If `has_exact_forecasts`, each period's law from its `rates` after counts of zero."""
+        """If `has_exact_forecasts`, each period's law from its `rates` after counts of zero.
+
+        If `summed`, the one law of their sum.
+        """
         return None
 
     @property

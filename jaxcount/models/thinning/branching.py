@@ -40,6 +40,7 @@ class Branching(NamedTuple):
     """Periods that follow `pasts`, of which the last `wanted` are of interest.
 
     `chances` is (order, d, k). `innovations` is one law for all periods, or a batch (periods,).
+    If one law is wanted, it may be that of the sum over the last `summed` periods.
     """
 
     chances: np.ndarray
@@ -47,6 +48,7 @@ class Branching(NamedTuple):
     pasts: Pasts | None
     periods: int
     wanted: int = 1
+    summed: int = 1
 
     @property
     def load(self) -> int:
@@ -73,8 +75,8 @@ class Branching(NamedTuple):
     def steps(self, points: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Going back a period at a time: its points (d, m), and its parents' (order, d, m)."""
         order, series, kinds = self.chances.shape
-        chances, earlier = self.chances.reshape(-1, kinds), None
-        for _ in range(self.periods):
+        chances, earlier, given = self.chances.reshape(-1, kinds), None, points
+        for step in range(self.periods):
             of_parents = _real_product(chances, np.array(monomials(list(points))))
             of_parents += 1
             of_parents = of_parents.reshape(order, series, -1)
@@ -82,6 +84,8 @@ class Branching(NamedTuple):
                 of_parents[:-1] *= earlier
             yield points, of_parents
             points, earlier = of_parents[0], of_parents[1:]
+            if step + 1 < self.summed:
+                points = points * given
 
 
 def _real_product(real: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """A thinning model as the estimators and the simulator see it."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import jax.numpy as jnp
@@ -14,12 +15,12 @@ from jaxcount.models.base import (
     MARGIN,
     Parabolas,
     Period,
-    PmfTable,
     Proposal,
     Search,
     Spread,
     StationaryMoments,
 )
+from jaxcount.models.future import Future, PmfTable
 from jaxcount.models.moments import autocovariances
 from jaxcount.models.sample import Data, Sample
 from jaxcount.models.thinning import forecasting, gaps, sampling, second_order, starts
@@ -191,6 +192,12 @@ class Thinning(Structure):
 
     def forecast(self, theta: np.ndarray, data: Data, future: Data) -> list[PmfTable]:
         return forecasting.forecast(self, theta, data, future)
+
+    def paths(self, theta: np.ndarray, data: Data, future: Future) -> Iterator[np.ndarray]:
+        return forecasting.paths(self, theta, data, future)
+
+    def exact_total(self, theta: np.ndarray, data: Data, future: Future) -> PmfTable:
+        return forecasting.total(self, theta, data, future)
 
 
 def _covariance(law: Law) -> Array:

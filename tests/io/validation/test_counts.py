@@ -171,11 +171,15 @@ def test_batch_keeps_labels_and_dates(wrap):
     assert_array_equal(batch.values[1, :, 0], [4, 5, 6])
 
 
+@pytest.mark.parametrize("wrap", [np.array, list, lambda rows: pd.DataFrame(rows).T])
+def test_a_batch_keeps_a_series_without_counts(wrap):
+    assert_array_equal(as_batch(wrap([[1, 2], [NAN, NAN]]), 1).values[..., 0], [[1, 2], [NAN] * 2])
+
+
 @pytest.mark.parametrize(
     ("ys", "series", "message"),
     [
         (np.array([[1, 2, 3], [1, 2, -3]]), 1, "series 2 .*'y', row 3: -3 is negative"),
-        (np.array([[1, 2], [NAN, NAN]]), 1, "series 2 .*every count is missing"),
         ({"north": [1], "south": [1, 0.5]}, 1, r"series 2 \(south\).*row 2"),
         (np.ones((9, 2)), 2, r"\(R, n, 2\)"),
         (pd.DataFrame({"a": [1], "b": [1]}), 2, "not a batch"),

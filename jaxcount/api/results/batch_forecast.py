@@ -1,0 +1,58 @@
+"""From many fits and a caller's options to their `Forecasts`."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jaxcount.errors import InputError
+from jaxcount.estimation.bootstrap import Fitted
+from jaxcount.estimation.problem import Problem
+from jaxcount.forecasting.batch import Sources
+from jaxcount.forecasting.figures import Calendar
+from jaxcount.forecasting.forecast import future_data
+from jaxcount.forecasting.forecasts import Forecasts, Members
+from jaxcount.io.validation.counts import Batch
+from jaxcount.io.validation.covariates import forecast_periods
+from jaxcount.models.future import PATHS
+
+# A larger batch than this gets fewer paths by default, as they take nearly all of its time.
+_SMALL_BATCH, _FEWER_PATHS = 300, 1000
+
+
+def forecasts_of(
+    batch: Batch,
+    problem: Callable[[int], Problem],
+    fitted: Fitted,
+    rows: np.ndarray,
+    reasons: np.ndarray,
+    ahead: tuple[Any, Any, Any, Any, Any],
+) -> Forecasts:
+    """`rows` are the series' places in `fitted`; `ahead` are the arguments of `Fits.forecast`."""
+    (horizon, exog, offset, paths, seed), (data, estimator, estimates) = ahead, fitted
+    if paths is None:
+        paths = PATHS if len(batch) <= _SMALL_BATCH else _FEWER_PATHS
+    longest = int(batch.lengths.argmax())
+    future = future_data(problem(longest), horizon, exog, offset, paths, seed)
+    if future.exog is not None or future.offset is not None:
+        early = (batch.lengths < batch.lengths[longest]) & (reasons == "")
+        reasons = reasons.copy()
+        reasons[early] = (
+            "The series ends before the periods that the future exog or offset follows. Add "
+            "missing counts up to the end of the longest series."
+        )
+    if not len(kept := np.flatnonzero(reasons == "")):
+        raise InputError(f"No series can be forecast. For {batch.labels[0]}: {reasons[0]}")
+
+    def own(row: int) -> Problem:
+        return replace(problem(int(kept[row])), dynamics=estimator.model)
+
+    sources = Sources(
+        estimator.model, estimates.theta[rows[kept]], data.take(rows[kept]), own, future
+    )
+    pasts, which = batch.indexes()
+    # A series without any period has no dates of its own.
+    pasts = [past if len(past) else pasts[which[longest]] for past in pasts]
+    calendars = [Calendar(x, forecast_periods(x, future.horizon, exog, offset)) for x in pasts]
+    return Forecasts(sources, Members(batch.labels, calendars, which, reasons))

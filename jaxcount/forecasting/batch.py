@@ -1,0 +1,71 @@
+"""Forecast many separate series on all cores, keeping their figures but not their tables."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcount.errors import InputError
+from jaxcount.estimation.problem import Problem
+from jaxcount.forecasting.figures import measured
+from jaxcount.forecasting.source import Source
+from jaxcount.models.base import Dynamics
+from jaxcount.models.future import Future
+from jaxcount.models.sample import Data
+from jaxcount.runtime.batching import as_worker, chunk_size, in_chunks
+from jaxcount.runtime.effort import worth_optimising
+from jaxcount.runtime.progress import progress_bar
+
+# The most series in a chunk, and the most paths in all of them.
+_CHUNK = (64, 2**16)
+# About this many draws take as long as one period of a fit.
+_DRAWS_PER_PERIOD = 100
+
+
+class Measures(NamedTuple):
+    """For each of R series: what `measured` gives, its largest lost mass, and why it failed."""
+
+    values: np.ndarray
+    lost: np.ndarray
+    reasons: np.ndarray
+
+
+class Sources(NamedTuple):
+    """A `Source` for each series of `data`. `problem` gives that of one row."""
+
+    model: Dynamics
+    thetas: np.ndarray
+    data: Data
+    problem: Callable[[int], Problem]
+    future: Future
+
+    def measures(self, levels: Sequence[float], summed: bool) -> Measures:
+        """Of each period's law, or of their sum's. A series that fails has NaN."""
+        total, future = len(self.data), self.future
+        hot = worth_optimising(total * future.paths * future.horizon // _DRAWS_PER_PERIOD)
+
+        def of_chunk(rows: np.ndarray) -> Measures:
+            with as_worker(hot):
+                return self._of_rows(rows, levels, summed and future.horizon > 1)
+
+        size = chunk_size(total, min(_CHUNK[0], _CHUNK[1] // future.paths))
+        with progress_bar("Forecasting", total) as advance:
+            return in_chunks(of_chunk, total, size, advance)
+
+    def _of_rows(self, rows: np.ndarray, levels: Sequence[float], summed: bool) -> Measures:
+        shape = (len(rows), self.model.series, 1 if summed else self.future.horizon)
+        values = np.full((*shape, 2 + len(levels)), np.nan)
+        found = Measures(values, np.zeros(len(rows)), np.full(len(rows), "", object))
+        quick = self.model.forecast_each(
+            self.thetas[rows], self.data.take(rows), self.future, summed
+        )
+        for at, (row, tables) in enumerate(zip(rows.tolist(), quick, strict=True)):
+            if tables is None:
+                source = Source(self.problem(row), self.thetas[row], self.future)
+                try:
+                    tables = [source.total()] if summed else source.tables()
+                except InputError as error:
+                    found.reasons[at] = str(error)
+                    continue
+            values[at], found.lost[at] = measured(tables, levels), max(t.lost for t in tables)
+        return found
