@@ -20,6 +20,7 @@ nav:
       - api.md
       - checks.md
       - forecasts.md
+      - monitoring.md
       - custom.md
       - cli.md
       - files.md

@@ -24,6 +24,7 @@ SECTIONS = {
     "Fits": ("api.results", "api.selection", "api.loading", "results.bootstrap"),
     "Checks and tests": ("inference", "reporting", "results"),
     "Forecasts": ("forecasting",),
+    "Alarms": ("monitoring",),
     "Simulation studies": ("montecarlo", "api.contamination"),
     "Data": ("io", "api.covariates"),
     "Your own model": ("models", "distributions", "estimation"),
