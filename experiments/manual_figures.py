@@ -43,6 +43,12 @@ def networks() -> dict[str, Figure]:
     return {f"birdstrikes_{kind}": fit.plot(kind) for kind in ("components", "outliers")}
 
 
+def monitoring() -> dict[str, Figure]:
+    y = jc.datasets.load("nyc_cancellations")["united"]
+    fit = jc.INGARCH(mean_lags=0, family="negbin").fit(y[:"2013-11-30"])
+    return {"alarms": fit.monitor(y["2013-12-01":]).plot()}
+
+
 if __name__ == "__main__":
-    for name, figure in (readme() | tutorial() | networks()).items():
+    for name, figure in (readme() | tutorial() | networks() | monitoring()).items():
         figure.savefig(FOLDER / f"{name}.png", dpi=100)

@@ -19,7 +19,9 @@ def status_of(*arguments):
     return stop.value.code
 
 
-@pytest.mark.parametrize("command", ["", "check", "fit", "forecast", "simulate", "study"])
+@pytest.mark.parametrize(
+    "command", ["", "check", "fit", "forecast", "monitor", "simulate", "study"]
+)
 def test_help(command, capsys):
     assert status_of(*command.split(), "--help") == 0
     assert "Usage" in capsys.readouterr().out
@@ -40,6 +42,14 @@ def test_equal_dates_in_different_units_are_the_same_periods():
     assert as_covariates(exog, DATES.as_unit("ns")).values[:, 0].tolist() == Y.tolist()
     fits = [MODEL.fit(pd.Series(Y, DATES.as_unit(unit))) for unit in ("s", "ns")]
     assert str(jc.compare(fits)) == str(jc.compare([fits[0]] * 2))
+
+
+def test_later_dates_may_have_another_unit():
+    known = pd.DataFrame({"x": Y % 2}, DATES.as_unit("s"))
+    fit = MODEL.fit(pd.Series(Y, DATES.as_unit("ns"))[:100], exog=known[:100])
+    assert fit.forecast(8, exog=known[100:]).index.tolist() == DATES[100:].tolist()
+    later = fit.update(pd.Series(Y, known.index)[100:], exog=known[100:])
+    assert later.y.index.tolist() == DATES.tolist()
 
 
 def test_a_report(tmp_path):

@@ -16,6 +16,7 @@ from jaxcount.api.setting import Setting
 from jaxcount.display.text import some
 from jaxcount.errors import InputError, warn
 from jaxcount.estimation import information
+from jaxcount.estimation.alpha.tuning import GRID, Criterion
 from jaxcount.estimation.bootstrap import Fitted
 from jaxcount.estimation.estimator import Estimator
 from jaxcount.estimation.methods import DEFAULT, METHODS
@@ -23,7 +24,6 @@ from jaxcount.estimation.on_cluster import estimates_on
 from jaxcount.estimation.optimize.status import Status
 from jaxcount.estimation.problem import Problem
 from jaxcount.estimation.search import Estimate
-from jaxcount.estimation.tuning import GRID, Criterion
 from jaxcount.io import options
 from jaxcount.io.time.timeline import describe_row
 from jaxcount.io.validation.counts import Batch

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import typer
 
 from jaxcount import __version__
-from jaxcount.cli import check, examples, fit, forecast, simulate, study
+from jaxcount.cli import check, examples, fit, forecast, monitor, simulate, study
 from jaxcount.cli.console import reporting
 from jaxcount.cli.parsing import with_groups
 
@@ -31,6 +31,7 @@ app = typer.Typer(
 app.command()(with_groups(check.check))
 app.command()(with_groups(fit.fit))
 app.command()(with_groups(forecast.forecast))
+app.command()(with_groups(monitor.monitor))
 app.command()(with_groups(simulate.simulate))
 app.command()(study.study)
 app.command()(examples.examples)
@@ -53,6 +54,9 @@ def _options(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Exit with 0 when done, 1 if a fit or study failed, 2 for bad input, and 130 on Ctrl-C."""
+    """Exit with 0 when done, 1 if a fit or study failed, 2 for bad input, and 130 on Ctrl-C.
+
+    `monitor --exit-on-alarm` adds 3 for an alarm.
+    """
     with reporting():
         app(sys.argv[1:] if arguments is None else list(arguments), prog_name="jaxcount")

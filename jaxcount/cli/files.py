@@ -64,7 +64,12 @@ class Reading:
     skip_rows: Annotated[int | None, Option(metavar="N", help="Rows above the table.")] = None
 
     def table(
-        self, file: str, covariates: Sequence[str] = (), counts: bool = True, fill: bool = True
+        self,
+        file: str,
+        covariates: Sequence[str] = (),
+        counts: bool = True,
+        fill: bool = True,
+        keep_empty: bool = False,
     ) -> "Table":
         """Read `file`, and say which columns are used."""
         from jaxcount.io.files.reading import read_table
@@ -77,7 +82,9 @@ class Reading:
             parsing.refuse(how.keys() & _FOR_COUNTS, "no counts are read from this file")
         if self.delimiter in ("tab", r"\t"):
             how["delimiter"] = "\t"
-        table = read_table(file, chosen if counts else (), covariates, fill=fill, **how)
+        table = read_table(
+            file, chosen if counts else (), covariates, fill=fill, keep_empty=keep_empty, **how
+        )
         tell(table.note)
         return table
 

@@ -38,7 +38,7 @@ class Job(NamedTuple):
     ) -> "Job":
         """Read the file and build the model: for all the series, or for `each` one."""
         how = fitting.keywords()
-        table = reading.table(file, covariates.columns)
+        table = reading.table(file, covariates.columns, keep_empty=each)
         known = covariates.known(table.covariates, table.counts.index)
         units = list(table.counts.columns)
         model = modelling.build(1 if each else len(units), bool(covariates.season), units)

@@ -12,9 +12,9 @@ from jaxcount.io import options
 from jaxcount.models.sample import Data, bucket
 from jaxcount.models.simulation import Simulator
 from jaxcount.runtime.batching import as_worker, chunk_rows, worth_optimising
+from jaxcount.runtime.cluster.workers import workers_of
 from jaxcount.runtime.devices import uses_vmap
 from jaxcount.runtime.progress import progress_bar
-from jaxcount.runtime.workers import workers_of
 
 # The most periods in the resamples that one thread holds at a time.
 _CHUNK_PERIODS = 2**15

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcount.estimation import gmm, least_squares, search
+from jaxcount.estimation import search
+from jaxcount.estimation.moments import gmm, least_squares
 from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Sample
 from jaxcount.runtime.steps import Steps

@@ -12,9 +12,9 @@ from jaxcount.estimation.methods import METHODS
 from jaxcount.estimation.search import Estimate
 from jaxcount.models.sample import Data, Sample
 from jaxcount.runtime.batching import as_worker, chunk_rows
+from jaxcount.runtime.cluster.workers import workers_of
 from jaxcount.runtime.effort import Effort, worth_optimising
 from jaxcount.runtime.progress import progress_bar
-from jaxcount.runtime.workers import workers_of
 
 
 def estimates_on(client: Any, estimator: Estimator, data: Data) -> Estimate:

@@ -1,7 +1,7 @@
 """The binomial AR(1) of McKenzie (1985), and its beta-binomial extension."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +23,7 @@ from jaxcount.models.future import Future, PmfTable
 from jaxcount.models.pmf_tables import MOST_CELLS
 from jaxcount.models.sample import Data, Sample, delayed
 from jaxcount.models.thinning.laws.contour import NOISE, pmf_power
+from jaxcount.models.window import Window
 from jaxcount.numerics.expansion import Jet, forward_jet, parabola
 from jaxcount.numerics.special import log
 from jaxcount.numerics.sweeps import by_forward_mode, sweep
@@ -137,6 +138,18 @@ class Bounded(Dynamics):
         """The last count, and the distribution functions (2, trials, count) of the thinnings."""
         count = jnp.where(at_zero, 0, jnp.round(self.units * theta[0])).astype(int)
         return count, jnp.cumsum(jnp.exp(jnp.stack(self._thinnings(theta))), axis=1).mT
+
+    def moments_after(
+        self, theta: Array, state: Window, period: Period
+    ) -> tuple[Array, Array, Callable[[Array], Window]]:
+        # The tables of `conditional` take whole counts only.
+        previous, phi = state.counts[:, 0], theta[2:].sum()
+        groups = list(zip((previous, self.units - previous), _chances(theta), strict=True))
+        means, variances = zip(
+            *((n * p, n * p * q * (1 + jnp.maximum(n - 1, 0) * phi)) for n, (p, q) in groups),
+            strict=True,
+        )
+        return jnp.add(*means), jnp.add(*variances), lambda y: state._replace(counts=y[:, None])
 
     def refreshed(self, theta: Array, state: Any) -> Any:
         return state[0], self.initial_state(theta, jnp.array(False))[1]

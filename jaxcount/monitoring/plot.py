@@ -33,6 +33,7 @@ def plot_watch(new: Counts, found: Verdicts, series: Any, ax: Any) -> Figure:
         panel.plot(x, y, "o", ms=3.2, mew=0, color=INK, label="count")
         if far.any():
             panel.plot(x[far], y[far], "^", ms=8, color=RED, label="alarm")
+        panel.use_sticky_edges = False
         count_axis(panel, np.fmax(y, found.threshold[:, i]))
         panel.set_title(literal(new.columns[i], 70), loc="left")
     add_legend(figure, panels, ax)

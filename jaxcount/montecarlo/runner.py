@@ -10,9 +10,9 @@ from jaxcount.montecarlo.chunk import Chunk, FromConfig, compute
 from jaxcount.montecarlo.design import Design
 from jaxcount.montecarlo.store import Store
 from jaxcount.runtime.batching import chunk_rows
+from jaxcount.runtime.cluster.versions import versions
+from jaxcount.runtime.cluster.workers import Workers, workers_of
 from jaxcount.runtime.progress import progress_bar
-from jaxcount.runtime.versions import versions
-from jaxcount.runtime.workers import Workers, workers_of
 
 # A checkpoint holds at most about this many periods, or else one kernel call's worth.
 _CHECKPOINT_PERIODS = 2**16

@@ -15,7 +15,7 @@ from jaxcount.io.files.storing import atomically, read_document, require_version
 from jaxcount.montecarlo import config
 from jaxcount.montecarlo.chunk import Chunk, Records
 from jaxcount.montecarlo.design import VERSION, Design, fingerprint
-from jaxcount.runtime.versions import NAMES
+from jaxcount.runtime.cluster.versions import NAMES
 
 FORMAT = "jaxcount study"
 _CHUNK_NAME = re.compile(r"(\d+)_(\d+)_(\d+)\.npz")

@@ -15,7 +15,7 @@ from jaxcount.io import options
 from jaxcount.montecarlo import summary
 from jaxcount.montecarlo.design import Design, Estimation, Testing
 from jaxcount.montecarlo.store import Store
-from jaxcount.runtime.versions import NAMES
+from jaxcount.runtime.cluster.versions import NAMES
 
 # Enough to outweigh the cost of making a frame, and few enough to bound memory.
 _CHUNKS_PER_FRAME = 32

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxcount as jc
-from jaxcount.estimation import amse
+from jaxcount.estimation.alpha import amse
+from jaxcount.estimation.alpha.tuning import Criterion
 from jaxcount.estimation.estimator import Estimator
-from jaxcount.estimation.tuning import Criterion
 from jaxcount.models.sample import Data
 from tests import oracles
 

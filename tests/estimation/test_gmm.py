@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize
 
 import jaxcount as jc
-from jaxcount.estimation.gmm import RIDGE
+from jaxcount.estimation.moments.gmm import RIDGE
 from jaxcount.montecarlo import config
 from jaxcount.runtime.batching import as_worker
 

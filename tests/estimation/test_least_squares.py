@@ -5,8 +5,8 @@ import pytest
 from scipy import optimize, stats
 
 import jaxcount as jc
-from jaxcount.estimation import least_squares
 from jaxcount.estimation.bootstrap import Fitted, resample
+from jaxcount.estimation.moments import least_squares
 from jaxcount.runtime.batching import as_worker
 from jaxcount.runtime.compiling import run
 

@@ -86,6 +86,15 @@ def test_the_bootstrap_agrees_with_the_limit_and_a_trend_asks_for_it():
 
 
 @slow
+@pytest.mark.filterwarnings("ignore::jaxcount.FitWarning")
+def test_the_report_has_the_test_only_if_it_rejects(tmp_path):
+    for change in (None, jc.Change(60, {"omega": 5})):
+        fit = MODEL.fit(MODEL.simulate(PARAMS, 120, change=change))
+        page = fit.report(tmp_path / "fit.html").read_text(encoding="utf-8")
+        assert ("A change in the parameters" in page) == (change is not None)
+
+
+@slow
 def test_a_change_reaches_a_model_that_keeps_tables():
     change = jc.Change(200, {"pi": 0.8})
     y = jc.BinomialAR(20).simulate([0.2, 0.3], 400, change=change)

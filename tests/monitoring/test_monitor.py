@@ -151,3 +151,23 @@ def test_one_new_period_takes_the_next_label(new):
     found = as_later(new, ("a", "b"), WEEKS[:3])
     assert_array_equal(found.values, [[np.nan, 2]])
     assert found.index.equals(WEEKS[3:4])
+
+
+@slow
+@pytest.mark.filterwarnings("ignore::jaxcount.FitWarning")
+def test_a_batch_gets_the_alarms_of_its_own_fits():
+    y = pd.DataFrame(MODEL.simulate(PARAMS, 130, 3).T, columns=["a", "b", "c"]).assign(d=np.nan)
+    fits = MODEL.fit_many(y[:120])
+    watch = fits.monitor(y[120:].iloc[:, ::-1])
+    assert watch.failures.to_dict() == {"d": "Every count is missing."}
+    alone = fits.loc["b"].monitor(y["b"][120:]).table
+    pd.testing.assert_frame_equal(
+        watch.table.xs("b", level="series"), alone, check_index_type=False
+    )
+
+
+@slow
+def test_a_missing_bounded_count_enters_as_its_mean():
+    fit = jc.BetaBinomialAR(20).fix([5, 9, 4, 13], {"pi": 0.4, "rho": 0.5, "phi": 0.1})
+    table = fit.monitor([np.nan, np.nan, 3]).table
+    assert_allclose(table["expected"], fit.forecast(3).mean)

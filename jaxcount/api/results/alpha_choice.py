@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxcount.api.results.fit import Fit
 from jaxcount.display.text import Shown
-from jaxcount.estimation.tuning import Candidate
+from jaxcount.estimation.alpha.tuning import Candidate
 
 
 class AlphaChoice(Shown):

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcount.api.results.batch_forecast import forecasts_of
+from jaxcount.api.results.carrying import monitored_each
 from jaxcount.api.results.fit import Fit
 from jaxcount.display.text import Shown
 from jaxcount.errors import InputError, warn
@@ -21,6 +22,7 @@ from jaxcount.estimation.problem import Problem
 from jaxcount.forecasting.forecasts import Forecasts
 from jaxcount.io import options
 from jaxcount.io.validation.counts import Batch
+from jaxcount.monitoring.watch import Watch
 from jaxcount.runtime.progress import progress_bar, with_progress
 
 
@@ -278,6 +280,40 @@ class Fits(Shown):
         return forecasts_of(
             self._batch, self._problem, self._fitted, self._places, self._reasons, ahead
         )
+
+    @with_progress("Monitoring")
+    def monitor(
+        self,
+        new: Any,
+        false_alarms: float = 0.01,
+        *,
+        exog: Any = None,
+        offset: Any = None,
+        rise: float = 1.5,
+        seed: int = 0,
+    ) -> Watch:
+        """Watch every series, as one batch on all cores. Each gets the alarms of its own `Fit`.
+
+        Parameters
+        ----------
+        new : DataFrame, mapping or ndarray
+            The later counts: a column for each series, or an array with a row for each.
+        false_alarms, exog, offset, rise, seed
+            As in `Fit.monitor`. The series share the covariates.
+
+        Returns
+        -------
+        Watch
+            The alarms by period and series, and a reason for each series that was left out.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fits = jc.INGARCH(family="negbin").fit_many(jc.datasets.load("us_strikes"))
+        >>> len(fits.monitor({"strikes": [4, 3, 30]}).alarms)
+        1
+        """
+        return monitored_each(self, new, exog, offset, false_alarms, rise, seed)
 
     @cached_property
     def _rows(self) -> dict[Hashable, int]:

@@ -131,10 +131,11 @@ def read_table(
     header: bool | None = None,
     skip_rows: int | None = None,
     fill: bool = True,
+    keep_empty: bool = False,
 ) -> Table:
     """As `read_counts`, with the columns `covariates` as floats. `columns=()` reads them alone.
 
-    Without `fill`, absent periods are not added.
+    Without `fill`, absent periods are not added. With `keep_empty`, a series may have no count.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the path of a file, not {type(path).__name__}.")
@@ -153,6 +154,7 @@ def read_table(
         decimal=decimal,
         day_first=day_first,
         fill=fill,
+        keep_empty=keep_empty,
     )
     source = os.fspath(path)
     try:

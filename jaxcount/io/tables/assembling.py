@@ -59,7 +59,9 @@ def assemble(text: Text, ask: Request) -> Table:
         counts = settled(counts, ask.blank, ask.cumulative, ask.negative)
         if not (ask.cumulative or ask.events):
             tell_totals(counts)
-        counts = _typed(_observed(counts, drop=bool(roles.by) and not roles.series))
+        if not ask.keep_empty:
+            counts = _observed(counts, drop=bool(roles.by) and not roles.series)
+        counts = _typed(counts)
     note = _note(text, time, roles, ask, turned, counts.shape[1])
     sources = tuple(roles.named) if roles.by else ()
     return Table(counts, covariates.iloc[len(covariates) - len(counts) :], note, sources)

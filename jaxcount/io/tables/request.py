@@ -28,6 +28,7 @@ class Request:
     decimal: str | None
     day_first: bool | None
     fill: bool
+    keep_empty: bool = False
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

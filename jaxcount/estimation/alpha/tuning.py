@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcount.estimation import amse
+from jaxcount.estimation.alpha import amse
 from jaxcount.estimation.estimator import Estimator
 from jaxcount.estimation.optimize.status import Status
 from jaxcount.estimation.search import Estimate

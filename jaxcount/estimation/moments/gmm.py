@@ -16,7 +16,7 @@ from jax import Array, lax
 
 from jaxcount.distributions.base import Law
 from jaxcount.errors import InputError
-from jaxcount.estimation import least_squares
+from jaxcount.estimation.moments import least_squares
 from jaxcount.estimation.optimize.region import Region
 from jaxcount.estimation.optimize.solver import Evaluation, minimize
 from jaxcount.estimation.search import Estimate, Request, conclude

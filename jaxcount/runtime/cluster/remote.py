@@ -16,8 +16,8 @@ from typing import Any
 import jax
 
 from jaxcount.errors import ClusterError, InputError
+from jaxcount.runtime.cluster.versions import difference, versions
 from jaxcount.runtime.devices import devices
-from jaxcount.runtime.versions import difference, versions
 
 _REMEDY = "Install the same jaxcount and JAX on every worker, and restart the workers."
 
@@ -53,7 +53,7 @@ def entry_point() -> Callable[[bytes, bytes, bytes], tuple[str, str, bytes]]:
 
         address = get_worker().address
         try:
-            from jaxcount.runtime.remote import serve
+            from jaxcount.runtime.cluster.remote import serve
         except ImportError as error:
             return address, f"lacks this version of jaxcount ({error})", b""
         return address, *serve(expected, task, argument)

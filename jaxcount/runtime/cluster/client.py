@@ -10,9 +10,9 @@ from itertools import islice
 from typing import Any
 
 from jaxcount.errors import ClusterError, InputError, warn
-from jaxcount.runtime import remote
+from jaxcount.runtime.cluster import remote
+from jaxcount.runtime.cluster.versions import versions
 from jaxcount.runtime.progress import progress_hidden
-from jaxcount.runtime.versions import versions
 
 _SECONDS_BETWEEN_COUNTS = 1.0
 _SECONDS_TO_FETCH = 30

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jaxcount.runtime.batching import chunk_size, in_parallel, worker_count
-from jaxcount.runtime.cluster import Cluster, connected
+from jaxcount.runtime.cluster.client import Cluster, connected
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -1,0 +1,159 @@
+"""jaxcount monitor"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import jaxcount as jc
+from jaxcount.cli import console, parsing
+from jaxcount.cli.covariates import Covariates, Known
+from jaxcount.cli.each import Each, finish, warn_of_doubts, working
+from jaxcount.cli.files import Reading, is_saved_fit, require_writable
+from jaxcount.cli.fit import Job
+from jaxcount.cli.modelling import Fitting, Modelling
+from jaxcount.cli.output import Csv, one_format, show_table
+from jaxcount.errors import InputError, warn
+from jaxcount.io import options
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ALARM_STATUS = 3
+
+
+def monitor(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="Counts, with --from; or a saved fit (.json).")
+    ],
+    new: Annotated[
+        str | None, typer.Argument(metavar="[NEW]", help="For a saved fit, the later counts.")
+    ] = None,
+    *,
+    first: Annotated[
+        str | None,
+        typer.Option("--from", metavar="DATE", help="Fit the periods before it; watch the rest."),
+    ] = None,
+    false_alarms: Annotated[
+        float, typer.Option(metavar="P", help="The chance of a false alarm, per period and series.")
+    ] = 0.01,
+    rise: Annotated[
+        float, typer.Option(metavar="X", help="The rise to look for, in standard deviations.")
+    ] = 1.5,
+    seed: Annotated[int, typer.Option(metavar="N", help="The seed that sets the limit.")] = 0,
+    exit_on_alarm: Annotated[
+        str | None,
+        typer.Option(metavar="WHEN", help="Exit with 3 on an alarm in the last period, or in any."),
+    ] = None,
+    each: Each = False,
+    as_json: parsing.Json = False,
+    csv: Csv = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE.png", help="Draw the counts and the alarms.")
+    ] = None,
+    modelling: Modelling,
+    fitting: Fitting,
+    covariates: Covariates,
+    reading: Reading,
+) -> None:
+    """Raise alarms where new counts are too high, at a known rate of false ones.
+
+    \b
+    Examples:
+      jaxcount monitor example:us_strikes --from 1975-01 --family negbin
+      jaxcount monitor cases.csv --from 2024-01-01 --each --family negbin --season 52 --csv
+      jaxcount monitor fit.json cases.csv --exit-on-alarm last
+    """
+    from jaxcount.monitoring.watch import settings
+
+    how = dict(
+        zip(("false_alarms", "rise", "seed"), settings(false_alarms, rise, seed), strict=True)
+    )
+    one_format(json=as_json, csv=csv)
+    if exit_on_alarm is not None:
+        options.choice("--exit-on-alarm", exit_on_alarm, ("last", "any"))
+    plot = plot and plot.expanduser()
+    if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"--plot {plot} must end in .png, .pdf or .svg.")
+    require_writable([file, new, modelling.network, covariates.units], plot=plot)
+    with working():
+        if is_saved_fit(file):
+            given = [
+                n for group in (modelling, fitting, covariates) for n in options.changed(group)
+            ]
+            settled = [name for name in given if name not in ("offset", "exposure")]
+            settled += ["each"] * each + ["from"] * bool(first)
+            parsing.refuse(settled, "the saved fit settles it")
+            if new is None:
+                raise InputError("Name the file of new counts after the saved fit.")
+            fitted: Any = jc.load(file)
+            counts, known = _after_fit(fitted, new, covariates, reading)
+        else:
+            if new is not None or first is None:
+                raise InputError(
+                    "Give one file of counts and --from DATE, or a saved fit and a file."
+                )
+            job = Job.of(file, modelling, fitting, covariates, reading, each)
+            job, counts, known = _split(job, first)
+            fitted = job.run_each() if each else job.run()
+        watch = fitted.monitor(counts, **known._asdict(), **how)
+
+    if csv:
+        show_table(watch.to_frame(), as_csv=True)
+    else:
+        (console.show_json if as_json else console.show)(watch.to_dict() if as_json else watch)
+    if plot:
+        watch.plot().savefig(plot)
+    if each:
+        warn_of_doubts(fitted)
+    for doubt in () if each else fitted.warnings:
+        warn(doubt)
+    alarms = watch.table["alarm"].to_numpy().reshape(len(counts), -1)
+    raised = bool(exit_on_alarm and alarms[-1 if exit_on_alarm == "last" else 0 :].any())
+    try:
+        finish(watch.failures, counts.shape[1], in_table=False)
+    finally:
+        # A series that failed must not hide another's alarm.
+        if raised:
+            raise typer.Exit(_ALARM_STATUS)
+    if not each and not fitted.converged:
+        raise typer.Exit(1)
+
+
+def _split(job: Job, first: str) -> tuple[Job, "pd.DataFrame", Known]:
+    """The job for the periods before `first`, and the counts and covariates of the rest."""
+    from jaxcount.io.validation.later import first_row_from
+
+    at = first_row_from(job.counts.index, first)
+    before, after = (
+        Known(*(None if table is None else table.iloc[rows] for table in job.known))
+        for rows in (slice(at), slice(at, None))
+    )
+    return job._replace(counts=job.counts.iloc[:at], known=before), job.counts.iloc[at:], after
+
+
+def _after_fit(
+    fit: "jc.Fit", file: str, covariates: Covariates, reading: Reading
+) -> tuple["pd.DataFrame", Known]:
+    """The counts of `file` that the fit has not seen, with their covariates."""
+    from jaxcount.io.validation.later import rows_seen
+
+    past = Known.to_continue(fit, bool(covariates.offset_columns))
+    if (past.offset is None) != (not covariates.offset_columns):
+        raise InputError(
+            "The fit has no offset, so --offset and --exposure do not apply."
+            if past.offset is None
+            else "The fit has an offset. Name its column by --offset or --exposure."
+        )
+    own = past.not_continued()
+    needed = list(dict.fromkeys(own + covariates.offset_columns))
+    table = reading.table(file, needed, keep_empty=True)
+    seen = rows_seen(table.counts.index, fit._problem.counts.index)
+    if seen == len(table.counts):
+        raise InputError(f"{file} has no period after those of the fit.")
+    if seen:
+        console.tell(f"Passed over the first {seen:,} periods, which the fit has seen.")
+    counts = table.counts.iloc[seen:]
+    rows = table.covariates.iloc[seen:] if needed else counts
+    exog = rows[own].join(past.continued(len(rows), rows).set_axis(rows.index))
+    return counts, Known(None if past.exog is None else exog, covariates.offsets(rows))

@@ -1,0 +1,1 @@
+"""Estimators that take moments or the pgf, and no probabilities."""
