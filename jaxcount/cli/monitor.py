@@ -1,5 +1,7 @@
 """jaxcount monitor"""
 
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -147,7 +149,13 @@ def _after_fit(
         )
     own = past.not_continued()
     needed = list(dict.fromkeys(own + covariates.offset_columns))
-    table = reading.table(file, needed, keep_empty=True)
+    table = None
+    if reading.columns is None and file != "-":
+        # Only a column that is named is kept when all of its new counts are missing.
+        with suppress(InputError):
+            named = replace(reading, columns=",".join(fit._problem.counts.columns))
+            table = named.table(file, needed, keep_empty=True)
+    table = table or reading.table(file, needed, keep_empty=True)
     seen = rows_seen(table.counts.index, fit._problem.counts.index)
     if seen == len(table.counts):
         raise InputError(f"{file} has no period after those of the fit.")

@@ -49,7 +49,8 @@ def test_a_saved_fit_and_a_growing_file_agree_with_one_file(cli, counts):
 
 @pytest.mark.slow
 def test_a_series_that_fails_hides_no_alarm(cli, counts, tmp_path):
-    counts.drop(columns="people").assign(closed=np.nan).to_csv("each.csv")
+    long = counts.drop(columns="people").assign(closed=np.nan).rename_axis(columns="region")
+    long.melt(ignore_index=False, value_name="cases").to_csv("each.csv")
     call = ("monitor", "each.csv", "--from", FIRST, "--each", "--mean-lags", "0")
     found = cli(*call, "--plot", "alarms.png")
     assert found.status == 1 and "closed: Every count is missing" in found.err

@@ -168,6 +168,6 @@ def test_a_batch_gets_the_alarms_of_its_own_fits():
 
 @slow
 def test_a_missing_bounded_count_enters_as_its_mean():
-    fit = jc.BetaBinomialAR(20).fix([5, 9, 4, 13], {"pi": 0.4, "rho": 0.5, "phi": 0.1})
+    fit = jc.BetaBinomialAR(20).fix([5, 9, 4, 13] * 9, {"pi": 0.4, "rho": 0.5, "phi": 0.1})
     table = fit.monitor([np.nan, np.nan, 3]).table
     assert_allclose(table["expected"], fit.forecast(3).mean)
