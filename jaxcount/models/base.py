@@ -413,6 +413,10 @@ class Dynamics:
         """The spectral radius of that autoregression. `exog` is as in `Data`."""
         return spectral_radius(self.lag_matrices(theta))
 
+    def inertia(self, theta: np.ndarray) -> float:
+        """The rate at which fitted means forget where they began, given the counts."""
+        return 0.0
+
     def count_dynamic(self, free: np.ndarray) -> int:
         """How many of the `free` parameters shape the autocorrelation."""
         inside = np.clip(0.1, *self.bounds)

@@ -56,6 +56,15 @@ def is_stationary(model: Dynamics, estimate: Estimate, exog: np.ndarray | None =
     return not held_back and persistence(model, estimate, exog) < 1
 
 
+def never_forgets(model: Dynamics, estimate: Estimate) -> bool:
+    """Whether the recursion hardly forgets its start, although the process soon forgets a shock.
+
+    Only a negative weight on past counts allows that.
+    """
+    slowest = 1 - 2 / max(int(estimate.terms), 2)
+    return model.inertia(estimate.theta) > slowest >= persistence(model, estimate)
+
+
 def of_estimate(problem: Problem, estimate: Estimate) -> Iterator[str]:
     """The reasons to distrust an estimate, each with a remedy where there is one."""
     if advice := Status(estimate.status).advice:
@@ -66,6 +75,12 @@ def of_estimate(problem: Problem, estimate: Estimate) -> Iterator[str]:
     redundant = {} if given else redundant_covariates(problem, estimate)
     yield from redundant.values()
     yield from _long_memory(problem, estimate)
+    if not given and never_forgets(problem.dynamics, estimate):
+        yield (
+            "The fitted means never forget where they began: past means have a weight near 1, "
+            "which past counts offset. Such a fit follows this series' noise, and predicts poorly. "
+            "Try mean_lags=0 (--mean-lags 0)."
+        )
     explained = {name for names in redundant for name in names}
     unidentified, weak = (
         [name for name in flagged(problem.names, estimate, flag) if name not in explained]

@@ -110,3 +110,14 @@ def test_a_redundant_covariate_is_called_that(w, fixed, relation):
     found = jc.INGARCH(link="log").fit(Y, exog=exog, fixed=fixed).warnings
     said = [text.split(", so")[0] for text in found if "Covariate" in text or "identify w" in text]
     assert said == ([f"Covariate 'w' is {relation}"] if relation else [])
+
+
+@pytest.mark.slow
+def test_means_that_never_forget_their_start_are_pointed_out():
+    model, waves = jc.INGARCH(link="log"), jc.covariates.seasonal(pd.RangeIndex(260), 52)
+    fits = model.fit_many(
+        model.simulate([-1.2, 0.1, 0.3, 0.2, 0.15], 260, 20, exog=waves), exog=waves
+    )
+    a, b = fits.params["a"].abs(), fits.params["b"]
+    noisy = (a > 1 - 2 / 260) & ((fits.params["a"] + b).abs() <= 1 - 2 / 260)
+    assert 0 < noisy.sum() < 20 and fits.warnings.str.contains("never forget").equals(noisy)

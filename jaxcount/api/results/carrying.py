@@ -10,7 +10,7 @@ import pandas as pd
 from jaxcount.api import limits
 from jaxcount.api.ceiling import require_within
 from jaxcount.errors import InputError, warn
-from jaxcount.estimation.estimator import Estimator
+from jaxcount.estimation.estimator import Estimator, row_of
 from jaxcount.estimation.problem import Problem
 from jaxcount.estimation.search import Estimate
 from jaxcount.forecasting.forecast import known_later
@@ -20,8 +20,10 @@ from jaxcount.models.sample import Data
 from jaxcount.monitoring.cusum import Verdicts, watch
 from jaxcount.monitoring.watch import Watch, settings
 from jaxcount.results.fit_result import FitResult
+from jaxcount.results.fit_warnings import never_forgets
 
 EXPLOSIVE = "Paths simulated from this fit explode, so no threshold can be set. Try another model."
+_NOISY = ", which can double or treble the false alarms. Try mean_lags=0 (--mean-lags 0)."
 _ENDS_EARLY = "It does not end in the period that the new counts follow. Add missing counts."
 
 
@@ -60,6 +62,8 @@ def monitored(fit: FitResult, new: Any, exog: Any, offset: Any, *options: Any) -
     result = Watch(problem.model, counts, Verdicts(*(part[0] for part in found)), how[0], {})
     if not fit.converged:
         warn("The fit did not converge, so its alarms are unreliable.")
+    if never_forgets(problem.dynamics, fit._estimate):
+        warn(f"The fitted means never forget where they began{_NOISY}")
     if any("overdispersed" in doubt for doubt in fit.warnings):
         warn("The counts vary more than this model allows, so it will raise too many false alarms.")
     for warning in result.warnings:
@@ -100,6 +104,8 @@ def monitored_each(fits: Any, new: Any, exog: Any, offset: Any, *options: Any) -
         reasons[kept[~sound]], kept = EXPLOSIVE, kept[sound]
     if not len(kept):
         raise InputError(f"No series can be monitored. For {names[0]!r}: {reasons[0]}")
+    if noisy := sum(never_forgets(estimator.model, row_of(estimates, row)) for row in rows):
+        warn(f"The means of {noisy:,} of {len(rows):,} fits never forget where they began{_NOISY}")
     result = Watch(
         problem.model,
         Counts(counts.values[:, kept], tuple(names[k] for k in kept), counts.index),

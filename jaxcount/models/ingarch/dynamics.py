@@ -20,6 +20,7 @@ from jaxcount.models.ingarch.recursion import (
     stationary_predictor,
 )
 from jaxcount.models.ingarch.structure import Structure
+from jaxcount.models.moments import spectral_radius
 from jaxcount.models.observation_driven.forecasting import Forecasting
 from jaxcount.models.sample import Sample
 
@@ -120,6 +121,9 @@ class Ingarch(Structure, Forecasting):
 
     def lag_matrices(self, theta: np.ndarray) -> np.ndarray:
         return self.by_lag(theta).sum(0)
+
+    def inertia(self, theta: np.ndarray) -> float:
+        return spectral_radius(self.by_lag(theta)[0])
 
     def moments(self, theta: np.ndarray, lags: int) -> StationaryMoments:
         return stationary.moments(self, theta, lags)
