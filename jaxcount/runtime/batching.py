@@ -94,14 +94,21 @@ def in_chunks(
 ) -> Result:
     """`task(row numbers)` for each chunk of `total` rows, in parallel, and joined in order."""
 
-    def of_chunk(first: int) -> tuple[int, Result]:
-        return first, task(np.arange(first, min(first + size, total)))
+    def of_chunk(rows: range) -> tuple[range, Result]:
+        return rows, task(np.arange(rows.start, rows.stop))
 
-    firsts, parts = range(0, total, size), {}
-    for first, part in in_parallel(of_chunk, firsts) if total > size else [of_chunk(0)]:
-        parts[first] = part
-        advance(min(size, total - first))
-    return jax.tree.map(lambda *leaves: np.concatenate(leaves), *(parts[i] for i in firsts))
+    chunks = [range(first, min(first + size, total)) for first in range(0, total, size)]
+    found = in_parallel(of_chunk, chunks) if total > size else [of_chunk(range(total))]
+    return in_order(found, advance)
+
+
+def in_order(found: Iterable[tuple[range, Result]], advance: Callable[[int], None]) -> Result:
+    """The results of chunks of rows, which may finish in any order, joined in that of the rows."""
+    parts = {}
+    for rows, part in found:
+        parts[rows.start] = part
+        advance(len(rows))
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves), *map(parts.get, sorted(parts)))
 
 
 def run_rows(

@@ -4,10 +4,9 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing, contextmanager
 from typing import Any, TypeVar
 
-import jax
 import numpy as np
 
-from jaxcount.runtime.batching import chunk_size, in_parallel, worker_count
+from jaxcount.runtime.batching import chunk_size, in_order, in_parallel, worker_count
 from jaxcount.runtime.cluster.client import Cluster, connected
 
 Item = TypeVar("Item")
@@ -61,9 +60,5 @@ class Workers:
         argument: Callable[[range], Any] = np.array,
     ) -> Result:
         """The `results` for chunks of `total` rows, joined in the order of the rows."""
-        parts = {}
         with closing(self.results(task, self.cut(range(total), total, largest), argument)) as found:
-            for rows, part in found:
-                parts[rows.start] = part
-                advance(len(rows))
-        return jax.tree.map(lambda *leaves: np.concatenate(leaves), *map(parts.get, sorted(parts)))
+            return in_order(found, advance)
