@@ -52,7 +52,9 @@ def estimator_for(
     )
     if which := _outliers_to_filter(how.get("filter_outliers", False)):
         if (filtered := model.with_outlier_filter(which)) is None:
-            raise InputError("filter_outliers applies to INGARCH models only.")
+            raise InputError(
+                "filter_outliers applies to INGARCH models, endemic-epidemic ones and recursions."
+            )
         model = filtered
     method = options.choice("method", how.get("method", DEFAULT), METHODS)
     cov_type = how.get("cov_type", information.SANDWICH)

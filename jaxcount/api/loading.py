@@ -106,9 +106,10 @@ def _fit_from(document: dict[str, Any]) -> Fit:
         multipliers=np.zeros(len(estimator.model.constraints)),
         unit_se=np.array(document.get("unit_se", []), float).reshape(len(names) - size),
     )
+    first = int(document.get("estimated_from", 0))
     return model._result(
         problem,
-        replace(estimator, given=bool(document["given"])),
+        replace(estimator, given=bool(document["given"]), estimated_from=first),
         estimate,
         str(document["chosen_by"]),
     )

@@ -156,7 +156,7 @@ def _after_fit(
             named = replace(reading, columns=",".join(fit._problem.counts.columns))
             table = named.table(file, needed, keep_empty=True)
     table = table or reading.table(file, needed, keep_empty=True)
-    seen = rows_seen(table.counts.index, fit._problem.counts.index)
+    seen = rows_seen(table.counts, fit._problem.counts)
     if seen == len(table.counts):
         raise InputError(f"{file} has no period after those of the fit.")
     if seen:

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from jaxcount.errors import InputError
 from jaxcount.estimation.information import SANDWICH, with_covariance
 from jaxcount.estimation.methods import DEFAULT, METHODS
 from jaxcount.estimation.search import ITERATION_LIMIT, MOST_ATTEMPTS, Estimate, Request
@@ -30,6 +31,7 @@ class Estimator:
     For `of_samples` they may have a row for each series.
 
     If `local`, the answer is the optimum that `start` leads to, and no other is looked for.
+    `estimated_from` counts the first periods that a `given` answer was estimated from, if any.
     """
 
     model: Dynamics
@@ -41,6 +43,15 @@ class Estimator:
     cov_type: str = SANDWICH
     local: bool = False
     limit: int = ITERATION_LIMIT
+    estimated_from: int = 0
+
+    def refuse_update(self, what: str) -> None:
+        """Raise if these estimates were carried on to periods that had no part in them."""
+        if self.estimated_from:
+            raise InputError(
+                f"{what} needs estimates from the whole series, and these are from its first "
+                f"{self.estimated_from:,} periods. Use the fit before update, or fit again."
+            )
 
     @property
     def by_likelihood(self) -> bool:

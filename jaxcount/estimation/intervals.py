@@ -41,6 +41,7 @@ _BLOCK = 2**21
 def check(method: str, estimator: Estimator) -> None:
     """Raise if these estimates can have no intervals of this kind."""
     if method == PROFILE and estimator.given:
+        estimator.refuse_update("A profile")
         raise InputError("These parameters were given, not estimated: there is nothing to profile.")
     if method == PROFILE and estimator.method != DEFAULT:
         raise InputError(

@@ -42,11 +42,11 @@ def future_data(
 def known_later(problem: Problem, index: pd.Index, exog: Any, offset: Any) -> tuple[Any, Any]:
     """The exog and the offset of the later periods `index`, as `Data` holds them."""
     if offset is None and problem.data.offset is not None:
-        raise InputError(f"A forecast needs offset= with {len(index)} future rows of log exposure.")
+        raise InputError(f"This fit needs offset= with {len(index)} future rows of log exposure.")
     if offset is not None and problem.data.offset is None:
-        raise InputError("The fit has no offset, so its forecast takes none.")
+        raise InputError("The fit has no offset, so later periods take none.")
     if exog is not None and not problem.covariates:
-        raise InputError("The fit has no exog, so its forecast takes none.")
+        raise InputError("The fit has no exog, so later periods take none.")
     if problem.covariates:
         covariates = as_future(exog, problem.covariates, index)
         problem.model._check_values(covariates, index)

@@ -56,7 +56,7 @@ def units_inputs(problem: Problem, index: pd.Index, exog: Any, offset: Any) -> t
 
     def later(name: str, before: np.ndarray, after: np.ndarray | None) -> np.ndarray:
         if after is None and (before != before[0]).any():
-            raise InputError(f"A forecast needs {horizon} future rows of {name}.")
+            raise InputError(f"This fit needs {horizon} future rows of {name}.")
         if after is not None and after.shape[1] > before.shape[1]:
             raise InputError(f"The future {name} differs by unit, and the fit's does not.")
         return np.broadcast_to(before[0] if after is None else after, (horizon, before.shape[1]))
@@ -69,7 +69,7 @@ def units_inputs(problem: Problem, index: pd.Index, exog: Any, offset: Any) -> t
         )
         warn_of_restarted_terms(*tables)
     if data.offset is None and offset is not None:
-        raise InputError("The fit has no offset, so its forecast takes none.")
+        raise InputError("The fit has no offset, so later periods take none.")
     if data.offset is not None:
         offset = as_unit_offset(offset, index, units, ahead=True)
         offset = later("offset", data.offset[0], offset)[None]

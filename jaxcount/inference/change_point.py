@@ -39,6 +39,8 @@ class ChangePointResult(TestResult):
 
     Attributes
     ----------
+    name, null, statistic, pvalue, critical_values, level, details, notes
+        As in `TestResult`.
     cusum : Series
         By period, the statistic for a change right after it.
     counts : DataFrame
@@ -139,6 +141,7 @@ def change_point_test(
     if not isinstance(fit, Fit):
         raise InputError(f"fit must be the result of a model's fit; got {type(fit).__name__}.")
     level, fitted, counts = options.level(level), fit._fitted, fit._problem.counts
+    fitted.estimator.refuse_update("This test")
     if fitted.estimator.given:
         raise InputError("This test needs estimates from the whole series, and these were given.")
     (path,), (dimensions,) = cusums(fitted)

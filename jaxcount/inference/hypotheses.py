@@ -162,6 +162,7 @@ def _solve(covariance: np.ndarray, gap: np.ndarray) -> np.ndarray:
 def _require_estimated(what: str, fit: Any, or_given: bool = False) -> None:
     if not isinstance(fit, Fit):
         raise InputError(f"{what} must be the result of a model's fit; got {type(fit).__name__}.")
+    fit._estimator.refuse_update("This test")
     if fit._estimator.given and not or_given:
         raise InputError(f"{what} has given parameters, but the test needs estimates: use fit.")
 

@@ -178,9 +178,10 @@ class Watch(Shown):
         first, last = labels(new.index[[0, -1]])
         alarms, many = int(table["alarm"].sum()), f" of {len(new.columns):,} series"
         expected = self._found.rate @ np.sum(~np.isnan(new.values), axis=0)
+        span = f"{first} to {last}" if len(new.index) > 1 else first
         heading = (
-            f"{counted(len(new.index), 'period')}{many * (len(new.columns) > 1)}, {first} to "
-            f"{last}: {counted(alarms, 'alarm')}, where chance would give {expected:.3g}."
+            f"{counted(len(new.index), 'period')}{many * (len(new.columns) > 1)}, {span}: "
+            f"{counted(alarms, 'alarm')}, where chance would give {expected:.3g}."
         )
         if len(table) > _SHOWN:
             table = table[table["alarm"]].tail(_SHOWN)

@@ -83,7 +83,10 @@ def method_in_words(fit: FitResult) -> str:
     """How the estimates and their standard errors were found."""
     filtered = _FILTERS[fit._estimator.model.filters_outliers]
     random = ", with a penalty on the random intercepts" * bool(fit._problem.dynamics.variances)
-    return f"{_estimation(fit)}{random}; {COVARIANCES[fit.cov_type]} standard errors{filtered}"
+    periods = fit._estimator.estimated_from
+    first = f", on the first {periods:,} periods" * bool(periods)
+    errors = f"{COVARIANCES[fit.cov_type]} standard errors"
+    return f"{_estimation(fit)}{random}{first}; {errors}{filtered}"
 
 
 def start_in_words(fit: FitResult) -> str:
@@ -94,8 +97,12 @@ def start_in_words(fit: FitResult) -> str:
     return f"{_STARTS[used]} (init='{used}')" + ", as they contradict the sample mean" * chosen
 
 
+def _never_estimated(fit: FitResult) -> bool:
+    return fit._estimator.given and not fit._estimator.estimated_from
+
+
 def _estimation(fit: FitResult) -> str:
-    if fit._estimator.given:
+    if _never_estimated(fit):
         return f"parameters given, objective at alpha = {fit.alpha:.4g}"
     if fit.method != DEFAULT:
         return METHODS[fit.method].description
@@ -108,7 +115,7 @@ def _estimation(fit: FitResult) -> str:
 def _title(fit: FitResult) -> str:
     if fit.method != DEFAULT:
         return fit.method.upper()
-    return "given" if fit._estimator.given else "robust" if fit.alpha > 0 else "likelihood"
+    return "given" if _never_estimated(fit) else "robust" if fit.alpha > 0 else "likelihood"
 
 
 def estimates(fit: FitResult, interval: pd.DataFrame, beside: FitResult | None) -> str:

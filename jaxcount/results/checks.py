@@ -239,6 +239,7 @@ class Checks:
         >>> fit.bootstrap(19).se.index.tolist()
         ['omega', 'a', 'b']
         """
+        self._estimator.refuse_update("The bootstrap")
         if self._estimator.given:
             raise InputError(
                 "These parameters were given, not estimated: there is nothing to refit."

@@ -236,6 +236,7 @@ class FitResult(Checks):
         (108, 3)
         """
         estimator, index = self._estimator, self._problem.counts.index
+        estimator.refuse_update("Influence")
         if estimator.given or estimator.method != DEFAULT or not self.converged:
             raise InputError("Influence needs a likelihood or robust fit that converged.")
         found = run(sensitivity.influence, (estimator.model,), *self._at_estimate)

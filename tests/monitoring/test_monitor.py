@@ -9,7 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import jaxcount as jc
-from jaxcount.io.validation.later import as_later
+from jaxcount.estimation.optimize.status import Status
+from jaxcount.io.validation.counts import Counts
+from jaxcount.io.validation.later import as_later, joined, rows_seen
 from tests.every_model import covariates, name_of
 from tests.models.test_every_model import truth
 from tests.own_models import Threshold
@@ -118,8 +120,17 @@ def test_an_update_is_the_old_estimates_on_all_periods(tmp_path):
     later.save(tmp_path / "later.json")
     ahead = (x.forecast(2, exog=[0, 0]).mean for x in (jc.load(tmp_path / "later.json"), whole))
     pd.testing.assert_series_equal(*ahead)
-    with pytest.raises(jc.InputError, match="needs exog="):
+    with pytest.raises(jc.InputError, match="This fit needs exog="):
         fit.update(y[100:])
+    loaded = jc.load(tmp_path / "later.json")
+    assert "maximum likelihood (alpha = 0), on the first 100 periods" in loaded.summary()
+    assert "parameters given" in whole.update([3], exog=[0]).summary()
+    for call in (jc.Fit.bootstrap, jc.Fit.influence, jc.change_point_test):
+        with pytest.raises(jc.InputError, match="from its first 100 periods"):
+            call(loaded)
+    fit._estimate = fit._estimate._replace(status=np.int32(Status.STALLED))
+    with pytest.warns(jc.FitWarning, match="did not converge"):
+        fit.update([3], exog=[0])
 
 
 @slow
@@ -144,6 +155,37 @@ def test_the_outbreak_of_salmonella_newport(reference):
 def test_counts_that_do_not_continue_the_series_are_refused(new, message):
     with pytest.raises(jc.InputError, match=message):
         as_later(new, ("a",), WEEKS[:3])
+
+
+LABELS = {
+    "periods": pd.Index([f"{1990 + k // 13}-P{k % 13 + 1:02}" for k in range(108)]),
+    "text": pd.Index([f"w{k}" for k in range(108)]),
+    "weeks": pd.Index(np.arange(108) % 52 + 1, name="week"),
+    "levels": pd.MultiIndex.from_product([range(1990, 1999), range(1, 13)], names=["y", "m"]),
+    "years": pd.Index(1990 + np.arange(108) // 12),
+    "none": pd.RangeIndex(108),
+}
+
+
+@pytest.mark.parametrize("kind", LABELS)
+def test_labels_of_any_kind_are_carried_on(kind):
+    index = LABELS[kind]
+    whole = joined(index[:100], as_later(pd.Series(1, index[100:]), ("y",), index[:100]).index)
+    assert whole.equals(index) and whole.names == index.names
+
+
+@pytest.mark.parametrize("kind", ["periods", "text", "weeks", "levels", "none"])
+def test_labels_that_the_fit_has_seen_are_refused(kind):
+    with pytest.raises(jc.InputError, match="has seen"):
+        as_later(pd.Series(1, LABELS[kind][97:]), ("y",), LABELS[kind][:100])
+
+
+@pytest.mark.parametrize("kind", LABELS)
+def test_a_table_that_has_grown_is_told_from_one_of_new_counts(kind):
+    table = jc.datasets.load("us_strikes").set_axis(LABELS[kind])
+    past = Counts(table[:50].to_numpy(float), ("strikes",), table.index[:50])
+    table.iloc[49] += 1
+    assert (rows_seen(table, past), rows_seen(table[50:], past)) == (50, 0)
 
 
 @pytest.mark.parametrize("new", [[np.nan, 2], pd.Series({"b": 2, "a": np.nan}), [[None, 2]]])

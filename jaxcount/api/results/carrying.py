@@ -42,7 +42,11 @@ def updated(
     limits.require_room(problem.dynamics, values.shape[1])
     whole = Counts(values[0], counts.columns, joined(problem.counts.index, counts.index))
     data = Data(values, problem.data.lengths + later.lengths, exog, offset)
-    estimator = replace(fit._estimator, start=old.theta, given=True)
+    how = fit._estimator
+    first = how.estimated_from if how.given else len(problem.counts.index)
+    estimator = replace(how, start=old.theta, given=True, estimated_from=first)
+    if not fit.converged:
+        warn("The fit did not converge, so the estimates that are carried on are unreliable.")
     # The errors are those of the estimates, which the new periods had no part in.
     kept = {name: getattr(old, name) for name in ("covariance", "flags", "unit_se")}
     return (

@@ -154,7 +154,7 @@ class Fit(FitResult, Shown):
         >>> later.nobs, later.params.equals(fit.params)
         (108, True)
         """
-        return type(self)(*updated(self, new, exog, offset))
+        return type(self)(*updated(self, new, exog, offset), self._chosen_by)
 
     @with_progress("Monitoring")
     def monitor(

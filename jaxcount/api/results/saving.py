@@ -44,6 +44,8 @@ def save(fit: FitResult, path: str | os.PathLike) -> None:
         "status": fit.status,
         "data": _data_as_values(problem),
     }
+    if estimator.estimated_from:
+        content["estimated_from"] = estimator.estimated_from
     if len(estimate.unit_se):
         content["unit_se"] = estimate.unit_se
     write_document(Path(path).expanduser(), FORMAT, VERSION, plain(content))

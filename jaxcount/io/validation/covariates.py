@@ -70,7 +70,7 @@ def as_future(given: Any, names: tuple[str, ...], index: pd.Index) -> Covariates
     """The covariates `names` for the periods to forecast. Named columns may come in any order."""
     if given is None and names:
         raise InputError(
-            f"A forecast needs exog= with {len(index)} future rows of {', '.join(names)}."
+            f"This fit needs exog= with {len(index)} future rows of {', '.join(names)}."
         )
     found = as_covariates(given, index, "the future exog")
     own = _future_names(given, found.names, names) if names else found.names
@@ -94,7 +94,8 @@ def as_offset(given: Any, index: pd.Index, series: int) -> np.ndarray | None:
         zero = " An exposure of 0 has no logarithm: use any offset there, and a missing count."
         raise InputError(f"{error}{zero * ('-inf' in str(error))}") from None
     if values.shape[1] not in (1, series):
-        raise InputError(f"offset has {values.shape[1]} columns; give one, or one for each series.")
+        remedy = ", or one for each series" if series > 1 else ". Series fitted apart must share it"
+        raise InputError(f"offset has {values.shape[1]} columns; give one{remedy}.")
     row = int(np.abs(values).max(1).argmax())
     if np.abs(values[row]).max() > 50:
         raise InputError(

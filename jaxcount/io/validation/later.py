@@ -13,6 +13,9 @@ from jaxcount.io.validation.counts import Counts, require_distinct
 from jaxcount.io.validation.covariates import forecast_periods
 from jaxcount.io.validation.tables import as_array, is_table, split_table
 
+# The share of old counts that may differ in a file that is still taken to repeat them.
+_REVISED = 0.2
+
 
 def as_later(new: Any, columns: tuple[str, ...], past: pd.Index) -> Counts:
     """The periods after `past`, of the same `columns`. All their counts may be missing."""
@@ -48,8 +51,10 @@ def as_later(new: Any, columns: tuple[str, ...], past: pd.Index) -> Counts:
 def joined(past: pd.Index, later: pd.Index) -> pd.Index:
     """The index of all periods; their numbers, if the later ones have no labels of that kind."""
     for start in (past, times_of(past)):
-        if start is not None and start.dtype == later.dtype and later.name != "horizon":
-            return start.append(later).rename(past.name)
+        if start is None or later.name == "horizon":
+            break
+        if (start.dtype, start.nlevels) == (later.dtype, later.nlevels):
+            return start.append(later).set_names(past.names)
     return pd.RangeIndex(len(past) + len(later))
 
 
@@ -62,8 +67,15 @@ def _following(past: pd.Index, own: pd.Index, table: Any) -> pd.Index:
     wanted = forecast_periods(past, len(own), table)
     if own.equals(pd.RangeIndex(len(own))):
         return wanted
-    if wanted.name == "horizon":
-        # The old periods have no clear step, so only the order can be checked.
+    if _goes_round(past, own):
+        return own
+    if wanted.name == "horizon" or (_is_text(wanted) and _is_text(own)):
+        # The old periods have no sure step, so only the order can be checked.
+        if past.is_unique and past.nlevels == own.nlevels and (seen := own.isin(past)).any():
+            raise InputError(
+                f"The fit has seen {describe_row(own, int(seen.argmax()))} of the new periods. "
+                "Leave out those that it has seen."
+            )
         check_times(past.append(own))
         return own
     row = first_mismatch(own, wanted)
@@ -78,16 +90,40 @@ def _following(past: pd.Index, own: pd.Index, table: Any) -> pd.Index:
     return wanted
 
 
-def rows_seen(index: pd.Index, past: pd.Index) -> int:
-    """How many first rows of `index` are no later than the last of `past`, if both tell times."""
-    own, old = times_of(index), times_of(past)
-    if own is None or old is None:
-        return 0
-    if (dates := dates_of(own)) is not None and (before := dates_of(old)) is not None:
-        own, old = (x.tz_localize(None) for x in (dates, before))
-    elif own.dtype.kind not in "iuf" or old.dtype.kind not in "iuf":
-        return 0
-    return int(np.sum(own <= old[-1]))
+def _is_text(index: pd.Index) -> bool:
+    return index.inferred_type == "string"
+
+
+def _goes_round(past: pd.Index, own: pd.Index) -> bool:
+    """Whether `own` goes on from numbers that start again, as the weeks of each year do."""
+    if past.dtype.kind not in "iu" or own.dtype.kind not in "iu" or past.is_monotonic_increasing:
+        return False
+    before = np.r_[past[-1], own[:-1]]
+    # Some years have a week more than others.
+    starts_again = (own == past.min()) & (before >= past.max() - 1)
+    return bool(np.all((own == before + 1) | starts_again))
+
+
+def rows_seen(table: pd.DataFrame, past: Counts) -> int:
+    """How many first rows of `table` are no later than the last of `past`."""
+    own, old = times_of(table.index), times_of(past.index)
+    if own is not None and old is not None and old.is_unique:
+        if (dates := dates_of(own)) is not None and (before := dates_of(old)) is not None:
+            return int(np.sum(dates.tz_localize(None) <= before.tz_localize(None)[-1]))
+        if {own.dtype.kind, old.dtype.kind} <= set("iuf") or (_is_text(own) and _is_text(old)):
+            return int(np.sum(own <= old[-1]))
+    return len(past.index) * _starts_with(table, past)
+
+
+def _starts_with(table: pd.DataFrame, past: Counts) -> bool:
+    """Without times, only the counts can show that a file has grown. A few may be revised."""
+    named = set(past.columns) <= set(table.columns)
+    first = (table[list(past.columns)] if named else table).to_numpy(float)[: len(past.index)]
+    if first.shape != past.values.shape:
+        return False
+    # Rare events agree in their zeros by chance.
+    telling = (first > 0) | (past.values > 0)
+    return bool(np.sum(telling & (first != past.values)) <= _REVISED * telling.sum())
 
 
 def first_row_from(index: pd.Index, time: str) -> int:
