@@ -105,6 +105,7 @@ def test_without_dependence_a_is_unidentified():
 
 
 @pytest.mark.parametrize("model", KINDS[:3], ids=["INGARCH", "BINGARCH", "INAR"])
+@pytest.mark.slow
 def test_counts_near_a_million(model):
     y = shaped(model, np.random.default_rng(1).poisson(1e6, N))
     for alpha in (0, 0.3):

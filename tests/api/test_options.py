@@ -64,7 +64,7 @@ REFUSED = {
     "start must be .* 9 numbers": lambda: MODEL.fit(Y, start=[1, 2]),
     "params must be .* 9 numbers": lambda: MODEL.fix(Y, [1, [2, 3]]),
     "'y1' and 'y2'.* too short.* row 9": lambda: MODEL.fit(Y[:9]),
-    "series 2 of the batch.* too short": lambda: MODEL.fit_many([Y, Y[:5]]),
+    "series 1 of the batch.* too short": lambda: MODEL.fit_many([Y[:4], Y[:5]]),
     "needs 2 column": lambda: MODEL.fit(Y[:, 0]),
     "column 'y2', row 1": lambda: MODEL.fit(np.vstack([[1, -1], Y])),
     "lacks a1": lambda: MODEL.fix(Y, {"omega1": 1}),

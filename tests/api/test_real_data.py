@@ -41,6 +41,7 @@ def test_reference_files(reference, name):
     assert_fits(REFERENCE[name], jc.read_counts(reference(name)))
 
 
+@pytest.mark.slow
 def test_every_chicago_block_has_an_estimate_or_a_reason(reference):
     fits = jc.INGARCH().fit_many(jc.read_counts(reference("chicago_burglary")))
     assert len(fits) == 552 and np.isfinite(fits.params).all(axis=None)

@@ -19,6 +19,7 @@ def fit():
     return BINOMIAL.fit(BINOMIAL.simulate(THETA, PERIODS, missing=0.3))
 
 
+@pytest.mark.slow
 def test_the_bootstrap_has_the_spread_of_fits_with_the_same_gaps(fit):
     paths = [BINOMIAL.simulate(fit.params, PERIODS, 50, seed=9 + seed) for seed in range(8)]
     direct = pd.concat(BINOMIAL.fit_many(np.where(fit.y.isna(), np.nan, y)).params for y in paths)
@@ -60,6 +61,7 @@ def test_the_bootstrap_of_two_series_keeps_fixed_parameters():
     )
 
 
+@pytest.mark.slow
 def test_the_portmanteau_test_holds_its_level_with_missing_counts():
     design = {"missing": 0.2, "tests": [{"name": "portmanteau"}]}
     studies = (jc.monte_carlo(BINOMIAL, THETA, PERIODS, 125, seed=i, **design) for i in range(6))

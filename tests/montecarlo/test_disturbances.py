@@ -31,6 +31,7 @@ def assert_undisturbed(folder, config):
     pd.testing.assert_frame_equal(pd.read_csv(folder / "summary.csv"), expected, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_study_resumes_after_sigkill(config, tmp_path):
     with start("-c", RUN, json.dumps(config), tmp_path):
         until(lambda: done(tmp_path) >= 5)

@@ -2,6 +2,7 @@ import jaxcount as jc
 from experiments.kim2021_tables import compared, config
 
 
+@pytest.mark.slow
 def test_a_small_run_of_table_3_agrees_with_the_paper():
     cells = compared(3, jc.run_study(config(3), replications=100).summary())
     assert len(cells) == 54 and cells["failed"].sum() == 0

@@ -87,6 +87,7 @@ print(fit.summary(), fit.forecast(3))
 """
 
 
+@pytest.mark.slow
 def test_by_default_a_script_compiles_on_its_first_run_only(tmp_path):
     first = python(SCRIPT.format("pass"), tmp_path)
     assert python(SCRIPT.format("del compiling.cpu_options"), tmp_path) == first

@@ -160,6 +160,7 @@ def test_the_fit_of_a_binar_has_the_derivatives_of_a_forward_filter(alpha):
     np.testing.assert_allclose(found.hessian, hessian, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_gradients_are_finite_where_parameters_are_zero():
     core = jc.BINAR()._dynamics
     found = run(with_gradient, (core,), np.array([0, 0, 1.2, 0.9, 0]), core.sample(data(PAIR)), 0.0)
