@@ -9,6 +9,8 @@ from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
+from itertools import count
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -26,6 +28,8 @@ from jaxcount.runtime.xla import tuning_enabled
 _executables: dict[Hashable, Compiled] = {}
 _locks: dict[Hashable, threading.Lock] = {}
 _seconds_run: defaultdict[Hashable, float] = defaultdict(float)
+_last_used: dict[Hashable, int] = {}
+_uses = count()
 _spare = threading.local()
 
 
@@ -119,9 +123,31 @@ def _executable(kernel: _Kernel, arguments: tuple, device: Device, asked: Effort
         raise BlockingIOError
     # Threads that need the same kernel wait for one compilation.
     with lock:
-        if key not in _executables:
-            _executables[key] = _load_or_compile(kernel, arguments, device, effort)
-    return _executables[key]
+        if (found := _executables.get(key)) is None:
+            _make_room()
+            found = _executables[key] = _load_or_compile(kernel, arguments, device, effort)
+    _last_used[key] = next(_uses)
+    return found
+
+
+def _make_room() -> None:
+    """Drop the half of the kernels that were used longest ago, if the process is getting full.
+
+    Each takes up to hundreds of memory mappings, and XLA crashes when Linux allows no more.
+    """
+    if _share_of_mappings() > 0.6:
+        by_age = sorted(list(_executables), key=lambda key: _last_used.get(key, 0))
+        for key in by_age[: len(by_age) // 2]:
+            _executables.pop(key, None)
+        gc.collect()
+
+
+def _share_of_mappings() -> float:
+    try:
+        allowed = int(Path("/proc/sys/vm/max_map_count").read_text())
+        return Path("/proc/self/maps").read_bytes().count(b"\n") / allowed
+    except (OSError, ValueError):
+        return 0.0
 
 
 def _load_or_compile(kernel: _Kernel, arguments: tuple, device: Device, effort: Effort) -> Compiled:

@@ -1,3 +1,5 @@
+import pytest
+
 import jaxcount as jc
 from experiments.kim2021_tables import compared, config
 

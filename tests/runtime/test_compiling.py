@@ -227,3 +227,14 @@ def test_an_option_that_xla_has_dropped_does_not_cost_the_others(monkeypatch):
     kept = {"xla_backend_optimization_level": 3}
     monkeypatch.setitem(effort._OPTIONS, Effort.FULL, kept | {"xla_cpu_long_forgotten": True})
     assert cpu_options.__wrapped__(Effort.FULL) == kept
+
+
+def test_the_kernels_used_longest_ago_go_when_the_process_is_full(monkeypatch):
+    old, recent, new = (lambda x: x + 1, lambda x: x + 2, lambda x: x + 3)
+    monkeypatch.setattr(compiling, "_executables", {})
+    for function in (recent, old, recent):
+        run(function, (), 1.0)
+    monkeypatch.setattr(compiling, "_share_of_mappings", lambda: 0.9)
+    run(new, (), 1.0)
+    assert {key[0].function for key in compiling._executables} == {recent, new}
+    assert run(old, (), 1.0) == 2
