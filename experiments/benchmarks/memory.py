@@ -1,12 +1,18 @@
-"""The peak memory of one robust fit and of 2,000 under `vmap`, with a GPU's lanes and 4 GB."""
+"""The peak memory of robust fits under `vmap`, with a GPU's lanes and a budget of 4 GB.
+
+One series is fitted. On a CPU, fitting 2,000 would take hours, so those stop after one evaluation.
+The limit on steps is data, so the kernel and its memory are those of a whole fit.
+"""
 
 import sys
-import warnings
+from dataclasses import replace
 
 import numpy as np
 
 import jaxcount as jc
 from experiments.timing import Row, fresh, require
+from jaxcount.estimation.estimator import Estimator
+from jaxcount.models.sample import Data
 from jaxcount.runtime import widths
 
 CASES = ("BinomialAR(500), n = 120", "BINAR, mean 30, n = 365", "frank-poisson, nyc_cancellations")
@@ -23,8 +29,10 @@ def _fit(case: int, rows: int) -> None:
         model = jc.BinomialAR(500)
         ys = model.simulate([0.4, 0.5], 120, rows)
     widths._CPU_PERIODS = widths._ACCELERATOR_PERIODS
-    with warnings.catch_warnings(action="ignore", category=jc.FitWarning):
-        require(model.fit_many(ys, 0.3).converged.mean() > 0.99, "the fits converge")
+    estimator = Estimator(model._dynamics, 0.3)
+    data = Data.whole(np.reshape(ys, (rows, len(ys[0]), -1)).astype(float))
+    found = (estimator if rows == 1 else replace(estimator, limit=0))(data)
+    require(found.succeeded.all(), "every series has a result")
 
 
 def run() -> list[Row]:

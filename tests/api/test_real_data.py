@@ -9,6 +9,7 @@ NEGBIN = jc.INGARCH(family="negbin")
 EXAMPLES = {
     "nyc_cancellations": jc.BINGARCH(),
     "birdstrikes_damaging": NEGBIN,
+    "birdstrikes_states": NEGBIN,
     "us_strikes": NEGBIN,
     "seattle_wet_days": jc.BetaBinomialAR(7),
     "sky_cover_los_angeles": jc.BetaBinomialAR(4),
