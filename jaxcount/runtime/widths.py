@@ -16,6 +16,8 @@ from jaxcount.runtime.schedules import side_by_side
 _CPU_PERIODS, _ACCELERATOR_PERIODS = 2**13, 2**18
 # The rows that take turns in each lane. With fewer, lanes idle while the last rows converge.
 ROWS_PER_LANE = 16
+# The rest of a budget is left for JAX itself, and for the compiler.
+_KERNELS_SHARE = 0.75
 
 # For each kernel, the most lanes that are not known to be too many.
 _widest: dict[Hashable, int] = {}
@@ -53,8 +55,8 @@ def run_in_lanes(
         call = (side_by_side, (function, static, width), *arguments)
         try:
             need = memory_need(*call, hot=hot)
-            if need * sharing > allowed and width > 1:
-                _widest[key] = max(width >> (need * sharing // allowed).bit_length(), 1)
+            if (excess := int(need * sharing / (_KERNELS_SHARE * allowed))) and width > 1:
+                _widest[key] = max(width >> excess.bit_length(), 1)
                 continue
             if need > allowed and stated_budget():
                 raise InputError(
