@@ -43,7 +43,8 @@ def run_in_lanes(
     """The results of `rows`, which are at most `size`. `sharing` threads divide the budget."""
     device, total = devices()[0], len(jax.tree.leaves(rows)[0])
     shapes = jax.tree.map(lambda leaf: np.shape(leaf)[1:], rows), jax.tree.map(np.shape, shared)
-    key, allowed = (function, static, repr(shapes), device, budget(device)), budget(device)
+    allowed = budget(device)
+    key = (function, static, repr(shapes), device, allowed)
     # Few sizes mean few kernels to compile.
     size, parts, first = 1 << (size - 1).bit_length(), [], 0
     while first < total:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 
@@ -33,12 +34,10 @@ def updated(
     """What `Fit.update` makes its result of."""
     problem, old = fit._problem, fit._estimate
     counts, later = _later(fit, new, exog, offset)
-    parts: Any = (
-        None if before is None else np.concatenate([before, getattr(later, name)], axis=1)
-        for name in ("values", "exog", "offset")
-        for before in [getattr(problem.data, name)]
+    values, exog, offset = jax.tree.map(
+        lambda *parts: np.concatenate(parts, axis=1),
+        *((each.values, each.exog, each.offset) for each in (problem.data, later)),
     )
-    values, exog, offset = parts
     limits.require_room(problem.dynamics, values.shape[1])
     whole = Counts(values[0], counts.columns, joined(problem.counts.index, counts.index))
     data = Data(values, problem.data.lengths + later.lengths, exog, offset)
