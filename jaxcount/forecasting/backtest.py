@@ -9,8 +9,7 @@ from jaxcount.diagnostics.scores import RULES, scores
 from jaxcount.display.plain import plain
 from jaxcount.display.text import Shown, frame_as_text, wrapped
 from jaxcount.distributions.margins import TableMargin
-from jaxcount.forecasting.net_flow import resolved
-from jaxcount.forecasting.predictive import quantile_places
+from jaxcount.forecasting.measures import quantile_places, resolved
 from jaxcount.models.future import PmfTable, margins_of
 
 _KEYS = ["horizon", "series"]

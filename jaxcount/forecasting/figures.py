@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcount.errors import InputError
-from jaxcount.forecasting.net_flow import resolved
-from jaxcount.forecasting.predictive import mean_of, quantiles_of
+from jaxcount.forecasting.measures import mean_of, quantile_of, resolved
 from jaxcount.models.future import PmfTable, margin_of
 
 
@@ -89,7 +88,7 @@ def measured(tables: Sequence[PmfTable], levels: Sequence[float]) -> np.ndarray:
         for row, table in zip(rows, tables, strict=True):
             counts, mass = margin_of(table, series)
             row[0], row[1] = mean_of(counts, mass), not table.paths
-            row[2:] = quantiles_of(counts, mass, wanted)
+            row[2:] = quantile_of(counts, mass, wanted)
     return values
 
 

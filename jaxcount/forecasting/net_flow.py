@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcount.display.text import Shown, aligned, figure
-from jaxcount.errors import InputError
+from jaxcount.forecasting.measures import resolved
 from jaxcount.io import options
 
 SHAPES = (0.05, 1e4)
@@ -192,14 +192,3 @@ class NetFlow(Shown):
             **{f"value at risk, {p:.0%}": self.value_at_risk(p) for p in (0.95, 0.99)},
         }
         return f"{self._title}\n\n{aligned([(k, figure(v)) for k, v in figures.items()])}"
-
-
-def resolved(name: str, given: Any, lost: float) -> float:
-    """`given`, which must be a probability whose quantile a table that lost this much can tell."""
-    value = options.number(name, given, 0, 1)
-    if min(value, 1 - value) <= lost:
-        raise InputError(
-            f"{name} must lie strictly between 0 and 1, and further from both than the forecast's "
-            f"lost mass, {lost:.1g}; got {given!r}."
-        )
-    return value

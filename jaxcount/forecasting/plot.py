@@ -11,7 +11,8 @@ from matplotlib.ticker import MaxNLocator
 from jaxcount.display.figures import BLUE, INK, PALE, WIDTH, add_legend, literal, new_figure
 from jaxcount.display.scales import count_axis, time_axis
 from jaxcount.display.text import labels
-from jaxcount.forecasting.predictive import Predictive, quantile_of
+from jaxcount.forecasting.measures import quantile_of
+from jaxcount.forecasting.predictive import Predictive
 from jaxcount.io import options
 from jaxcount.io.time.time_index import times_of
 from jaxcount.models.future import MarginsOnly, margin_of

@@ -11,14 +11,12 @@ from jaxcount.display.plain import plain
 from jaxcount.display.text import Shown, Text, aligned, figure, labels, printable, wrapped
 from jaxcount.errors import InputError
 from jaxcount.estimation.problem import Problem
-from jaxcount.forecasting.net_flow import SHAPES, NetFlow, Side, resolved
+from jaxcount.forecasting.measures import mean_of, mode_of, quantile_of, resolved, variance_of
+from jaxcount.forecasting.net_flow import SHAPES, NetFlow, Side
 from jaxcount.io import options
 from jaxcount.io.time.future import future_index
 from jaxcount.models.future import MarginsOnly, PmfTable, margin_of
 from jaxcount.models.pmf_tables import from_zero
-
-# A cumulative probability this close to a level has reached it.
-_ROUNDING = 1e-14
 
 
 class Predictive(Shown):
@@ -58,7 +56,7 @@ class Predictive(Shown):
 
         Where the joint table is too large to keep, each series' own most probable count.
         """
-        return self._by_period([_mode(table) for table in self._tables])
+        return self._by_period([mode_of(table) for table in self._tables])
 
     @property
     def median(self) -> pd.Series | pd.DataFrame:
@@ -378,40 +376,6 @@ class Predictive(Shown):
     def _by_period(self, rows: list) -> pd.Series | pd.DataFrame:
         frame = pd.DataFrame(np.array(rows), self.index, list(self._columns))
         return frame.iloc[:, 0] if self._single else frame
-
-
-def mean_of(counts: np.ndarray, mass: np.ndarray) -> float:
-    """The mean of a margin."""
-    # Measured from the first count, so that the lost mass is not multiplied by a large one.
-    return counts[0] + mass @ (counts - counts[0])
-
-
-def variance_of(counts: np.ndarray, mass: np.ndarray) -> float:
-    """The variance of a margin."""
-    return mass @ (counts - mean_of(counts, mass)) ** 2
-
-
-def quantile_of(counts: np.ndarray, mass: np.ndarray, q: float) -> int:
-    """The least count whose cumulative probability reaches q."""
-    return quantiles_of(counts, mass, np.array([q]))[0]
-
-
-def quantiles_of(counts: np.ndarray, mass: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """`quantile_of` at each of these levels."""
-    cumulative = mass.cumsum()
-    return counts[cumulative.searchsorted(np.minimum(levels - _ROUNDING, cumulative[-1]))]
-
-
-def quantile_places(mass: np.ndarray, q: float) -> np.ndarray:
-    """Where along the last axis the cumulative probability reaches q, or else its total."""
-    cumulative = mass.cumsum(-1)
-    return np.sum(cumulative < np.minimum(q - _ROUNDING, cumulative[..., -1:]), axis=-1)
-
-
-def _mode(table: PmfTable) -> np.ndarray:
-    parts = table.mass if isinstance(table, MarginsOnly) else [table.mass]
-    places = [np.argwhere(mass >= mass.max() * (1 - 1e-12))[0] for mass in parts]
-    return np.concatenate(places) + table.first
 
 
 def method_of(table: PmfTable) -> str:

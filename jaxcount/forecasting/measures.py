@@ -1,0 +1,55 @@
+"""The moments, quantiles and mode of a table of probabilities."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxcount.errors import InputError
+from jaxcount.io import options
+from jaxcount.models.future import MarginsOnly, PmfTable
+
+# A cumulative probability this close to a level has reached it.
+_ROUNDING = 1e-14
+
+
+def mean_of(counts: np.ndarray, mass: np.ndarray) -> float:
+    """The mean of a margin."""
+    # Measured from the first count, so that the lost mass is not multiplied by a large one.
+    return counts[0] + mass @ (counts - counts[0])
+
+
+def variance_of(counts: np.ndarray, mass: np.ndarray) -> float:
+    """The variance of a margin."""
+    return mass @ (counts - mean_of(counts, mass)) ** 2
+
+
+def quantile_of(counts: np.ndarray, mass: np.ndarray, q: float | np.ndarray) -> Any:
+    """The least count whose cumulative probability reaches q, or each q."""
+    cumulative = mass.cumsum()
+    return counts[cumulative.searchsorted(np.minimum(q - _ROUNDING, cumulative[-1]))]
+
+
+def quantile_places(mass: np.ndarray, q: float) -> np.ndarray:
+    """Where along the last axis the cumulative probability reaches q, or else its total."""
+    cumulative = mass.cumsum(-1)
+    return np.sum(cumulative < np.minimum(q - _ROUNDING, cumulative[..., -1:]), axis=-1)
+
+
+def mode_of(table: PmfTable) -> np.ndarray:
+    """The counts that are jointly most probable; the lowest of any that tie."""
+    parts = table.mass if isinstance(table, MarginsOnly) else [table.mass]
+    places = [np.argwhere(mass >= mass.max() * (1 - 1e-12))[0] for mass in parts]
+    return np.concatenate(places) + table.first
+
+
+def resolved(name: str, given: Any, lost: float) -> float:
+    """`given`, which must be a probability whose quantile a table that lost this much can tell."""
+    value = options.number(name, given, 0, 1)
+    if value in (0, 1):
+        raise InputError(f"{name} must lie strictly between 0 and 1; got {given!r}.")
+    if min(value, 1 - value) <= lost:
+        raise InputError(
+            f"{name} must be further from 0 and 1 than the forecast's lost mass, {lost:.1g}; got "
+            f"{given!r}. Where the law is simulated, more paths lose less."
+        )
+    return value
