@@ -53,6 +53,21 @@ class Figures(NamedTuple):
         steps = np.arange(len(self.calendars[0].future))
         return steps[-1:] if self.summed else steps
 
+    def without_failures(self) -> "Figures":
+        """Those of the series that have a forecast, with no calendars but theirs."""
+        if self.failures is None:
+            return self
+        if not (kept := self.failures == "").any():
+            raise InputError(f"No series has a forecast. For {self.names[0]}: {self.failures[0]}")
+        used, which = np.unique(self.which[kept], return_inverse=True)
+        return self._replace(
+            names=self.names[kept],
+            values=self.values[kept],
+            calendars=[self.calendars[k] for k in used],
+            which=which,
+            failures=None,
+        )
+
     def of_rows(self, by_period: Sequence[pd.Index], steps: np.ndarray) -> pd.Index:
         """For each series and step, the entry of `by_period`, which has an index per calendar."""
         first, *others = (index.to_flat_index() for index in by_period)

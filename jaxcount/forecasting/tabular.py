@@ -52,7 +52,8 @@ class Tabular:
             The hub's name for what is counted, such as "wk inc flu hosp".
         reference_date : str or date, optional
             The last day of the period at horizon 0; by default the date of the data's last period.
-            If it is six days after a week's date, the weeks are taken as dated by their first day.
+            Weeks dated by their Sunday or Monday, and months by their first day, are dated by their
+            last day if this is one.
         quantiles : sequence of float
             By default the 23 levels 0.01, 0.025, 0.05, 0.1, ..., 0.95, 0.975 and 0.99.
 

@@ -10,6 +10,7 @@ from jaxcount.models.future import PmfTable
 from tests.forecasting.enumeration import tables
 
 SUNDAYS = pd.date_range("2024-10-27", periods=3, freq="7D")
+MONTHS = pd.date_range("2023-11-01", periods=3, freq="MS")
 
 
 def forecast(index=SUNDAYS):
@@ -68,6 +69,9 @@ def test_the_hubverse_table_has_the_hubs_levels_in_order():
             [1, 2],
             ["2024-02-29", "2024-03-31"],
         ),
+        (SUNDAYS.shift(1, "D"), "2024-11-17", [1, 2], ["2024-11-24", "2024-12-01"]),
+        (MONTHS, "2024-02-29", [0, 1], ["2024-02-29", "2024-03-31"]),
+        (MONTHS, "2024-02-01", [0, 1], ["2024-02-01", "2024-03-01"]),
     ],
 )
 def test_horizons_count_from_the_reference_date(index, reference, horizons, ends):
@@ -80,6 +84,7 @@ def test_horizons_count_from_the_reference_date(index, reference, horizons, ends
     ("index", "reference", "message"),
     [
         (SUNDAYS, "2024-11-20", "ends no period.*2024-11-17"),
+        (SUNDAYS.shift(6, "D"), "2024-11-22", "ends no period of '06'.*2024-11-23"),
         (SUNDAYS, "11/12/2024", "such as 2024-11-23"),
         (SUNDAYS, 5, "such as 2024-11-23"),
         (pd.RangeIndex(3), None, "needs evenly spaced dates"),

@@ -95,3 +95,14 @@ def test_simulated_forecasts_are_those_of_each_fit_and_an_explosive_one_fails_al
     monkeypatch.setattr(batch_forecasts, "forecast_each", watched)
     assert_as_alone(fits, 6, **options)
     assert set(taken) == {True, False}
+
+
+def test_a_series_that_fails_does_not_spoil_the_hubverse_table():
+    y = sales()["007"]
+    batch = {"undated": [1, 2], "stub": y[:2], "whole": y}
+    found = jc.INGARCH().fit_many(batch).forecast(2)
+    table = found.to_hubverse(quantiles=0.9)
+    assert table["location"].tolist() == ["whole"] * 2 and table["horizon"].tolist() == [1, 2]
+    assert table["value"].tolist() == found.quantile(0.9).loc["whole"].tolist()
+    with pytest.raises(jc.InputError, match="ends no period of 'closed'"):
+        jc.INGARCH().fit_many(batch | {"closed": y[:50]}).forecast(2).to_hubverse()
