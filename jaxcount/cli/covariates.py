@@ -63,6 +63,22 @@ class Known(NamedTuple):
         automatic = self.continued(1).columns
         return [] if self.exog is None else [n for n in self.exog.columns if n not in automatic]
 
+    def columns_to_read(self, covariates: "Covariates") -> list[str]:
+        """The columns that a table of later periods needs. Its options must suit the fit."""
+        if (self.offset is None) != (not covariates.offset_columns):
+            raise InputError(
+                "The fit has no offset, so later periods take no --offset or --exposure."
+                if self.offset is None
+                else "The fit has an offset. Name its column by --offset or --exposure."
+            )
+        return list(dict.fromkeys(self.not_continued() + covariates.offset_columns))
+
+    def later(self, rows: "pd.DataFrame", covariates: "Covariates") -> "Known":
+        """Those of the next periods, whose `rows` hold the `columns_to_read`."""
+        automatic = self.continued(len(rows), rows).set_axis(rows.index)
+        exog = None if self.exog is None else rows[self.not_continued()].join(automatic)
+        return Known(exog, covariates.offsets(rows))
+
 
 class ByUnit(NamedTuple):
     """Covariates for each part of the mean, and an offset, that never change in time."""
@@ -214,24 +230,16 @@ class Ahead:
                 f"A forecast needs the future values of {', '.join(lacking)}. Give --future FILE, "
                 "with a row for each period to forecast."
             )
-        if (past.offset is None) != (not covariates.offset_columns):
-            raise InputError(
-                "The fit has no offset, so its forecast takes no --offset or --exposure."
-                if past.offset is None
-                else "The fit has an offset. Name its column in --future by --offset or --exposure."
-            )
+        needed = past.columns_to_read(covariates)
         if self.future is None:
             horizon = self._horizon(_USUAL_HORIZON)
             return horizon, Known(None if past.exog is None else past.continued(horizon))
-        own = past.not_continued()
-        if not (needed := list(dict.fromkeys(own + covariates.offset_columns))):
+        if not needed:
             raise InputError("--future does not apply: this forecast needs no column of a file.")
         rows = reading.table(self.future, needed, counts=False, fill=False).covariates
         if len(rows) < (horizon := self._horizon(len(rows))):
             raise InputError(f"--future has {len(rows)} rows, but --horizon is {horizon}.")
-        rows = rows.iloc[:horizon]
-        exog = rows[own].join(past.continued(horizon, rows).set_axis(rows.index))
-        return horizon, Known(None if past.exog is None else exog, covariates.offsets(rows))
+        return horizon, past.later(rows.iloc[:horizon], covariates)
 
     def _horizon(self, default: int) -> int:
         from jaxcount.forecasting.forecast import LONGEST_HORIZON

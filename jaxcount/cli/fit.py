@@ -53,6 +53,15 @@ class Job(NamedTuple):
         return fit_each(self.model, self.counts, **self.known._asdict(), **self.how)
 
 
+def refuse_beside_saved_fit(*groups: Any, **others: Any) -> None:
+    """Raise for any option that a saved fit settles: of these groups, or among the `others`."""
+    given = [name for group in groups for name in options.changed(group)]
+    # These two name a column of the later periods' table.
+    settled = [name for name in given if name not in ("offset", "exposure")]
+    settled += [name for name, value in others.items() if value]
+    parsing.refuse(settled, "the saved fit settles it")
+
+
 def fit(
     file: File,
     modelling: Modelling,

@@ -9,7 +9,7 @@ from jaxcount.cli import console, parsing
 from jaxcount.cli.covariates import Ahead, Covariates, Known
 from jaxcount.cli.each import Each, finish, warn_of_doubts, working
 from jaxcount.cli.files import Reading, is_saved_fit
-from jaxcount.cli.fit import Job
+from jaxcount.cli.fit import Job, refuse_beside_saved_fit
 from jaxcount.cli.modelling import Fitting, Modelling
 from jaxcount.cli.output import Layout, show_table
 from jaxcount.errors import warn
@@ -56,10 +56,7 @@ def forecast(
     draws(PATHS if paths is None else paths, seed)
     drawing = {"seed": seed} | ({} if paths is None else {"paths": paths})
     if is_saved_fit(file):
-        parsing.refuse(["each"] * each, "a saved fit is one fit")
-        given = [n for group in (modelling, fitting, covariates) for n in options.changed(group)]
-        settled = [name for name in given if name not in ("offset", "exposure")]
-        parsing.refuse(settled + ["columns"] * bool(reading.columns), "the saved fit settles it")
+        refuse_beside_saved_fit(modelling, fitting, covariates, each=each, columns=reading.columns)
         if ahead.future is None:
             parsing.refuse(options.changed(reading), "there is no table to read")
         result = jc.load(file)

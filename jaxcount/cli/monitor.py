@@ -12,7 +12,7 @@ from jaxcount.cli import console, parsing
 from jaxcount.cli.covariates import Covariates, Known
 from jaxcount.cli.each import Each, finish, warn_of_doubts, working
 from jaxcount.cli.files import Reading, is_saved_fit, require_writable
-from jaxcount.cli.fit import Job
+from jaxcount.cli.fit import Job, refuse_beside_saved_fit
 from jaxcount.cli.modelling import Fitting, Modelling
 from jaxcount.cli.output import Csv, one_format, show_table
 from jaxcount.errors import InputError, warn
@@ -80,12 +80,7 @@ def monitor(
     require_writable([file, new, modelling.network, covariates.units], plot=plot)
     with working():
         if is_saved_fit(file):
-            given = [
-                n for group in (modelling, fitting, covariates) for n in options.changed(group)
-            ]
-            settled = [name for name in given if name not in ("offset", "exposure")]
-            settled += ["each"] * each + ["from"] * bool(first)
-            parsing.refuse(settled, "the saved fit settles it")
+            refuse_beside_saved_fit(modelling, fitting, covariates, **{"each": each, "from": first})
             if new is None:
                 raise InputError("Name the file of new counts after the saved fit.")
             fitted: Any = jc.load(file)
@@ -141,14 +136,7 @@ def _after_fit(
     from jaxcount.io.validation.later import rows_seen
 
     past = Known.to_continue(fit, bool(covariates.offset_columns))
-    if (past.offset is None) != (not covariates.offset_columns):
-        raise InputError(
-            "The fit has no offset, so --offset and --exposure do not apply."
-            if past.offset is None
-            else "The fit has an offset. Name its column by --offset or --exposure."
-        )
-    own = past.not_continued()
-    needed = list(dict.fromkeys(own + covariates.offset_columns))
+    needed = past.columns_to_read(covariates)
     table = None
     if reading.columns is None and file != "-":
         # Only a column that is named is kept when all of its new counts are missing.
@@ -162,6 +150,4 @@ def _after_fit(
     if seen:
         console.tell(f"Passed over the first {seen:,} periods, which the fit has seen.")
     counts = table.counts.iloc[seen:]
-    rows = table.covariates.iloc[seen:] if needed else counts
-    exog = rows[own].join(past.continued(len(rows), rows).set_axis(rows.index))
-    return counts, Known(None if past.exog is None else exog, covariates.offsets(rows))
+    return counts, past.later(table.covariates.iloc[seen:] if needed else counts, covariates)
