@@ -45,7 +45,9 @@ def monitor(
     seed: Annotated[int, typer.Option(metavar="N", help="The seed that sets the limit.")] = 0,
     exit_on_alarm: Annotated[
         str | None,
-        typer.Option(metavar="WHEN", help="Exit with 3 on an alarm in the last period, or in any."),
+        typer.Option(
+            metavar="WHEN", help="Exit with 3 on an alarm: at a series' last count, or any."
+        ),
     ] = None,
     each: Each = False,
     as_json: parsing.Json = False,
@@ -78,7 +80,7 @@ def monitor(
     if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"--plot {plot} must end in .png, .pdf or .svg.")
     require_writable([file, new, modelling.network, covariates.units], plot=plot)
-    with working():
+    with console.holding_warnings() as included, working():
         if is_saved_fit(file):
             refuse_beside_saved_fit(modelling, fitting, covariates, **{"each": each, "from": first})
             if new is None:
@@ -94,24 +96,28 @@ def monitor(
             job, counts, known = _split(job, first)
             fitted = job.run_each() if each else job.run()
         watch = fitted.monitor(counts, **known._asdict(), **how)
+        if csv:
+            show_table(watch.to_frame(), as_csv=True)
+        else:
+            (console.show_json if as_json else console.show)(watch.to_dict() if as_json else watch)
+            # `finish` tells of the failures.
+            included.extend(text for text in watch.warnings if ".failures" not in text)
 
-    if csv:
-        show_table(watch.to_frame(), as_csv=True)
-    else:
-        (console.show_json if as_json else console.show)(watch.to_dict() if as_json else watch)
     if plot:
         watch.plot().savefig(plot)
     if each:
         warn_of_doubts(fitted)
     for doubt in () if each else fitted.warnings:
         warn(doubt)
-    alarms = watch.table["alarm"].to_numpy().reshape(len(counts), -1)
-    raised = bool(exit_on_alarm and alarms[-1 if exit_on_alarm == "last" else 0 :].any())
+    counted = watch.to_frame().dropna(subset="count")
+    if exit_on_alarm == "last":
+        # A series may report late, and a file may have empty rows for the periods to come.
+        counted = counted.drop_duplicates("series", keep="last")
     try:
         finish(watch.failures, counts.shape[1], in_table=False)
     finally:
         # A series that failed must not hide another's alarm.
-        if raised:
+        if exit_on_alarm and counted["alarm"].any():
             raise typer.Exit(_ALARM_STATUS)
     if not each and not fitted.converged:
         raise typer.Exit(1)
@@ -147,7 +153,10 @@ def _after_fit(
     seen = rows_seen(table.counts, fit._problem.counts)
     if seen == len(table.counts):
         raise InputError(f"{file} has no period after those of the fit.")
-    if seen:
-        console.tell(f"Passed over the first {seen:,} periods, which the fit has seen.")
+    console.tell(
+        f"Passed over the first {seen:,} periods, which the fit has seen."
+        if seen
+        else "Took every period as new, since the file does not start with those of the fit."
+    )
     counts = table.counts.iloc[seen:]
     return counts, past.later(table.covariates.iloc[seen:] if needed else counts, covariates)

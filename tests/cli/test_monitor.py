@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import jaxcount as jc
+from jaxcount.io.validation.later import first_row_from
 
 WEEKS = pd.date_range("2020-01-06", periods=126, freq="W-MON", name="week")
 FIRST = str(WEEKS[120].date())
@@ -40,6 +41,12 @@ def test_a_saved_fit_and_a_growing_file_agree_with_one_file(cli, counts):
     pd.testing.assert_frame_equal(*tables)
     assert tables[0].query("alarm")[["series", "time"]].values.tolist() == [["007", "2022-05-16"]]
     assert cli("monitor", "fit.json", "newer.csv", *exposure, "--exit-on-alarm", "last").status == 3
+    counts.assign(**{"007": counts["007"].where(np.arange(126) < 124)}).to_csv("late.csv")
+    assert cli("monitor", "fit.json", "late.csv", *exposure, "--exit-on-alarm", "last").status == 3
+    assert "Took every period as new" in cli("monitor", "fit.json", "blank.csv", *exposure).err
+    counts.assign(**{"007": counts["south"]}).to_csv("other.csv")
+    assert "differ from its own" in cli("monitor", "fit.json", "other.csv", *exposure).err
+    assert "differ" not in saved.err
     blank = json.loads(cli("monitor", "fit.json", "blank.csv", *exposure, "--json").out)
     assert blank["table"][0]["count"] is None and blank["alarms"] == 0
     assert "Name its column" in cli("monitor", "fit.json", "all.csv").err
@@ -56,6 +63,28 @@ def test_a_series_that_fails_hides_no_alarm(cli, counts, tmp_path):
     assert found.status == 1 and "closed: Every count is missing" in found.err
     assert "ALARM" in found.out and (tmp_path / "alarms.png").stat().st_size > 5000
     assert cli(*call, "--exit-on-alarm", "any").status == 3
+    assert cli(*call, "--exit-on-alarm", "last").status == 1
+    long.iloc[124:, 0] = np.nan
+    long.melt(ignore_index=False, value_name="cases").to_csv("each.csv")
+    assert cli(*call, "--exit-on-alarm", "last").status == 3
+
+
+@pytest.mark.parametrize(
+    ("index", "time", "row"),
+    [
+        (pd.RangeIndex(9), "2", 1),
+        (pd.RangeIndex(9), "8", 7),
+        (pd.RangeIndex(9), "9", 8),
+        (pd.RangeIndex(9, name="t"), "2", 2),
+        (WEEKS, "2020-W04", 2),
+        (WEEKS, "20/01/2020", 2),
+        (WEEKS, "Feb 2020", 4),
+        (WEEKS, "2020Q2", 13),
+        (pd.date_range("2024", periods=9, freq="h", tz="UTC"), "2024-01-01T05:00+02:00", 3),
+    ],
+)
+def test_the_first_row_to_watch(index, time, row):
+    assert first_row_from(index, time) == row
 
 
 @pytest.mark.parametrize(

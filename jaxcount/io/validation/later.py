@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcount.errors import InputError
+from jaxcount.errors import InputError, warn
 from jaxcount.io.cells import checked
+from jaxcount.io.time.dates import date_index
 from jaxcount.io.time.time_index import check_times, dates_of, first_mismatch, times_of
 from jaxcount.io.time.timeline import describe_row
 from jaxcount.io.validation.counts import Counts, require_distinct
@@ -84,7 +85,7 @@ def _following(past: pd.Index, own: pd.Index, table: Any) -> pd.Index:
     if row is not None:
         raise InputError(
             f"The new periods must follow the fit's last, {describe_row(past, len(past) - 1)}. "
-            f"Their {describe_row(own, row)} should be {describe_row(wanted, row)}. Leave out "
+            f"Their {describe_row(own, row)} should be {wanted.astype(str)[row]}. Leave out "
             "periods that the fit has seen, and give any that are skipped a missing count."
         )
     return wanted
@@ -105,46 +106,75 @@ def _goes_round(past: pd.Index, own: pd.Index) -> bool:
 
 
 def rows_seen(table: pd.DataFrame, past: Counts) -> int:
-    """How many first rows of `table` are no later than the last of `past`."""
-    own, old = times_of(table.index), times_of(past.index)
-    if own is not None and old is not None and old.is_unique:
-        if (dates := dates_of(own)) is not None and (before := dates_of(old)) is not None:
-            return int(np.sum(dates.tz_localize(None) <= before.tz_localize(None)[-1]))
-        if {own.dtype.kind, old.dtype.kind} <= set("iuf") or (_is_text(own) and _is_text(old)):
-            return int(np.sum(own <= old[-1]))
-    return len(past.index) * _starts_with(table, past)
+    """How many first rows of `table` are no later than the last of `past`.
 
-
-def _starts_with(table: pd.DataFrame, past: Counts) -> bool:
-    """Without times, only the counts can show that a file has grown. A few may be revised."""
+    It warns if their counts are not those of `past`.
+    """
     named = set(past.columns) <= set(table.columns)
-    first = (table[list(past.columns)] if named else table).to_numpy(float)[: len(past.index)]
-    if first.shape != past.values.shape:
+    values = (table[list(past.columns)] if named else table).to_numpy(float)
+    if (seen := _rows_until(table.index, past.index)) is None:
+        # Without times, only the counts can show that a file has grown.
+        return len(past.index) * _agree(values[: len(past.index)], past.values)
+    shared = min(seen, len(past.index)) * (named and seen < len(table))
+    if shared and not _agree(values[seen - shared : seen], past.values[-shared:]):
+        warn(
+            "Many counts in the periods that the fit has seen differ from its own, which it keeps. "
+            "Check that this is the same series, read with the same options. If the counts were "
+            "revised, fit again."
+        )
+    return seen
+
+
+def _rows_until(index: pd.Index, past: pd.Index) -> int | None:
+    """How many of `index` are no later than the end of `past`, if their times can be compared."""
+    own, old = times_of(index), times_of(past)
+    if own is None or old is None or not old.is_unique:
+        return None
+    if (dates := dates_of(own)) is not None and (before := dates_of(old)) is not None:
+        return int(np.sum(dates.tz_localize(None) <= before.tz_localize(None)[-1]))
+    if {own.dtype.kind, old.dtype.kind} <= set("iuf") or (_is_text(own) and _is_text(old)):
+        return int(np.sum(own <= old[-1]))
+    return None
+
+
+def _agree(counts: np.ndarray, old: np.ndarray) -> bool:
+    """Whether these are the `old` counts, of which a few may be revised."""
+    if counts.shape != old.shape:
         return False
     # Rare events agree in their zeros by chance.
-    telling = (first > 0) | (past.values > 0)
-    return bool(np.sum(telling & (first != past.values)) <= _REVISED * telling.sum())
+    telling = (counts > 0) | (old > 0)
+    return bool(np.sum(telling & (counts != old)) <= _REVISED * telling.sum())
 
 
 def first_row_from(index: pd.Index, time: str) -> int:
     """The first row that is at `time` or later. There must be rows before it, too."""
-    texts = list(index.astype(str))
+    texts, times = list(index.astype(str)), times_of(index)
     span = f"The periods run from {texts[0]} to {texts[-1]}."
-    if time in texts:
+    # Positions from 0 are not labels that the table has.
+    if time in texts and not (times is None and index.equals(pd.RangeIndex(len(index)))):
         row = texts.index(time)
-    elif (times := times_of(index)) is None:
-        row = int(time) - 1 if time.isdigit() else -1
+    elif times is None:
+        row = int(time) - 1 if time.isdecimal() else -1
         span = f"The table has no times, so give a row's number, from 2 to {len(index)}."
     else:
         dates = dates_of(times)
         try:
-            # Any other order of day and month could be misread.
-            start: Any = float(time) if dates is None else pd.to_datetime(time, format="ISO8601")
-            row = int(np.sum((times if dates is None else dates.tz_localize(None)) < start))
-        except (ValueError, TypeError):
+            row = int(np.sum(times < float(time) if dates is None else _before(dates, time)))
+        except (InputError, ValueError, TypeError):
+            form = "" if dates is None else " Write it in that form."
             raise InputError(
-                f"--from {time} is not a time like those of the table. {span}"
+                f"--from {time} is not a time like those of the table. {span}{form}"
             ) from None
     if not 0 < row < len(index):
         raise InputError(f"--from {time} must leave periods to fit and periods to watch. {span}")
     return row
+
+
+def _before(dates: pd.DatetimeIndex, time: str) -> np.ndarray:
+    """Which dates are before `time`. It is refused if its day and month could be swapped."""
+    try:
+        start = pd.to_datetime(time, format="ISO8601")
+    except ValueError:
+        (spelt,) = date_index("", [time])
+        start = spelt.start_time if isinstance(spelt, pd.Period) else spelt
+    return (dates.tz_localize(None) if start.tz is None else dates) < start
