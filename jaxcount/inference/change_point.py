@@ -28,6 +28,9 @@ from jaxcount.runtime.progress import with_progress
 
 _NAME, _NULL = "CUSUM test for a change point", "the parameters are the same throughout"
 _TABLES = ("before", "after")
+# The counts that stand out from the median: the fewest to test at all, and the fewest for each
+# parameter below which rare events were seen to reject far too often.
+_LEAST_VARIED, _VARIED_PER_PARAMETER = 3, 5
 
 
 @dataclass(frozen=True, repr=False)
@@ -88,8 +91,28 @@ class ChangePointResult(TestResult):
             self.counts, self.cusum.to_numpy(), self.critical_values[1], self.level, ax
         )
 
+    def to_dict(self) -> dict[str, Any]:
+        """Give the result as plain values, with a date as text.
+
+        Returns
+        -------
+        dict
+            Values that `json.dumps` takes, with None for an infinite critical value.
+
+        Examples
+        --------
+        >>> import jaxcount as jc
+        >>> fit = jc.INGARCH().fit(jc.datasets.load("us_strikes"))
+        >>> isinstance(jc.change_point_test(fit).to_dict()["details"]["time"], str)
+        True
+        """
+        found, after = super().to_dict(), first_after(self.cusum.to_numpy())
+        if not isinstance(self.details["time"], int | float):
+            found["details"]["time"] = labels(self.cusum.index)[after]
+        return found
+
     def __str__(self) -> str:
-        brief = {name: value for name, value in self.details.items() if name not in _TABLES}
+        brief = {k: value for k, value in self.to_dict()["details"].items() if k not in _TABLES}
         text = TestResult.__str__(replace(self, details=brief))
         table = frame_as_text(self.estimates.rename_axis("").reset_index())
         return f"{text}\n\n{table}" if self.reject else text
@@ -144,11 +167,13 @@ def change_point_test(
     fitted.estimator.refuse_update("This test")
     if fitted.estimator.given:
         raise InputError("This test needs estimates from the whole series, and these were given.")
+    varied = np.count_nonzero(np.abs(counts.values - np.nanmedian(counts.values, axis=0)) > 0)
+    if varied < _LEAST_VARIED:
+        # The scores would hold little but rounding errors and the decay of the first mean.
+        raise InputError("The counts are constant, or nearly so: there is no change to test for.")
     (path,), (dimensions,) = cusums(fitted)
     if not dimensions or not np.isfinite(path).all():
-        raise InputError(
-            "The scores do not vary: the counts are constant, or no parameter is free."
-        )
+        raise InputError("The scores do not vary, as when no parameter is free.")
     statistic, split = float(path.max()), first_after(path)
     sides, notes = _either_side(fit, split)
     time = counts.index[split]
@@ -160,7 +185,10 @@ def change_point_test(
     else:
         draws = resampling.bootstrap(fitted, ChangePoint().where_fitted, bootstrap, seed)
         found = by_bootstrap(_NAME, _NULL, ChangePoint(), statistic, draws, level, details | sides)
+    rare = varied < _VARIED_PER_PARAMETER * dimensions
     doubts = {
+        f"Only {varied} counts differ from the median, and with so few this test rejects too "
+        "often. Try a model with fewer parameters.": rare and found.reject,
         "The fit did not converge, so the test is unreliable.": not fit.converged,
         "A covariate or the exposure trends or steps, so this p-value can be far off. Pass "
         "bootstrap=999.": bootstrap is None and uneven_covariates(fitted.data),

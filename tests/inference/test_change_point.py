@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -61,6 +62,25 @@ def test_the_statistic_with_gaps_and_fixed_parameters(fixed):
     assert result.estimates["after"]["omega"] > result.estimates["before"]["omega"]
     assert json.loads(json.dumps(result.to_dict()))["reject"] and "after" in str(result)
     assert len(result.plot().axes) == 2
+
+
+@slow
+def test_a_date_is_plain_text_in_the_dict_and_in_print():
+    y = MODEL.simulate(PARAMS, 120, change=jc.Change(60, {"omega": 5}))
+    result = jc.change_point_test(MODEL.fit(pd.Series(y, pd.date_range("2024", periods=120))))
+    day = f"{result.details['time']:%Y-%m-%d}"
+    assert json.loads(json.dumps(result.to_dict()))["details"]["time"] == day
+    assert f"time {day};" in str(result)
+
+
+@slow
+@pytest.mark.filterwarnings("ignore::jaxcount.FitWarning")
+def test_counts_that_hardly_vary_are_refused_or_doubted():
+    for y in (np.zeros(120), np.full(120, 4), np.eye(120)[40]):
+        with pytest.raises(jc.InputError, match="constant, or nearly so"):
+            jc.change_point_test(MODEL.fit(y))
+    result = jc.change_point_test(MODEL.fit(np.r_[np.zeros(104), np.tile([1, 0], 8)]))
+    assert result.reject and "Only 8 counts differ" in " ".join(result.notes)
 
 
 @slow
