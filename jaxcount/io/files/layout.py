@@ -8,7 +8,8 @@ from jaxcount.io.numerals import is_missing, is_number
 from jaxcount.io.tables.headings import time_headings
 from jaxcount.io.tables.text import TOTAL
 from jaxcount.io.time.dates import MONTHS, is_date
-from jaxcount.io.time.time_columns import counts_up, is_time_name
+from jaxcount.io.time.time_columns import counts_up
+from jaxcount.io.time.time_names import is_time_name
 
 Rows = list[list[str]]
 

@@ -12,7 +12,8 @@ from jaxcount.io.tables.headings import Headings, time_headings
 from jaxcount.io.tables.selecting import listed, matching
 from jaxcount.io.tables.text import Text
 from jaxcount.io.time.dates import MONTHS, is_date
-from jaxcount.io.time.time_columns import YEAR, holds_dates, role_of
+from jaxcount.io.time.time_columns import YEAR, holds_dates
+from jaxcount.io.time.time_names import role_of
 
 _PARTS = ("quarter", "month", "week")
 

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcount.io.time.dates import MONTHS, is_date
+from jaxcount.io.time.dates import MONTHS, is_date, spans_two_years
 from jaxcount.io.time.time_columns import YEAR, excel_dates, unpacked_dates
-from jaxcount.io.time.time_index import spans_two_years
 
 # R puts X before a name that starts with a digit. A year may carry a code or a footnote.
 _WRAPPED = re.compile(r"(?:[XY]|YR|FY ?)?(\d.*?)(?: ?\[.*\]|\*+)?")

@@ -19,7 +19,8 @@ from jaxcount.io.tables.selecting import (
     resolve,
 )
 from jaxcount.io.tables.values import Values
-from jaxcount.io.time.time_columns import Time, is_calendar_name
+from jaxcount.io.time.time_columns import Time
+from jaxcount.io.time.time_names import is_calendar_name
 
 _COLUMNS = "columns= (--columns)"
 _SAMPLE = 2000

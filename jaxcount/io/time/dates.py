@@ -47,6 +47,12 @@ def is_date(cell: str) -> bool:
     return 4 < len(cell) < 60 and _match(cell) is not None
 
 
+def spans_two_years(label: str) -> bool:
+    """Whether this is a season such as 2010-11, if all the other labels are too."""
+    years = re.fullmatch(r"(\d{4})[-/](?:\d\d)?(\d\d)", label)
+    return years is not None and (int(years[1]) + 1) % 100 == int(years[2])
+
+
 def unreadable(name: str, row: int, cell: str) -> RowError:
     """The error for a cell that does not tell the time."""
     return RowError(

@@ -11,33 +11,12 @@ import pandas as pd
 from jaxcount.errors import warn
 from jaxcount.io.column import Column, RowError, first_rows, joint_codes
 from jaxcount.io.time.dates import MONTHS, date_index, is_date, unreadable
+from jaxcount.io.time.time_names import SPELLINGS, WITHIN_DATE, bare_name, role_of
 from jaxcount.io.time.weeks import week_index, week_years
 
 Columns = Mapping[str, list[str]]
 
-_SPELLINGS = {
-    "date": "date datum fecha datetime timestamp",
-    "time": "time",
-    "t": "t",
-    "year": "year yr isoyear epiyear mmwryear jahr année annee año",
-    "quarter": "quarter qtr quartal",
-    "month": "month yearmonth monat mois mes",
-    "week": "week wk isoweek epiweek mmwrweek yearweek woy woche kw semaine semana",
-    "period": "period",
-}
-_ROLES = {word: role for role, words in _SPELLINGS.items() for word in words.split()}
-# Words around a unit that leave its meaning, as in "Week of notification" or "Meldejahr".
-_QUALIFIED = re.compile(
-    r"(?:iso|epi|epidemiological|mmwr|cdc|cal|calendar|report|reporting|notification|melde|kalender)?"
-    r"(year|jahr|quarter|month|monat|week|wk|woche)"
-    r"(?:num|number|no|nr|id|code|of(?:the)?(?:year|notification|report|onset))?"
-)
-_WITHIN_DATE = {"dayofmonth": "day", "dateofmonth": "day", "hr": "hour", "hourofday": "hour"}
 _SPELT_PARTS = {"month": "|".join(MONTHS), "quarter": "Q[1-4]", "time": r"\d\d?(:\d\d){1,2}"}
-_CALENDAR = re.compile(
-    r"(day|date|hour|week)of(the)?(day|week|month|year)|(is)?week(day|end)(num|no)?"
-    r"|do[wmy]|[wmy]day|wochentag"
-)
 # These also name counts (strikes by "day" and by "night"), so their values must count up by one.
 _DOUBTFUL_NAMES = ("", "day", "hour", "index")
 _ROW_NUMBERS = ("x", "unnamed0", "1", "rownames", "row", "id", "obs", "no", "y1")
@@ -54,28 +33,6 @@ class Time(NamedTuple):
     labels: pd.Index
     used: list[str]
     spare: list[str]
-
-
-def role_of(name: str) -> str | None:
-    """The unit of time that a column of this name holds, such as week."""
-    unit = _QUALIFIED.fullmatch(key := _key(name))
-    return _ROLES.get(unit[1] if unit else key)
-
-
-def is_calendar_name(name: str) -> bool:
-    """Whether this name means a place in the calendar, such as the day of the week."""
-    # Counts may be split into weekday and weekend, so those need their values checked.
-    return bool(_CALENDAR.fullmatch(key := _key(name))) and key not in ("weekday", "weekend")
-
-
-def is_time_name(name: str) -> bool:
-    """Whether a column of this name tells the time, whatever it holds."""
-    return role_of(name) is not None
-
-
-def is_year_name(name: str) -> bool:
-    """Whether this name means the year."""
-    return role_of(name) == "year"
 
 
 def unpacked_dates(name: str, cells: list[str]) -> list[str] | None:
@@ -109,7 +66,7 @@ def find_time(
     """The time of each row, from the `chosen` columns or from those that look like time."""
     dated = [name for name, column in table.items() if holds_dates(column)]
     roles = {name: role for name in table if (role := role_of(name))}
-    named = sorted(roles, key=lambda name: list(_SPELLINGS).index(roles[name]))
+    named = sorted(roles, key=lambda name: list(SPELLINGS).index(roles[name]))
     first = next(iter(table))
     numbering = [first] if _numbers_rows(first, table) else []
     found = list(dict.fromkeys(dated + named + numbering)) or _numbering_groups(table)
@@ -141,20 +98,16 @@ def holds_dates(column: Column) -> bool:
     return is_date(cells[0]) or sum(map(is_date, cells)) > len(cells) / 2
 
 
-def _key(name: str) -> str:
-    return re.sub(r"[\s_.:-]", "", name.lower())
-
-
 def _parts(names: list[str], chosen: bool) -> dict[str, str]:
     """The first column for each part of a time. One `chosen` beside the year divides it."""
     parts: dict[str, str] = {}
     for name in names:
-        role = role_of(name) or _WITHIN_DATE.get(_key(name), _key(name))
-        if role in _SPELLINGS or role in ("day", "hour"):
+        role = role_of(name) or WITHIN_DATE.get(bare_name(name), bare_name(name))
+        if role in SPELLINGS or role in ("day", "hour"):
             parts.setdefault(role, name)
     if chosen and len(names) == 2 and list(parts) == ["year"]:
         other = names[names[0] == parts["year"]]
-        units = (unit for unit in ("week", "month", "quarter") if unit in _key(other))
+        units = (unit for unit in ("week", "month", "quarter") if unit in bare_name(other))
         parts[next(units, "period")] = other
     return parts
 
@@ -181,7 +134,7 @@ def _numbering_groups(table: Mapping[str, Column]) -> list[str]:
     """A column such as `day` that counts up by one, with a row for each of several series."""
     for name, column in table.items():
         balanced = 4 < len(column.texts) < len(column) and not np.ptp(column.frequencies)
-        timed = _key(name) in ("day", "hour") or YEAR.fullmatch(column.texts[0])
+        timed = bare_name(name) in ("day", "hour") or YEAR.fullmatch(column.texts[0])
         if balanced and timed and _steady(sorted(column.texts, key=lambda t: (len(t), t))):
             return [name]
     return []
@@ -193,7 +146,7 @@ def _steady(cells: list[str]) -> bool:
 
 
 def _numbers_rows(name: str, table: Mapping[str, Column]) -> bool:
-    cells, key = table[name].texts, _key(name)
+    cells, key = table[name].texts, bare_name(name)
     if not _is_distinct(table[name]):
         return False
     if key in _DOUBTFUL_NAMES and counts_up(cells):

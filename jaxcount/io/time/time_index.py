@@ -9,9 +9,10 @@ import pandas as pd
 from pandas.api.types import is_number
 
 from jaxcount.errors import InputError, warn
-from jaxcount.io.time.dates import date_index, is_date
+from jaxcount.io.time.dates import date_index, is_date, spans_two_years
 from jaxcount.io.time.grids import PERIOD_LABEL, first_long_step, grid_of
-from jaxcount.io.time.time_columns import is_time_name, is_year_name, unpacked_dates
+from jaxcount.io.time.time_columns import unpacked_dates
+from jaxcount.io.time.time_names import is_time_name, is_year_name
 from jaxcount.io.time.timeline import describe_row, require_increasing
 
 _FIRST_YEAR, _LAST_YEAR = 1800, 2099
@@ -179,12 +180,6 @@ def _from_text(labels: list[str], name: object) -> pd.Index | None:
     # With equal widths, the order of the text is that of the periods.
     digits = max(map(len, labels)) - 6
     return pd.Index([label[:6] + label[6:].zfill(digits) for label in labels])
-
-
-def spans_two_years(label: str) -> bool:
-    """Whether this is a season such as 2010-11, if all the other labels are too."""
-    years = re.fullmatch(r"(\d{4})[-/](?:\d\d)?(\d\d)", label)
-    return years is not None and (int(years[1]) + 1) % 100 == int(years[2])
 
 
 def _from_spelt_dates(labels: list[str]) -> pd.Index | None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcount.errors import InputError
-from jaxcount.io.time.time_columns import is_time_name
+from jaxcount.io.time.time_names import is_time_name
 from jaxcount.io.time.time_index import column_times
 
 
