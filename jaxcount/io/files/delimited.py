@@ -26,7 +26,9 @@ def find_delimiter(text: str, delimiter: str | None, skip: int) -> tuple[str, st
         text = text[first.start() :] if first else ""
     if declared := _DECLARED.match(text):
         delimiter, text, skip = delimiter or declared[1], text[declared.end() :], skip + 1
-    delimiter = max(",\t;| ", key=lambda d: _score(text, d)) if delimiter is None else delimiter
+    if delimiter is None:
+        spaces = "" if any(_splits_evenly(text, mark) for mark in ",;|") else " "
+        delimiter = max(",\t;|" + spaces, key=lambda d: _score(text, d))
     delimiter = _NAMES.get(delimiter, delimiter)
     if not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n':
         raise InputError(
@@ -69,6 +71,13 @@ def _sample(text: str, delimiter: str) -> list[list[str]]:
 
 def _is_value(cell: str) -> bool:
     return is_number(cell) or is_date(cell) or is_missing(cell)
+
+
+def _splits_evenly(text: str, delimiter: str) -> bool:
+    """Whether a header and every row have as many cells, so that spaces lie within cells."""
+    rows = _sample(text, delimiter)
+    even = len(rows) > 2 and len(rows[0]) > 1 and all(len(row) == len(rows[0]) for row in rows)
+    return even and not any(map(is_number, " ".join(rows[0]).split()))
 
 
 def _share(rows: list[list[str]]) -> float:

@@ -78,8 +78,12 @@ def _row_of_times(rows: Rows) -> int | None:
             continue
         columns = found.positions[:_SAMPLE]
         below = [_pick(rows[j], columns) for j in filled[k + 1 : k + 6]]
+        if found.role != "date" and below and all(map(is_date, below[0])):
+            continue
         above = _pick(rows[filled[k - 1]], columns) if k else [""]
-        headed = all(above) and len(set(above)) == len(above)
+        # Dates under the numbers of their weeks are still the header.
+        numbered = found.role == "date" and all(map(is_number, above))
+        headed = all(above) and len(set(above)) == len(above) and not numbered
         labelled = found.role == "date" or not _is_value(rows[i][0])
         if headed or not labelled or not below or all(map(_is_text, below[0])):
             return None

@@ -90,7 +90,7 @@ def _partner(labels: dict[str, Column], role: str) -> tuple[str, str] | None:
 
 def _runs_down(text: Text, labels: dict[str, Column], found: Headings) -> bool:
     """Whether the headings name series, as the rows have a time or nothing labels them."""
-    timed = [role_of(name) or holds_dates(column) for name, column in text.columns.items()]
+    timed = [_tells_time(name, column, found.role) for name, column in text.columns.items()]
     if not found.guessed:
         return bool(labels and timed[0]) or (found.role == "month" and any(timed))
     if any(timed) or any(name.lower() in ("day", "hour", "index") for name in labels):
@@ -98,8 +98,17 @@ def _runs_down(text: Text, labels: dict[str, Column], found: Headings) -> bool:
     worded = any(not cell.isdecimal() for column in labels.values() for cell in column.texts)
     # Without years, bare numbers such as 1 to 12 are more often units than months.
     heading = list(text.columns)[found.positions[0]]
-    vague = found.role in _PARTS and not heading.lower().startswith(("q", "m", "w", "kw"))
-    return vague or not (worded or any(labels))
+    named = heading.lower().startswith(("q", "m", "w", "kw")) or found.role in map(role_of, labels)
+    return (found.role in _PARTS and not named) or not (worded or any(labels))
+
+
+def _tells_time(name: str, column: Column, role: str) -> bool:
+    """Whether the column holds times. A corner such as Year may instead name headings of `role`."""
+    own = role_of(name)
+    if own and role in (own, "date", "period"):
+        timely = [any(map(str.isdecimal, text)) or text.lower() in MONTHS for text in column.texts]
+        return 2 * sum(timely) > len(timely)
+    return bool(own) or holds_dates(column)
 
 
 def _split(labels: dict[str, Column]) -> dict[str, Column]:

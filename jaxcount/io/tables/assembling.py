@@ -18,7 +18,7 @@ from jaxcount.io.tables.text import TOTAL, Text, rows_where, without_subtotals
 from jaxcount.io.tables.values import Values
 from jaxcount.io.time.clock_changes import standard_times, zone_of_change
 from jaxcount.io.time.gaps import in_order, regular_index
-from jaxcount.io.time.time_columns import Time, find_time
+from jaxcount.io.time.time_columns import Time, find_time, holds_dates
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +50,8 @@ def assemble(text: Text, ask: Request) -> Table:
         values = values.take(group_names(text, roles.by).holds(wanted.__contains__))
         rows = Rows.of(values.text, values.times)  # type: ignore[arg-type]
     if ask.events:
+        if others := [name for name in time.spare if holds_dates(text.columns[name])]:
+            warn(f"Events were dated by {time.used[0]}. For {listed(others)}, give time= (--time).")
         counts = _counted(values, rows, roles, series, ask)
         covariates = pd.DataFrame(index=counts.index)
     else:

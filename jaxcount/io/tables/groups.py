@@ -15,8 +15,8 @@ from jaxcount.io.numerals import is_missing, is_number
 from jaxcount.io.tables.selecting import listed, tidy_name
 from jaxcount.io.tables.text import Text
 from jaxcount.io.time.clock_changes import zone_of_change
+from jaxcount.io.time.gaps import EVENTS
 
-EVENTS = "events='day' (--events day), or week, month or year"
 _WEEKDAY = re.compile(r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?", re.I)
 _IDENTIFIER = re.compile(
     r"(^|[ _.])(id|code|nbr|no|fips|zip|sku|store|item|product|region|district|site|station|unit"

@@ -7,9 +7,12 @@ import numpy as np
 
 from jaxcount.io.time.dates import MONTHS, is_date, spans_two_years
 from jaxcount.io.time.time_columns import YEAR, excel_dates, unpacked_dates
+from jaxcount.io.time.time_names import is_time_name
 
 # R puts X before a name that starts with a digit. A year may carry a code or a footnote.
 _WRAPPED = re.compile(r"(?:[XY]|YR|FY ?)?(\d.*?)(?: ?\[.*\]|\*+)?")
+_MEASURED = re.compile(r"([^\W\d]+ ?)(\d{4})")
+_DAY = re.compile(r"\d\d?[- ]([a-z]+)|([a-z]+) \d\d?", re.I)
 _NUMBERED = re.compile(r"([^\W\d_]*[ _.]?)0?(\d{1,5})")
 # What may stand before the numbers of a whole year's parts, by how many there are.
 _PARTS = {
@@ -36,7 +39,7 @@ class Headings(NamedTuple):
 
 def time_headings(names: list[str]) -> Headings | None:
     """The times among `names`, if there are several."""
-    return _dates(names) or _years(names) or _months(names) or _numbered(names)
+    return _dates(names) or _years(names) or _months(names) or _numbered(names) or _days(names)
 
 
 def _unwrapped(name: str) -> str:
@@ -73,6 +76,12 @@ def _day_numbers(names: list[str]) -> Headings | None:
 
 def _years(names: list[str]) -> Headings | None:
     found = {j: year for j, year in enumerate(map(_unwrapped, names)) if YEAR.fullmatch(year)}
+    # As in deaths_2019, if the same thing is measured throughout.
+    measured = {
+        j: m for j, n in enumerate(names) if (m := _MEASURED.fullmatch(n)) and YEAR.fullmatch(m[2])
+    }
+    if not found and len({match[1] for match in measured.values()}) == 1:
+        found = {j: match[2] for j, match in measured.items()}
     steps = np.diff(list(map(int, found.values())))
     if len(found) < 3 or 0 in found or not ((steps > 0).all() or (steps < 0).all()):
         return None
@@ -107,4 +116,15 @@ def _numbered(names: list[str]) -> Headings | None:
     if numbers[0] == "1" and prefix.rstrip(" _.") in known:
         return Headings(role, list(found), numbers, guessed=True)
     timed = prefix in _STEPS or prefix.rstrip(" _.") in _STEPS
+    # A few columns such as w1 or 1 are more often units, even under a corner such as Week.
+    timed |= len(found) > 12 and (prefix == "w" or (not prefix and is_time_name(names[0])))
     return Headings("period", list(found), numbers, guessed=True) if timed else None
+
+
+def _days(names: list[str]) -> Headings | None:
+    """Days without their year, as a spreadsheet shows them: 1-Mar."""
+    days = ((j, _DAY.fullmatch(name)) for j, name in enumerate(names))
+    found = {j: day[0] for j, day in days if day and (day[1] or day[2]).lower() in MONTHS}
+    if len(found) < 3 or 0 in found:
+        return None
+    return Headings("period", list(found), list(found.values()), guessed=True)

@@ -1,5 +1,6 @@
 """Decide what each column of a table is for: time, counts, labels of series, or nothing."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,9 +8,10 @@ import pandas as pd
 
 from jaxcount.errors import InputError, warn
 from jaxcount.io.column import first_rows, joint_codes
+from jaxcount.io.numerals import is_number
 from jaxcount.io.tables.across import Turned
 from jaxcount.io.tables.corrections import NEGATIVE_REMEDY
-from jaxcount.io.tables.groups import EVENTS, Rows, find_groups, naming_columns
+from jaxcount.io.tables.groups import Rows, find_groups, naming_columns
 from jaxcount.io.tables.request import Request
 from jaxcount.io.tables.selecting import (
     calendar_values,
@@ -19,7 +21,8 @@ from jaxcount.io.tables.selecting import (
     resolve,
 )
 from jaxcount.io.tables.values import Values
-from jaxcount.io.time.time_columns import Time
+from jaxcount.io.time.gaps import EVENTS
+from jaxcount.io.time.time_columns import YEAR, Time, tell_unread
 from jaxcount.io.time.time_names import is_calendar_name
 
 _COLUMNS = "columns= (--columns)"
@@ -139,17 +142,43 @@ def _discover(
     if dropped := [name for name in left if name not in used]:
         warn(f"Left out as not counts: {roles.reasons(dropped)}. Choose with {_COLUMNS}.")
     roles.left = {name: why for name, why in roles.left.items() if name not in used}
-    first = values.text.columns[names[0]]
-    wide = len(kept) > 2 or all(map(str.isdecimal, kept))
-    if not time.used and wide and names[0] in dropped and len(first.texts) == len(first):
-        warn(
-            f"No column tells the time, so each {names[0] or 'row'} was read as a period. If time "
-            "runs across the columns, head them with dates, such as 2024-01-31 or 2024-W05."
-        )
+    if time.used:
+        _tell_parts(kept, time)
+    elif ask.time is None:
+        _tell_untimed(values, names[0], kept, dropped)
     if 0 < len(sizes := list(filter(is_exposure_name, kept))) < len(kept):
         warn(
             f"{listed(sizes)} may be an exposure, but was read as counts. Choose the counts with "
             f"{_COLUMNS}."
+        )
+
+
+def _tell_untimed(values: Values, first: str, kept: list[str], dropped: list[str]) -> None:
+    """Say where the time may be, in a table whose rows were taken as periods."""
+    columns = values.text.columns
+    labels = [name for name in dropped if len(columns[name].texts) == len(columns[name])]
+    dated = [
+        n
+        for n in labels
+        if all(YEAR.search(text) and not is_number(text) for text in columns[n].texts)
+    ]
+    if dated:
+        tell_unread(dated[0])
+    elif first in labels and (len(kept) > 2 or all(map(str.isdecimal, kept))):
+        warn(
+            f"No column tells the time, so each {first or 'row'} was read as a period. If time "
+            "runs across the columns, head them with dates, such as 2024-01-31 or 2024-W05."
+        )
+
+
+def _tell_parts(kept: list[str], time: Time) -> None:
+    """Warn of times of day beside dates, or of the days 1 to 31 beside months."""
+    clocks = len(kept) > 2 and all(re.fullmatch(r"\d\d?:\d\d", name) for name in kept)
+    days = kept == list(map(str, range(1, 32))) and isinstance(time.labels, pd.PeriodIndex)
+    if clocks or days:
+        warn(
+            f"The columns {kept[0]} to {kept[-1]} were read as series. If they are the "
+            f"{'times' if clocks else 'days'} of one series, give each count a row of its own."
         )
 
 

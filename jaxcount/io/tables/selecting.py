@@ -63,6 +63,8 @@ def why_not_counts(cells: Cells, frequencies: np.ndarray) -> str | None:
     # Marks such as <5, - and * stand for counts, however many of them there are.
     words = [c for c in tally if isinstance(c, str) and any(x.isalpha() or x == ":" for x in c)]
     numbers = [cell for cell in tally if not isinstance(cell, str)]
+    if not numbers and all(is_suppressed(str(cell)) for cell in tally):
+        return "suppressed"
     if not numbers or sum(tally[word] for word in words if not is_suppressed(word)) > 0.8 * total:
         return "percentages" if all(str(cell).endswith("%") for cell in tally) else "text"
     fractions = [number for number in numbers if number % 1 > 0]
@@ -85,7 +87,14 @@ def calendar_values(times: pd.Index) -> list[np.ndarray]:
     if not isinstance(dates, pd.DatetimeIndex):
         return [times.to_numpy()] if times.dtype.kind == "i" else []
     weekday = dates.day_of_week.to_numpy()
-    parts = [dates.year, dates.quarter, dates.month, dates.isocalendar().week, dates.day]
-    parts += [dates.day_of_year, dates.hour]
+    iso, months = dates.isocalendar(), 100 * dates.year + dates.month
+    parts = [dates.year, dates.quarter, dates.month, iso.week, dates.day]
+    parts += [
+        dates.day_of_year,
+        dates.hour,
+        100 * iso.year + iso.week,
+        months,
+        100 * months + dates.day,
+    ]
     weekdays = [weekday, weekday + 1, (weekday + 1) % 7, (weekday + 1) % 7 + 1, weekday // 5]
     return [part for part in (*(np.asarray(p, int) for p in parts), *weekdays) if np.ptp(part)]

@@ -9,6 +9,7 @@ import numpy as np
 from jaxcount.errors import InputError, warn
 from jaxcount.io.column import Column
 from jaxcount.io.tables.selecting import listed, matching, resolve
+from jaxcount.io.time.time_names import is_time_name
 
 TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|insgesamt|totaal|totale):?", re.I)
 
@@ -52,11 +53,15 @@ class Text:
 
 
 def without_subtotals(text: Text) -> Text:
-    """`text` without the rows marked as totals in a column that is otherwise empty."""
+    """`text` without the rows marked as totals in a column of time, or in one otherwise empty."""
     for name, column in text.columns.items():
-        if len(column.texts) == 2 and not column.texts[0] and TOTAL.fullmatch(column.texts[1]):
-            warn(f"Left out {column.codes.sum():,} row(s) that column {name!r} marks as totals.")
-            return text.take(column.codes == 0)
+        remarks = len(column.texts) == 2 and not column.texts[0]
+        if not (remarks or is_time_name(name)):
+            continue
+        totals = column.holds(TOTAL.fullmatch)
+        if totals.any() and not totals.all():
+            warn(f"Left out {totals.sum():,} row(s) that column {name!r} marks as totals.")
+            text = text.take(~totals)
     return text
 
 

@@ -15,6 +15,7 @@ from jaxcount.io.tables.corrections import BLANK, NEGATIVE_REMEDY
 from jaxcount.io.tables.selecting import Cells, listed, why_not_counts
 from jaxcount.io.tables.text import Text
 
+_DASHES = ("-", "\u2013", "\u2014")
 _TRUTH = {"true": 1.0, "false": 0.0}
 
 
@@ -57,6 +58,11 @@ class Values:
         """A column's counts, or with `negative` its whole numbers. An empty cell is `BLANK`."""
         column, cells = self.text.columns[name], self.parsed(name)
         self._refuse_suppressed(name)
+        if dashes := [code for code, cell in enumerate(cells) if cell in _DASHES]:
+            raise InputError(
+                f"{self._place(name, dashes[0])}: {cells[dashes[0]]!r} is not a number. A dash "
+                "means zero in many tables, and missing in others. Write 0 or NA in its place."
+            )
         plain = all(c is None or (not isinstance(c, str) and abs(c) < 2**53) for c in cells)
         below = np.array([isinstance(c, int | float) and c < 0 and c % 1 == 0 for c in cells])
         sizes = np.array(cells, float if plain else object)

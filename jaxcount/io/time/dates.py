@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from jaxcount.io.column import RowError
+from jaxcount.io.numerals import is_missing
+from jaxcount.io.time.time_names import role_of
 from jaxcount.io.time.timeline import with_frequency
 from jaxcount.io.time.weeks import week_index
 
@@ -38,7 +40,9 @@ _SPELLINGS = (
     r"(?P<y>\d{4})[-/ ]?Q(?P<q>[1-4])",
     r"Q(?P<q>[1-4])[-/ ]?(?P<y>\d{4})",
     r"(?P<y>\d{4})[-/ ]?K?W ?(?P<w>\d\d?)",
+    r"(?:week|K?W) ?(?P<w>\d\d?)[-/, ]+(?P<y>\d{4})",
 )
+_YEAR_AND_NUMBER = re.compile(r"\d{4}[-/]\d\d?")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d(:\d\d){0,2})?", re.ASCII)
 
 
@@ -55,6 +59,13 @@ def spans_two_years(label: str) -> bool:
 
 def unreadable(name: str, row: int, cell: str) -> RowError:
     """The error for a cell that does not tell the time."""
+    if is_missing(cell):
+        return RowError(
+            name,
+            row,
+            "the time is missing. Fill it in, even where it is that of the row above; delete the "
+            "row, if it is a total or has no date; or name another column with time= (--time).",
+        )
     return RowError(
         name,
         row,
@@ -67,6 +78,8 @@ def date_index(name: str, cells: list[str], day_first: bool | None = None) -> pd
     """A PeriodIndex for months and quarters, else a DatetimeIndex."""
     if all(map(_ISO.fullmatch, cells)):
         return _require_valid(_stamps(cells), name, cells)
+    if role_of(name) == "week" and all(map(_YEAR_AND_NUMBER.fullmatch, cells)):
+        cells = [f"{cell[:4]}-W{cell[5:]}" for cell in cells]
     parts = _parts(name, cells)
     first = parts[0]
     short = [part["y"] for part in parts]

@@ -8,6 +8,8 @@ from jaxcount.io import limits
 from jaxcount.io.time.grids import PERIOD_LABEL, first_long_step, grid_of
 from jaxcount.io.time.timeline import describe_row, with_frequency
 
+EVENTS = "events='day' (--events day), or week, month or year"
+
 
 def in_order(times: pd.Index, tell: bool) -> pd.Index:
     """Distinct `times`, oldest first. With `tell`, a change of order gets a notice."""
@@ -56,7 +58,11 @@ def regular_index(index: pd.Index, width: int, fill: bool, zeros: bool) -> pd.In
 def _completed(index: pd.Index, width: int, zeros: bool) -> pd.Index:
     grid = grid_of(index)
     if grid is None and first_long_step(index) is not None:
-        warn("The times are unevenly spaced, but rows are treated as consecutive periods.")
+        events = f" If each row is an event, count them with {EVENTS}."
+        warn(
+            "The times are unevenly spaced, but rows are treated as consecutive periods."
+            + events * isinstance(index, pd.DatetimeIndex)
+        )
     if grid is None or grid.first_gap is None:
         return index
     periods = int(grid.positions[-1]) + 1

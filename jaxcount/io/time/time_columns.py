@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxcount.errors import warn
 from jaxcount.io.column import Column, RowError, first_rows, joint_codes
-from jaxcount.io.time.dates import MONTHS, date_index, is_date, unreadable
+from jaxcount.io.time.dates import MONTHS, date_index, is_date, spans_two_years, unreadable
 from jaxcount.io.time.time_names import SPELLINGS, WITHIN_DATE, bare_name, role_of
 from jaxcount.io.time.weeks import week_index, week_years
 
@@ -18,8 +18,10 @@ Columns = Mapping[str, list[str]]
 
 _SPELT_PARTS = {"month": "|".join(MONTHS), "quarter": "Q[1-4]", "time": r"\d\d?(:\d\d){1,2}"}
 # These also name counts (strikes by "day" and by "night"), so their values must count up by one.
-_DOUBTFUL_NAMES = ("", "day", "hour", "index")
+_STEP_NAMES = ("day", "hour", "ds")
+_DOUBTFUL_NAMES = ("", "index", *_STEP_NAMES)
 _ROW_NUMBERS = ("x", "unnamed0", "1", "rownames", "row", "id", "obs", "no", "y1")
+_CLOCK = re.compile(r"([01]?\d|2[0-4])(?::([0-5]\d))?(?::([0-5]\d))?")
 _WHOLE = re.compile(r"-?\d{1,18}(\.0*)?")
 # R writes row 100000 as 1e+05.
 _SCIENTIFIC = re.compile(r"\d(\.\d+)?[eE]\+?0?\d")
@@ -69,11 +71,12 @@ def find_time(
     named = sorted(roles, key=lambda name: list(SPELLINGS).index(roles[name]))
     first = next(iter(table))
     numbering = [first] if _numbers_rows(first, table) else []
-    found = list(dict.fromkeys(dated + named + numbering)) or _numbering_groups(table)
-    candidates = found if chosen is None else chosen
+    found = list(dict.fromkeys(dated + named + numbering)) or _counting_on(table)
+    candidates = _without_stamps(found, dated, table) if chosen is None else chosen
     if not candidates or (candidates == [""] and not dated and not _counts_on(table[""])):
         return Time(pd.RangeIndex(0), [], found if chosen is None else [])
-    parts = _parts(list(table) if chosen is None else chosen, chosen is not None)
+    names = [name for name in table if name in candidates or name not in found]
+    parts = _parts(names if chosen is None else chosen, chosen is not None)
     if chosen is None and not _is_distinct(table[candidates[0]]):
         parts = _spelt_parts(table) | parts
     columns = {name: table[name] for name in (candidates[0], *parts.values())}
@@ -92,10 +95,28 @@ def find_time(
     return Time(index[codes], used, [name for name in found if name not in used])
 
 
+def tell_unread(name: str) -> None:
+    """Warn that a column seems to tell the time, but cannot order the rows."""
+    warn(
+        f"Column {name!r} holds no dates that can be read, so rows stay in the file's order, which "
+        "must be oldest first."
+    )
+
+
 def holds_dates(column: Column) -> bool:
     """Whether the first cells are spelled like dates."""
     cells = column.cells(slice(20))
     return is_date(cells[0]) or sum(map(is_date, cells)) > len(cells) / 2
+
+
+def _without_stamps(found: list[str], dated: list[str], table: Mapping[str, Column]) -> list[str]:
+    """`found` without dates that never change, such as that of the export, if other times do."""
+    stamps = [name for name in dated if len(table[name].texts) == 1]
+    others = [name for name in found if name not in stamps]
+    # Times of day need their date, though it be the same throughout.
+    timed = (name for name in others if bare_name(name) in ("time", "hour"))
+    clocks = [name for name in timed if _CLOCK.fullmatch(table[name].texts[0])]
+    return others if any(len(table[n].texts) > 1 for n in others if n not in clocks) else found
 
 
 def _parts(names: list[str], chosen: bool) -> dict[str, str]:
@@ -130,12 +151,17 @@ def _counts_on(column: Column) -> bool:
     return _is_distinct(column) and _steady(column.texts)
 
 
-def _numbering_groups(table: Mapping[str, Column]) -> list[str]:
-    """A column such as `day` that counts up by one, with a row for each of several series."""
+def _counting_on(table: Mapping[str, Column]) -> list[str]:
+    """A column of years, or one such as `day`, that has a run of numbers once for each series."""
     for name, column in table.items():
-        balanced = 4 < len(column.texts) < len(column) and not np.ptp(column.frequencies)
-        timed = bare_name(name) in ("day", "hour") or YEAR.fullmatch(column.texts[0])
-        if balanced and timed and _steady(sorted(column.texts, key=lambda t: (len(t), t))):
+        balanced = len(table) > 1 and len(column.texts) > 4 and not np.ptp(column.frequencies)
+        timed = bare_name(name) in _STEP_NAMES or YEAR.fullmatch(column.texts[0])
+        if not (balanced and timed):
+            continue
+        # A few counts could make a run by chance, but hardly in order.
+        ordered = _steady(column.texts) or _steady(column.texts[::-1])
+        shuffled = _steady(sorted(column.texts, key=lambda t: (len(t), t)))
+        if ordered or (shuffled and not _is_distinct(column)):
             return [name]
     return []
 
@@ -166,12 +192,36 @@ def _numbers_rows(name: str, table: Mapping[str, Column]) -> bool:
 def _index(
     table: Columns, name: str, roles: dict[str, str], dated: list[str], day_first: bool | None
 ) -> tuple[pd.Index, list[str]]:
-    if name in dated:
-        return _with_clock(date_index(name, table[name], day_first), [name], table, roles)
+    cells = table[name]
     parts = [role for role in ("week", "period", "month", "quarter") if role in roles]
+    if name in dated and len(set(cells)) > 1 and all(map(spans_two_years, cells)):
+        if others := [roles[role] for role in parts if roles[role] != name]:
+            raise _not_calendar_years(name, 0, others[0])
+        return pd.Index([int(cell[:4]) for cell in cells], name=name or None), [name]
+    if name in dated:
+        return _with_clock(date_index(name, cells, day_first), [name], table, roles)
     if "year" in roles and parts:
         return _from_parts(table, roles, parts[0])
-    return _with_clock(_from_one(name, table[name]), [name], table, roles)
+    return _with_clock(_from_one(name, cells), [name], table, roles)
+
+
+def _not_calendar_years(year: str, row: int, part: str) -> RowError:
+    return RowError(
+        year,
+        row,
+        f"these are seasons or financial years, so {part!r} does not tell the date. Give each row "
+        "its calendar year; or keep the file's order with time='none' (--time none), and name the "
+        "counts with columns= (--columns).",
+    )
+
+
+def _require_calendar_years(years: list[int], numbers: list[int], year: str, part: str) -> None:
+    """Refuse years that run from October to September, say, which sorting would cut and swap."""
+    steps, same = np.diff(numbers), np.diff(years) == 0
+    for way in (1, -1):
+        restarts = np.flatnonzero(same & (way * steps < -2))
+        if len(restarts) > 1 and np.mean(steps == way) > 0.7 and (way * steps[~same] > 0).all():
+            raise _not_calendar_years(year, int(restarts[0]) + 1, part)
 
 
 def _integers(name: str, cells: list[str]) -> list[int]:
@@ -190,7 +240,7 @@ def _from_one(name: str, cells: list[str]) -> pd.Index:
     """The index of a time column that holds no spelled-out dates."""
     role = role_of(name)
     if all(any(map(str.isalpha, cell)) for cell in cells) and len(set(cells)) == len(cells):
-        warn(f"Column {name!r} holds no dates that can be read, so rows stay in the file's order.")
+        tell_unread(name)
         return pd.Index(cells, name=name or None)
     if periods := _decimal_years(cells):
         return date_index(name, periods)
@@ -220,12 +270,17 @@ def _decimal_years(cells: list[str]) -> list[str] | None:
 def _from_parts(table: Columns, roles: dict[str, str], role: str) -> tuple[pd.Index, list[str]]:
     year, part = used = [roles["year"], roles[role]]
     years = _integers(year, table[year])
+    if role == "period":
+        letters = "".join({cell[:1].upper() for cell in table[part]})
+        role = {"W": "week", "M": "month", "Q": "quarter"}.get(letters, role)
     prefix = re.compile(rf"^(?:{role}|{role[0]}|kw) ?(?=\d)", re.IGNORECASE)
     cells = [str(MONTHS.get(cell.lower(), prefix.sub("", cell))) for cell in table[part]]
     numbers = _integers(part, cells)
     pairs, name = list(zip(years, numbers, strict=True)), f"{year}_{part}"
     if role != "month" and "month" in roles and "day" in roles and len(set(pairs)) < len(pairs):
         return _from_parts(table, roles, "month")
+    if len(set(pairs)) == len(pairs):
+        _require_calendar_years(years, numbers, year, part)
     if role == "week":
         return week_index(years, numbers, name), used
     if role == "quarter":
@@ -251,7 +306,7 @@ def _with_clock(
         return index, used
     seconds = []
     for row, cell in enumerate(table[name]):
-        clock = re.fullmatch(r"([01]?\d|2[0-4])(?::([0-5]\d))?(?::([0-5]\d))?", cell)
+        clock = _CLOCK.fullmatch(cell)
         if not clock:
             raise RowError(name, row, f"{cell!r} is not a time like 14:30.")
         hour, minute, second = map(int, clock.groups("0"))

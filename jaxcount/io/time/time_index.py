@@ -174,7 +174,7 @@ def _from_text(labels: list[str], name: object) -> pd.Index | None:
     if all(map(spans_two_years, labels)):
         return pd.Index(labels)
     if is_date(labels[0]):
-        return _from_spelt_dates(labels)
+        return _from_spelt_dates(labels, str(name or ""))
     if not all(map(PERIOD_LABEL.fullmatch, labels)):
         return None
     # With equal widths, the order of the text is that of the periods.
@@ -182,12 +182,12 @@ def _from_text(labels: list[str], name: object) -> pd.Index | None:
     return pd.Index([label[:6] + label[6:].zfill(digits) for label in labels])
 
 
-def _from_spelt_dates(labels: list[str]) -> pd.Index | None:
+def _from_spelt_dates(labels: list[str], name: str) -> pd.Index | None:
     def is_sorted(times: pd.Index) -> bool:
         return times.is_monotonic_increasing or times.is_monotonic_decreasing
 
     with suppress(InputError):
-        times = date_index("", labels)
+        times = date_index(name, labels)
         # With two digits to the year, disorder may come of guessing the wrong century.
         return times if is_sorted(times) or re.search(r"\d{4}", labels[0]) else None
     # The day or the month may come first. Only one reading is likely to be in order.

@@ -4,7 +4,7 @@ import re
 
 SPELLINGS = {
     "date": "date datum fecha datetime timestamp",
-    "time": "time",
+    "time": "time timeperiod",
     "t": "t",
     "year": "year yr isoyear epiyear mmwryear jahr année annee año",
     "quarter": "quarter qtr quartal",
@@ -15,7 +15,8 @@ SPELLINGS = {
 _ROLES = {word: role for role, words in SPELLINGS.items() for word in words.split()}
 # Words around a unit that leave its meaning, as in "Week of notification" or "Meldejahr".
 _QUALIFIED = re.compile(
-    r"(?:iso|epi|epidemiological|mmwr|cdc|cal|calendar|report|reporting|notification|melde|kalender)?"
+    r"(?:iso|epi|epidemiological|mmwr|currentmmwr|cdc|cal|calendar|fiscal|financial|report"
+    r"|reporting|notification|melde|kalender)?"
     r"(year|jahr|quarter|month|monat|week|wk|woche)"
     r"(?:num|number|no|nr|id|code|of(?:the)?(?:year|notification|report|onset))?"
 )

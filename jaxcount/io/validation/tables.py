@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from jaxcount.errors import InputError
-from jaxcount.io.time.time_names import is_time_name
 from jaxcount.io.time.time_index import column_times
+from jaxcount.io.time.time_names import is_time_name
 
 
 def is_table(y: Any) -> bool:
