@@ -12,6 +12,7 @@ from jaxcount.diagnostics.correlations import Centred, correlation
 from jaxcount.inference.signs import Signs, likely_bound, usual_cycle
 from jaxcount.io.tables.corrections import falls_of_total
 from jaxcount.io.tables.selecting import is_exposure_name, listed
+from jaxcount.io.time.grids import grid_of
 from jaxcount.io.validation.units import MOST_UNITS
 
 Series = dict[str, np.ndarray]
@@ -49,6 +50,12 @@ def suggest(series: Series, index: pd.Index, bound: int | None, per_period: bool
     if len(index) > LONGEST_SERIES:
         advice.add(f"A model takes up to {LONGEST_SERIES:,} periods. Keep fewer, or add them up.")
         return advice
+    if not per_period and (unit := _period_of_events(index)):
+        advice.add(
+            f"The times are scattered, like those of events. --events counts the rows per {unit}."
+        )
+        advice.columns, advice.reading = tuple(series), {"events": unit}
+        return advice
     sizes = list(filter(is_exposure_name, series))
     if 0 < len(sizes) < len(series):
         series = _without(advice, series, sizes, "the name suggests an --exposure")
@@ -75,12 +82,26 @@ def suggest(series: Series, index: pd.Index, bound: int | None, per_period: bool
         verb = "is" if len(flat) == 1 else "are"
         advice.add(f"{listed(flat, 3)} {verb} constant, so there is nothing to model.")
     usable = [name for name in varied if observed[name] >= _FEWEST_COUNTS]
+    if len(usable) == 2 and np.array_equal(series[usable[0]], series[usable[1]], equal_nan=True):
+        advice.add(f"Left out {usable.pop()}: it repeats {usable[0]}.")
     advice.columns = tuple(usable[: 2 if bound is None else 1])
     if len(advice.columns) < len(usable):
         advice.add(f"A model with a bound takes one series; this is for {usable[0]}.")
     if usable:
         _few(advice, series, usual_cycle(index), bound or _noticed_bound(advice, series))
     return advice
+
+
+def _period_of_events(index: pd.Index) -> str | None:
+    """The period in which to count the rows, if they fall at any time of day, as events do."""
+    if not isinstance(index, pd.DatetimeIndex) or len(index) < _FEWEST_COUNTS or grid_of(index):
+        return None
+    days = ((index[1:] - index[:-1]) / pd.Timedelta(days=1)).to_numpy()
+    # Readings that are taken a little early or late still have nearly equal steps.
+    low, high = np.quantile(days, [0.25, 0.75])
+    if high < 2 * low or 2 * len(set(index.time)) < min(len(index), 1440):
+        return None
+    return "day" if days.sum() >= _FEWEST_COUNTS else "hour"
 
 
 def _without(advice: Suggestion, series: Series, names: list[str], reason: str) -> Series:

@@ -193,3 +193,21 @@ def test_the_last_line_keeps_the_reading_of_a_long_table(cli, tmp_path, monkeypa
 def test_a_population_is_not_modelled():
     y = pd.DataFrame({"deaths": recursive(inarch), "Population": 10**6 + np.arange(N) ** 2})
     assert survey(y).suggestion.columns == ("deaths",)
+
+
+def test_a_repeated_column_is_not_fitted_as_a_pair():
+    y = recursive(inarch)
+    assert survey(pd.DataFrame({"cases": y, "total": y})).suggestion.columns == ("cases",)
+
+
+def test_scattered_times_lead_to_a_count_of_events(cli, tmp_path):
+    rng, start = np.random.default_rng(0), pd.Timestamp("2023-01-01")
+    stamps = start + pd.to_timedelta(np.sort(rng.choice(40 * 86400, 200, False)), unit="s")
+    path = saved(tmp_path, pd.DataFrame({"reported": stamps, "age": rng.poisson(40, 200)}))
+    words = last_line(cli("check", path).out)
+    assert words == ["check", str(path), "--events", "day"]
+    assert cli(*words).out.startswith("40 periods")
+    # Daily readings that are taken a little late are no events.
+    late = start + pd.to_timedelta(86400 * np.arange(200) + rng.integers(0, 9000, 200), unit="s")
+    path = saved(tmp_path, pd.DataFrame({"read": late, "n": rng.poisson(40, 200)}))
+    assert last_line(cli("check", path).out)[0] == "fit"
