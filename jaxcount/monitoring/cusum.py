@@ -5,6 +5,9 @@ higher. The sum of those log ratios, kept above 0, raises an alarm when it passe
 starts again (Page, 1954, Biometrika). From halfway to the limit, and until the counts give
 it no more support, a count enters later means as no more than was expected. So an outbreak cannot
 excuse itself.
+
+The estimates are not the truth, which makes alarms more frequent. So each simulated path is judged
+by a mean and a variance that are about as wrong as those of the fit.
 """
 
 import math
@@ -14,6 +17,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.scipy.special import ndtri
 
 from jaxcount.distributions.sampling.uniform import open_uniforms
 from jaxcount.models.base import Dynamics, Period
@@ -47,8 +51,37 @@ class Verdicts(NamedTuple):
     rate: Any
 
 
+class Errors(NamedTuple):
+    """The estimation error of a conditional mean, in standard deviations of the count, and that of
+    the log of the dispersion, variance / mean."""
+
+    mean: Any
+    dispersion: Any
+
+
+def error_variances(model: Dynamics, estimated: np.ndarray, counts: np.ndarray) -> Errors:
+    """For each fit (R,), from which parameters (R, p) it estimated, and from how many counts.
+
+    They are those of a regression: the mean leverage, and 2 over the counts behind a dispersion.
+    """
+    spread, counts = model.spread, np.maximum(counts, 1)
+    shapes = estimated[:, list(spread.shapes)].sum(1)
+    if model.series == 2 and not model.independent:
+        # The shape of a pair's law with light tails sets its dependence, and not its variances.
+        shapes = shapes * spread.heavy_tailed
+    means = estimated.sum(1) - estimated[:, spread.places].sum(1)
+    return Errors(means / counts, 2 * np.minimum(shapes, model.series) / counts)
+
+
 def watch(
-    model: Dynamics, theta: np.ndarray, past: Data, new: Data, rate: float, rise: float, seed: int
+    model: Dynamics,
+    theta: np.ndarray,
+    variances: Errors,
+    past: Data,
+    new: Data,
+    rate: float,
+    rise: float,
+    seed: int,
 ) -> Verdicts:
     """For each series of a batch, along a leading axis. A model that explodes gets NaN rates."""
     length, rows = new.values.shape[1], len(past)
@@ -59,7 +92,7 @@ def watch(
         (new.values, Period(exog, new.offset)),
     )
     key = np.random.SeedSequence(seed).generate_state(2)
-    inputs, shared = (theta, model.moment_samples(past), *later), (key, rate, rise)
+    inputs, shared = (theta, variances, model.moment_samples(past), *later), (key, rate, rise)
     how: dict = {"periods": model.cells(paths * _PERIODS) // 8, "least": Effort.MODERATE}
     found = run_rows(_watch, (model, paths), inputs, shared, **how)
     return Verdicts(*(x[:, :length] for x in found[:3]), *found[3:])
@@ -83,6 +116,7 @@ def _watch(
     model: Dynamics,
     paths: int,
     theta: Array,
+    variances: Errors,
     sample: Sample,
     counts: Array,
     periods: Period,
@@ -104,15 +138,26 @@ def _watch(
         return drawn(model, theta, start, uniforms, usual)[1]
 
     simulated = lax.map(path, jnp.arange(paths)).swapaxes(0, 1)
+    errors = _errors_of_paths(variances, paths)
 
     def rate_at(limit: Array) -> Array:
-        threshold = _judged(model, theta, state, simulated, usual, limit, rise)[1]
+        threshold = _judged(model, theta, state, simulated, usual, errors, limit, rise)[1]
         return jnp.mean((simulated >= threshold)[_WARM_UP:], axis=(0, 1), dtype=limit.dtype)
 
     limit, found = _calibrated(rate_at, rate, model.series)
     found = jnp.where(jnp.isfinite(simulated).all((0, 1)), found, jnp.nan)
-    verdicts = _judged(model, theta, state, counts[:, None], periods, limit, rise)
+    none = Errors(jnp.zeros(1), jnp.zeros(1))
+    verdicts = _judged(model, theta, state, counts[:, None], periods, none, limit, rise)
     return Verdicts._make((*(part[:, 0] for part in verdicts), limit, found))
+
+
+def _errors_of_paths(variances: Errors, paths: int) -> Errors:
+    """Normal errors (paths,), from an even lattice, which adds less noise than draws would."""
+    steps = np.arange(paths) + 0.5
+    first, second = ndtri(steps / paths), ndtri(steps * (5**0.5 - 1) / 2 % 1)
+    # Fitted means take up their share of the variance, so an estimated dispersion is too low.
+    bias = jnp.where(variances.dispersion > 0, variances.mean + variances.dispersion / 2, 0)
+    return Errors(first * variances.mean**0.5, second * variances.dispersion**0.5 - bias)
 
 
 def _judged(
@@ -121,19 +166,25 @@ def _judged(
     state: Any,
     counts: Array,
     periods: Period,
+    errors: Errors,
     limit: Array,
     rise: Array,
 ) -> tuple[Array, Array, Array]:
-    """The first three `Verdicts` of `counts` (n, paths, d), in which NaN is a missing count."""
+    """The first three `Verdicts` of `counts` (n, paths, d), in which NaN is a missing count.
+
+    Each path is judged as if by a fit with its own `errors`.
+    """
 
     def run_steps(theta: Array, state: Any, counts: Array, periods: Period, tuning: tuple) -> Any:
         # XLA aborts if a native loop has an unused argument, and a model need not use them all.
         limit, rise = tuning[0] + zero_from((theta, state, periods)), tuning[1]
 
-        def judge(carry: tuple, count: Array, period: Period) -> tuple[tuple, tuple]:
+        def judge(carry: tuple, wrong: tuple, count: Array, period: Period) -> tuple[tuple, tuple]:
             state, total, suspect = carry
             mean, variance, pushed = model.moments_after(theta, state, period)
-            slope, offset = log_ratio(mean, variance, rise)
+            # A mean that is far below its standard deviation must still stay positive.
+            factor = jnp.maximum(1 + wrong[0] * jnp.sqrt(variance) / jnp.maximum(mean, 1e-12), 0.25)
+            slope, offset = log_ratio(mean * factor, variance * factor * wrong[1], rise)
             threshold = jnp.floor((limit - total + offset) / slope) + 1
             seen, alarm = count >= 0, count >= threshold
             total = jnp.where(seen, jnp.maximum(total + slope * count - offset, 0), total)
@@ -142,14 +193,14 @@ def _judged(
             return (pushed(fed), jnp.where(alarm, 0, total), suspect), (mean, threshold, total)
 
         def advance(carry: tuple, now: tuple) -> tuple[tuple, tuple]:
-            return jax.vmap(judge, (0, 0, None))(carry, *now)
+            return jax.vmap(judge, (0, 0, 0, None))(carry, tuning[2:], *now)
 
         states = jax.tree.map(lambda x: jnp.broadcast_to(x, (counts.shape[1], *x.shape)), state)
         start = (states, jnp.zeros_like(counts[0]), jnp.zeros(counts.shape[1:], bool))
         return lax.scan(advance, start, (counts, periods))[1]
 
     steps = natively(model, state, run_steps) if model.plain_moments else run_steps
-    return steps(theta, state, counts, periods, (limit, rise))
+    return steps(theta, state, counts, periods, (limit, rise, errors.mean, jnp.exp(errors.dispersion)))
 
 
 def _calibrated(rate_at: Any, wanted: Array, series: int) -> tuple[Array, Array]:

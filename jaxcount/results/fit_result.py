@@ -206,8 +206,11 @@ class FitResult(Checks):
     @property
     def warnings(self) -> tuple[str, ...]:
         """The reasons to doubt this fit: those that `fit` warned of, and any overdispersion."""
-        misfit = fit_warnings.overdispersion(self._problem, self._periods, robust=self.alpha > 0)
-        return (*self._fit_warnings, *misfit)
+        return (*self._fit_warnings, *self._overdispersion)
+
+    @property
+    def _overdispersion(self) -> tuple[str, ...]:
+        return tuple(fit_warnings.overdispersion(self._problem, self._periods, self.alpha > 0))
 
     @cached_property
     def _fit_warnings(self) -> tuple[str, ...]:

@@ -13,18 +13,22 @@ from jaxcount.api.ceiling import require_within
 from jaxcount.errors import InputError, warn
 from jaxcount.estimation.estimator import Estimator, row_of
 from jaxcount.estimation.problem import Problem
+from jaxcount.estimation.sandwich import Flag
 from jaxcount.estimation.search import Estimate
 from jaxcount.forecasting.forecast import known_later
 from jaxcount.io.validation.counts import Counts
 from jaxcount.io.validation.later import as_later, joined
 from jaxcount.models.sample import Data
-from jaxcount.monitoring.cusum import Verdicts, watch
+from jaxcount.monitoring.cusum import Errors, Verdicts, error_variances, watch
 from jaxcount.monitoring.watch import Watch, settings
 from jaxcount.results.fit_result import FitResult
 from jaxcount.results.fit_warnings import never_forgets
 
 EXPLOSIVE = "Paths simulated from this fit explode, so no threshold can be set. Try another model."
 _NOISY = ", which can double or treble the false alarms. Try mean_lags=0 (--mean-lags 0)."
+_TOO_WIDE = " vary more than this model allows, so it will raise too many false alarms."
+# How many fits of a batch are checked for that. A check takes longer than a fit.
+_CHECKED = 20
 _ENDS_EARLY = "It does not end in the period that the new counts follow. Add missing counts."
 
 
@@ -59,7 +63,9 @@ def monitored(fit: FitResult, new: Any, exog: Any, offset: Any, *options: Any) -
     """`Fit.monitor`. The `options` are those of `settings`."""
     how, problem = settings(*options), fit._problem
     counts, later = _later(fit, new, exog, offset)
-    found = watch(problem.dynamics, fit._estimate.theta[None], problem.data, later, *how)
+    theta, flags = fit._estimate.theta[None], fit._estimate.flags[None]
+    errors = _error_variances(fit._estimator, flags, problem.data)
+    found = watch(problem.dynamics, theta, errors, problem.data, later, *how)
     if np.isnan(found.rate).any() or not np.isfinite(found.expected).all():
         raise InputError(EXPLOSIVE)
     result = Watch(problem.model, counts, Verdicts(*(part[0] for part in found)), how[0], {})
@@ -67,11 +73,18 @@ def monitored(fit: FitResult, new: Any, exog: Any, offset: Any, *options: Any) -
         warn("The fit did not converge, so its alarms are unreliable.")
     if never_forgets(problem.dynamics, fit._estimate):
         warn(f"The fitted means never forget where they began{_NOISY}")
-    if any("overdispersed" in doubt for doubt in fit.warnings):
-        warn("The counts vary more than this model allows, so it will raise too many false alarms.")
+    if fit._overdispersion:
+        warn(f"The counts{_TOO_WIDE} Try {problem.model._wider}.")
     for warning in result.warnings:
         warn(warning)
     return result
+
+
+def _error_variances(estimator: Estimator, flags: np.ndarray, past: Data) -> Errors:
+    """Parameters that the user gave are taken as known, and those of an update are not."""
+    known = estimator.given and not estimator.estimated_from
+    counts = np.sum(~np.isnan(past.values[:, : estimator.estimated_from or None]), axis=(1, 2))
+    return error_variances(estimator.model, (flags & Flag.FIXED == 0) & (not known), counts)
 
 
 def _later(fit: FitResult, new: Any, exog: Any, offset: Any) -> tuple[Counts, Data]:
@@ -102,13 +115,19 @@ def monitored_each(fits: Any, new: Any, exog: Any, offset: Any, *options: Any) -
     if len(kept := np.flatnonzero(reasons == "")):
         rows, known = fits._places[kept], known_later(problem, counts.index, exog, offset)
         later = Data(counts.values.T[kept, :, None], np.full(len(kept), len(counts.index)), *known)
-        found = watch(estimator.model, estimates.theta[rows], data.take(rows), later, *how)
+        past = data.take(rows)
+        errors = _error_variances(estimator, estimates.flags[rows], past)
+        found = watch(estimator.model, estimates.theta[rows], errors, past, later, *how)
         sound = np.isfinite(found.rate[:, 0]) & np.isfinite(found.expected).all((1, 2))
         reasons[kept[~sound]], kept = EXPLOSIVE, kept[sound]
     if not len(kept):
         raise InputError(f"No series can be monitored. For {names[0]!r}: {reasons[0]}")
     if noisy := sum(never_forgets(estimator.model, row_of(estimates, row)) for row in rows):
         warn(f"The means of {noisy:,} of {len(rows):,} fits never forget where they began{_NOISY}")
+    checked = kept[:: -(-len(kept) // _CHECKED)].tolist() if problem.model._wider else []
+    if wide := sum(bool(fits.iloc[at]._overdispersion) for at in checked):
+        among = f"{len(checked)} series{' that were checked' * (len(checked) < len(kept))}"
+        warn(f"The counts of {wide} of the {among}{_TOO_WIDE} Try {problem.model._wider}.")
     result = Watch(
         problem.model,
         Counts(counts.values[:, kept], tuple(names[k] for k in kept), counts.index),
