@@ -200,7 +200,9 @@ def _judged(
         return lax.scan(advance, start, (counts, periods))[1]
 
     steps = natively(model, state, run_steps) if model.plain_moments else run_steps
-    return steps(theta, state, counts, periods, (limit, rise, errors.mean, jnp.exp(errors.dispersion)))
+    return steps(
+        theta, state, counts, periods, (limit, rise, errors.mean, jnp.exp(errors.dispersion))
+    )
 
 
 def _calibrated(rate_at: Any, wanted: Array, series: int) -> tuple[Array, Array]:

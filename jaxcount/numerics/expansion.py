@@ -137,6 +137,13 @@ class Expansion:
             total += Expansion(0.0, {}, crossed)
         return total
 
+    def at(self, changes: Sequence[Array]) -> Array:
+        """The Taylor polynomial, with each coordinate i moved by `changes[i]`."""
+        total = self.value + sum(slope * changes[i] for i, slope in self.slopes.items())
+        for (i, j), curvature in self.curvatures.items():
+            total += (curvature / 2 if i == j else curvature) * changes[i] * changes[j]
+        return total
+
     def through(self, value: Array, slope: ArrayLike, curvature: ArrayLike) -> "Expansion":
         """The chain rule: f of this, given the value of f and its two derivatives here."""
         bent = {i: curvature * part for i, part in self.slopes.items()}

@@ -36,7 +36,7 @@ def as_one_loop(function: Callable[..., Any]) -> Callable[..., Any]:
     """
 
     def marked(*arguments: Any) -> Any:
-        if not (tuning_enabled() and _native.get()) or in_lanes():
+        if not _marks_calls():
             return function(*arguments)
         from jax.experimental.xla_metadata import set_xla_metadata
 
@@ -48,6 +48,19 @@ def as_one_loop(function: Callable[..., Any]) -> Callable[..., Any]:
         return function(*jax.tree.map(lambda x: x if x.size else jnp.zeros_like(x), arguments))
 
     return marked
+
+
+def computed_once(function: Callable[[], Tree]) -> Tree:
+    """The result of `function`, kept out of the loops that use it, which would each repeat it."""
+    if not _marks_calls():
+        return function()
+    from jax.experimental.xla_metadata import set_xla_metadata
+
+    return set_xla_metadata(jax.jit(function)(), inlineable="false")
+
+
+def _marks_calls() -> bool:
+    return tuning_enabled() and _native.get() and not in_lanes()
 
 
 @contextmanager

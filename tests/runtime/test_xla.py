@@ -47,13 +47,15 @@ def test_an_unknown_choice_is_refused(monkeypatch):
 @pytest.mark.parametrize("tuned", [True, False])
 def test_the_switch_removes_every_hint_and_option(monkeypatch, tuned):
     def kernel(x):
-        return loops.as_one_loop(lambda x: loops.in_one_pass(x + loops.zero_from(x)))(x)
+        doubled = loops.computed_once(lambda: x + x)
+        return loops.as_one_loop(lambda x: loops.in_one_pass(x + loops.zero_from(x)))(doubled)
 
     for module in (loops, effort):
         monkeypatch.setattr(module, "tuning_enabled", lambda: tuned)
     text = jax.jit(kernel).lower(np.ones(3)).as_text()
     hints = ("xla_cpu_small_call", "stablehlo.reduce", "stablehlo.multiply")
     assert [hint in text for hint in hints] == [tuned] * 3
+    assert text.count("inlineable") == 2 * tuned
     assert bool(effort.cpu_options.__wrapped__(effort.Effort.QUICK)) is tuned
 
 
