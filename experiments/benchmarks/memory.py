@@ -1,7 +1,7 @@
-"""The peak memory of robust fits under `vmap`, with a GPU's lanes and a budget of 4 GB.
+"""The peak memory of robust fits under `vmap`, with a budget of 4 GB. It takes half an hour.
 
-One series is fitted. On a CPU, fitting 2,000 would take hours, so those stop after one evaluation.
-The limit on steps is data, so the kernel and its memory are those of a whole fit.
+Whole fits run in the CPU's few lanes. A GPU's many lanes are far slower on a CPU, so those stop
+after one evaluation. The limit on steps is data, so their kernel is that of a whole fit.
 """
 
 import sys
@@ -18,7 +18,7 @@ from jaxcount.runtime import widths
 CASES = ("BinomialAR(500), n = 120", "BINAR, mean 30, n = 365", "frank-poisson, nyc_cancellations")
 
 
-def _fit(case: int, rows: int) -> None:
+def _fit(case: int, rows: int, wide: int) -> None:
     if case == 2:
         model, y = jc.BINGARCH(family="frank-poisson"), jc.datasets.load("nyc_cancellations")
         ys = np.tile(y.to_numpy(), (rows, 1, 1))
@@ -28,19 +28,20 @@ def _fit(case: int, rows: int) -> None:
     else:
         model = jc.BinomialAR(500)
         ys = model.simulate([0.4, 0.5], 120, rows)
-    widths._CPU_PERIODS = widths._ACCELERATOR_PERIODS
     estimator = Estimator(model._dynamics, 0.3)
+    if wide:
+        widths._CPU_PERIODS, estimator = widths._ACCELERATOR_PERIODS, replace(estimator, limit=0)
     data = Data.whole(np.reshape(ys, (rows, len(ys[0]), -1)).astype(float))
-    found = (estimator if rows == 1 else replace(estimator, limit=0))(data)
-    require(found.succeeded.all(), "every series has a result")
+    require(estimator(data).succeeded.all(), "every series has a result")
 
 
 def run() -> list[Row]:
     for case, name in enumerate(CASES):
-        for rows in (1, 2000):
-            arguments = ("-m", __name__, str(case), str(rows))
+        for rows, wide in ((1, 0), (2000, 0), (2000, 1)):
+            arguments = ("-m", __name__, str(case), str(rows), str(wide))
             seconds, peak = fresh(*arguments, JAXCOUNT_BATCHING="vmap", JAXCOUNT_MEMORY="4GB")
-            print(f"{name}, {rows} series: {seconds:.0f} s, peak of the process {peak:,.0f} MB")
+            work = f"{name}, {rows} series" + ", one evaluation in a GPU's lanes" * wide
+            print(f"{work}: {seconds:.0f} s, peak of the process {peak:,.0f} MB", flush=True)
     return []
 
 

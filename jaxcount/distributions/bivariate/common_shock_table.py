@@ -15,6 +15,7 @@ from jax import Array, lax
 from jaxcount.distributions.bivariate import common_shock_sums
 from jaxcount.distributions.bivariate.common_shock_sums import LOG_ERROR, poisson_pmf, upper_limit
 from jaxcount.numerics.special import fusible_power, log_poisson
+from jaxcount.runtime.lanes import when
 from jaxcount.runtime.loops import in_one_pass
 
 # The rows and the shocks in one product, which then stays in the cache.
@@ -106,4 +107,4 @@ def table(rates: Array, phi: Array, power: Array) -> Array:
         grid = jnp.stack(jnp.broadcast_arrays(rates[0][:, None], rates[1][None], phi))
         return common_shock_sums.with_derivatives(grid, power)
 
-    return lax.cond(heights * widths * depths <= _MOST_PRODUCTS, by_products, by_shearing)
+    return when(~(heights * widths * depths <= _MOST_PRODUCTS), by_shearing, by_products)
