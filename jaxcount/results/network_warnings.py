@@ -12,6 +12,7 @@ from jaxcount.estimation.optimize.status import Status
 from jaxcount.estimation.problem import Problem
 from jaxcount.estimation.sandwich import Flag
 from jaxcount.estimation.search import Estimate
+from jaxcount.estimation.units.terms import follows_feedback
 from jaxcount.results.bands import OUTLYING
 
 # The sandwich treats each period as one observation, and needs about this many.
@@ -59,6 +60,13 @@ def of_estimate(problem: Problem, estimate: Estimate) -> Iterator[str]:
             f"With only {periods} periods, sandwich standard errors are too small on average. "
             "Compare them with those of the bootstrap."
         )
+    if _has_rough_errors(problem):
+        yield (
+            "The standard errors are rough: with so many parameters by unit, they leave out what "
+            "passes through the means that stand in for "
+            f"{'outliers' if model.filtered else 'missing counts'}. Compare them with those of the "
+            "bootstrap."
+        )
 
 
 def of_counts(problem: Problem, estimator: Estimator, periods: Periods) -> Iterator[str]:
@@ -85,6 +93,14 @@ def of_counts(problem: Problem, estimator: Estimator, periods: Periods) -> Itera
             f"The counts are overdispersed: they vary {ratio:.3g} times as much as this model "
             f"allows, so forecast intervals will be too narrow. Try {wider}."
         )
+
+
+def _has_rough_errors(problem: Problem) -> bool:
+    model: Any = problem.dynamics
+    fed_back = model.lags and (model.filtered or np.isnan(problem.counts.values).any())
+    if not (fed_back and model.feedback_matters):
+        return False
+    return not follows_feedback(model, model.sample(problem.data))
 
 
 def _surely_fades(problem: Problem, theta: np.ndarray) -> bool:

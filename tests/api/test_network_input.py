@@ -1,6 +1,8 @@
 """What a model of many units accepts and refuses. Nothing here compiles a kernel."""
 
+from dataclasses import replace
 from itertools import pairwise
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -9,8 +11,10 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import jaxcount as jc
+from jaxcount.estimation.optimize.status import Status
 from jaxcount.forecasting.network import future_of_units
 from jaxcount.models.observation_driven.links import LINKS
+from jaxcount.results.network_warnings import of_estimate
 
 UNITS = list("abcde")
 WEEKS = pd.date_range("2020-01-05", periods=20, freq="W", name="week")
@@ -118,6 +122,26 @@ def test_a_matrix_may_have_its_labels_on_either_side():
     matrix = CHAIN.weights
     tables = matrix[::-1], matrix.reset_index(drop=True), matrix.set_axis(range(5), axis=1)
     assert [jc.Network(table) for table in tables] == [CHAIN] * 3
+
+
+@pytest.mark.parametrize(
+    ("units", "missing", "filtered", "by_unit", "rough"),
+    [
+        (500, 0.05, False, "endemic", True),
+        (500, 0, True, "endemic", True),
+        (500, 0.005, False, "endemic", False),
+        (500, 0, False, "endemic", False),
+        (500, 0.05, True, (), False),
+        (50, 0.05, True, "endemic", False),
+    ],
+)
+def test_standard_errors_that_are_rough_are_warned_of(units, missing, filtered, by_unit, rough):
+    y = np.where(np.random.default_rng(0).random((40, units)) < missing, np.nan, 3)
+    problem = posed(Model(by_unit=by_unit), y)
+    problem = replace(problem, dynamics=replace(problem.dynamics, filtered=filtered))
+    theta = np.full(len(problem.names), -1.0)
+    estimate = SimpleNamespace(theta=theta, flags=0 * theta.astype(int), status=Status.CONVERGED)
+    assert any("are rough" in text for text in of_estimate(problem, estimate)) == rough
 
 
 def test_stationarity_sums_the_own_and_the_neighbours_rates():

@@ -26,6 +26,10 @@ from jaxcount.models.network import dynamics
 from jaxcount.models.network.links import Links
 from jaxcount.models.network.structure import NEIGHBOURS, PARTS
 
+# With this share of the counts missing, what passes through their means moves standard errors by a
+# few percent, and following it would make a fit several times slower.
+_FEW_GAPS = 0.01
+
 
 @dataclass(frozen=True)
 class EndemicEpidemic(Model):
@@ -197,7 +201,11 @@ class EndemicEpidemic(Model):
                     f"The counts have no labels, so their columns are taken as {some(self._units)}"
                     ", in the network's order. Pass a DataFrame to match them by name."
                 )
-        return self._setting(exog, offset, counts.index, counts.columns).problem(counts)
+        setting = self._setting(exog, offset, counts.index, counts.columns)
+        if (self.by_unit or self.random) and 0 < np.isnan(counts.values).mean() <= _FEW_GAPS:
+            core: Any = setting.dynamics
+            setting = setting._replace(dynamics=replace(core, few_gaps=True))
+        return setting.problem(counts)
 
     def _setting(
         self, exog: Any, offset: Any, index: pd.Index, units: tuple[str, ...] | None = None

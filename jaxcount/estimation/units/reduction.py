@@ -23,7 +23,7 @@ class Reduction(NamedTuple):
 
     With H the full Hessian of the sum, H^-1 = [[0, 0], [0, `inverses`]] + L `inverse` L', where
     L = [I; -`ratios`]. `shifts` (N, m, n) is what each period's score does to those parameters
-    with the shared ones held.
+    with the shared ones held. Where feedback ties the units together, they count as one: N is 1.
     """
 
     gradient: Array
@@ -82,7 +82,7 @@ def reduced(
 
     A parameter that has run off to minus infinity, or that has no effect, is held where it is.
     """
-    full, size, units = found.hessian, model.shared, model.series
+    full, size, units = found.hessian, model.shared, len(found.extras.own)
     if size == len(theta):
         full = Arrowhead(full, jnp.zeros((units, 0, size)), jnp.zeros((units, 0, 0)))
     gone, idle = vanished(model, found, terms)
@@ -94,7 +94,7 @@ def reduced(
     free, own_free = full.split(flags == 0)
 
     inverses, ratios, complement, _ = full.eliminated(own_free)
-    live, precision = ~(gone | idle)[:size], precisions(model, theta)
+    live, precision = ~(gone | idle)[:size], precisions(model, theta, full)
     hessian = jnp.where(live[:, None] & live[None], complement, 0)
     scores = found.extras.shared - jnp.tensordot(ratios, found.extras.own, ((0, 1), (0, 1)))
     # The random effects are draws too, and add their spread to that of the periods.

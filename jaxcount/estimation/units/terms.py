@@ -4,7 +4,7 @@ One bad count thus loses weight, and not its whole period. Scores are still summ
 period, so that the sandwich allows for dependence between the units.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,9 +19,12 @@ from jaxcount.numerics.arrowhead import Arrowhead
 from jaxcount.numerics.expansion import Expansion, forward_slopes, parabola
 from jaxcount.runtime.loops import in_one_pass
 
+# So many derivatives of means take about half a second, and half a gigabyte.
+_MOST_SLOPES = 4_000_000
+
 
 class Scores(NamedTuple):
-    """Each period's gradient in the shared parameters (q, n) and in the units' own (N, m, n)."""
+    """Each period's gradient in the shared parameters (q, n) and in each block's (N, m, n)."""
 
     shared: Array
     own: Array
@@ -39,13 +42,17 @@ def evaluate(model: Dynamics, sample: Sample, alpha: Array | None, theta: Array)
     )
     local = in_one_pass(terms.loss.linear(lambda part: jnp.where(counted, part, 0)))
 
-    if path.feedback is None:
-        scores, hessian = _by_channel(path, local.substituted(path.coordinates))
-        gradient = _total(scores)
+    if path.feedback is not None and follows_feedback(model, sample):
+        scores, hessian = _with_feedback(path.feedback, local, theta, model.shared)
     else:
-        scores, gradient, hessian = _with_feedback(path, path.feedback, local, theta)
+        scores, hessian = _by_channel(path, local.substituted(path.coordinates))
+    gradient = _total(scores)
+    if path.feedback is not None and not follows_feedback(model, sample):
+        # The solver is slower for a rough Hessian, but a whole gradient keeps the optimum exact.
+        onward = path.feedback.onward(local.slopes[0])
+        gradient += _total(_by_channel(path, onward.substituted(path.coordinates))[0])
 
-    precision = precisions(model, theta)
+    precision = precisions(model, theta, hessian)
     effects = hessian.split(theta)[1]
     value = jnp.sum(local.value) + jnp.sum(precision * effects**2) / 2
     gradient += hessian.joined(jnp.zeros(model.shared), precision * effects)
@@ -55,12 +62,21 @@ def evaluate(model: Dynamics, sample: Sample, alpha: Array | None, theta: Array)
     return Evaluation._make((*jax.tree.map(lambda total: total / count, totals), scores))
 
 
-def precisions(model: Dynamics, theta: Array) -> Array:
-    """For the units' own parameters (1, m): 1 / variance of a random effect, and otherwise 0."""
+def follows_feedback(model: Any, sample: Sample) -> bool:
+    """Whether the Hessian and the scores include what passes through any stand-ins for counts.
+
+    That takes the derivative of every mean in every parameter, which is quadratic in the units.
+    """
+    affordable = len(model.parameters) * model.cells(sample.periods) <= _MOST_SLOPES
+    return not model.own or (model.feedback_matters and affordable)
+
+
+def precisions(model: Dynamics, theta: Array, hessian: Arrowhead) -> Array:
+    """For the parameters of a block (1, m): 1 / variance of a random effect, and otherwise 0."""
     found = jnp.zeros((len(theta) - model.shared) // model.series)
     for place, row in model.variances:
         found = found.at[row].set(1 / theta[place])
-    return found[None]
+    return jnp.repeat(found, model.series // len(hessian.blocks))[None]
 
 
 def _total(scores: Scores) -> Array:
@@ -68,23 +84,18 @@ def _total(scores: Scores) -> Array:
 
 
 def _with_feedback(
-    path: UnitDerivatives, feedback: Feedback, local: Expansion, theta: Array
-) -> tuple[Scores, Array, Arrowhead]:
-    whole, (units, periods) = local + feedback.onward(local.slopes[0]), local.value.shape
-    if path.own:
-        # The rest of the feedback would fill the zeros between the blocks. Leaving it out slows
-        # the solver a little, but the gradient is whole, and so the optimum is exact.
-        pulls, hessian = _by_channel(path, whole.substituted(path.coordinates))
-        return _by_channel(path, local.substituted(path.coordinates))[0], _total(pulls), hessian
-    nearby = feedback.linearized()
+    feedback: Feedback, local: Expansion, theta: Array, q: int
+) -> tuple[Scores, Arrowhead]:
+    whole, nearby = local + feedback.onward(local.slopes[0]), feedback.linearized()
 
     def total(at: Array) -> tuple[Array, Array]:
         coordinates = nearby(at)
         return parabola(whole.jet(), coordinates).sum(), parabola(local.jet(), coordinates).sum(0)
 
-    matrix, shared = forward_slopes(jax.grad(total, has_aux=True), theta)[1]
-    none = (jnp.zeros((units, 0, size)) for size in (periods, len(theta), 0))
-    return Scores(shared, next(none)), shared.sum(1), Arrowhead(matrix, *none)
+    matrix, scores = forward_slopes(jax.grad(total, has_aux=True), theta)[1]
+    # The stand-ins tie the units together, so all but the q shared parameters form one block.
+    hessian = Arrowhead(matrix[:q, :q], matrix[None, q:, :q], matrix[None, q:, q:])
+    return Scores(scores[:q], scores[None, q:]), hessian
 
 
 def _by_channel(path: UnitDerivatives, total: Expansion) -> tuple[Scores, Arrowhead]:

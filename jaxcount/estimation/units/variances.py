@@ -19,10 +19,10 @@ _NEGLIGIBLE = 1e-4
 
 def updated(model: Dynamics, theta: Array, at: Reduction) -> tuple[Array, Array]:
     """`theta` with better variances, and for each parameter whether it has settled."""
-    posterior, better = at.posterior_variances(), theta
-    effects = theta[model.shared :].reshape(-1, model.series)
+    effects, better = theta[model.shared :].reshape(-1, model.series), theta
+    posterior = at.posterior_variances().T.reshape(effects.shape)
     for place, row in model.variances:
-        freedom = model.series - jnp.sum(posterior[:, row]) / theta[place]
+        freedom = model.series - jnp.sum(posterior[row]) / theta[place]
         value = jnp.sum(effects[row] ** 2) / jnp.maximum(freedom, 1e-12)
         value = jnp.clip(value, theta[place] / 10, theta[place] * 10)
         negligible = (value < _NEGLIGIBLE) & (value <= theta[place])

@@ -43,6 +43,7 @@ class Structure(Dynamics):
     random: tuple[str, ...] = ()
     covariates: tuple[tuple[str, bool], ...] = ()
     filtered: bool | str = False
+    few_gaps: bool = False
 
     @property
     def series(self) -> int:
@@ -55,6 +56,11 @@ class Structure(Dynamics):
     @property
     def conditioned(self) -> int:
         return max(self.lags, default=0)
+
+    @property
+    def feedback_matters(self) -> bool:
+        """Whether any means that stand in for counts could move the standard errors much."""
+        return bool(self.filtered) or not self.few_gaps
 
     @cached_property
     def terms(self) -> tuple[tuple[str, int], ...]:

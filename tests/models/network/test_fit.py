@@ -27,7 +27,8 @@ def fitted(units, periods, alpha=0.0, gaps=False, how=None, **options):
         (5, 60, 0, False, {"family": "poisson", "normalize": "receiver", "lags": 2}),
         # So many counts are served from tables, and the weights are sparse.
         (80, 30, 0.3, False, POWER_LAW),
-        (5, 80, 0.3, True, POWER_LAW),
+        # The means that stand in for missing counts tie the units' own parameters together.
+        (5, 80, 0.3, True, POWER_LAW | {"by_unit": "endemic"}),
         (4, 120, 0.3, False, {"by_unit": ("endemic", "own", "size"), "normalize": None}),
     ],
 )
@@ -46,17 +47,20 @@ def test_the_optimum_and_the_sandwich(units, periods, alpha, gaps, options):
     assert_allclose(fit.cov.loc[free, free] / scales, moves @ moves.T / scales, atol=1e-2)
 
 
-def test_with_gaps_and_intercepts_by_unit_the_optimum_is_exact():
-    fit, oracle = fitted(5, 80, gaps=True, by_unit="endemic", how={"cov_type": "hessian"})
-    free = fit.se.dropna().index
-    scores, hessian = derivatives(lambda at: oracle.terms(at, 0), fit.params, fit.se[free])
-    assert np.abs(np.linalg.solve(hessian, scores.sum(1)) / fit.se[free]).max() < 2e-3
-    # The Hessian leaves out what passes through the few means that stand in for counts.
-    assert_allclose(fit.se[free], np.sqrt(np.diag(np.linalg.inv(hessian))), rtol=0.05)
+def test_with_few_gaps_the_optimum_is_exact_and_the_errors_nearly():
+    y, network, known = panel(5, 80)
+    y.iloc[[20, 21, 50], 1] = np.nan
+    fit = jc.EndemicEpidemic(network, by_unit="endemic").fit(y, **known)
+    oracle = Oracle(fit.model, y, **known)
+    scores, hessian = derivatives(lambda at: oracle.terms(at, 0), fit.params, fit.se)
+    moves = np.linalg.solve(hessian, scores)
+    assert fit._core.few_gaps and np.abs(moves.sum(1) / fit.se).max() < 2e-3
+    assert_allclose(fit.se, np.sqrt(np.sum(moves**2, axis=1)), rtol=0.05)
 
 
-def test_a_variance_solves_the_equation_of_the_marginal_likelihood():
-    fit, oracle = fitted(8, 60, random="endemic", how={"cov_type": "hessian"})
+@pytest.mark.parametrize("gaps", [False, True])
+def test_a_variance_solves_the_equation_of_the_marginal_likelihood(gaps):
+    fit, oracle = fitted(8, 60, gaps=gaps, random="endemic", how={"cov_type": "hessian"})
     effects, variance = fit.random_effects["endemic"], fit.params["endemic_variance"]
     at = pd.concat([fit.params, effects.rename(lambda unit: f"random[{unit}]")])
     steps = pd.concat([fit.se.dropna(), pd.Series(0.1, at.index[-8:])])
@@ -67,7 +71,7 @@ def test_a_variance_solves_the_equation_of_the_marginal_likelihood():
     assert 8 * variance == pytest.approx(effects @ effects + np.diag(inverse)[-8:].sum(), rel=1e-3)
     assert_allclose(fit.se.dropna(), np.sqrt(np.diag(inverse))[:-8], rtol=5e-3)
     assert fit.loglik == pytest.approx(-np.nansum(oracle.terms(at, 0)), rel=1e-9)
-    robust = fit.model.fit(fit.y, 0.2, **panel(8, 60)[2])
+    robust = fit.model.fit(fit.y, 0 if gaps else 0.2, **panel(8, 60)[2])
     assert_allclose(robust.se.dropna() ** 2, np.diag(robust.cov)[:-1], rtol=1e-6)
 
 
