@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxcount.display.text import shortened
 from jaxcount.errors import InputError
 from jaxcount.io import options
 from jaxcount.io.validation.tables import as_frame, in_pandas, is_table
-from jaxcount.io.validation.units import MOST_UNITS, positions_of
+from jaxcount.io.validation.units import MOST_UNITS, are_shuffled, positions_of
 
 
 class Network:
@@ -94,8 +95,11 @@ class Network:
         >>> jc.Network.from_edges([("north", "centre"), ("centre", "south")])
         Network(3 units, 4 links)
         """
-        if isinstance(edges, str) or not (is_table(edges) or np.iterable(edges)):
-            raise InputError(f"edges must be a table, as from pandas.read_csv; got {edges!r}.")
+        if isinstance(edges, str | Mapping) or not (is_table(edges) or np.iterable(edges)):
+            raise InputError(
+                "edges must be a table, as from pandas.read_csv, or a list of tuples; got "
+                f"{shortened(repr(edges), 60)}."
+            )
         table = in_pandas(edges) if is_table(edges) else pd.DataFrame(list(edges))
         if table.shape[1] not in (2, 3) or table.empty:
             raise InputError(
@@ -112,6 +116,11 @@ class Network:
         pairs, weights = labels.get_indexer(pd.Index(ends)).reshape(-1, 2), np.ones(len(table))
         if table.shape[1] == 3:
             weights = pd.to_numeric(table.iloc[:, 2], errors="coerce").to_numpy(float)
+            for row in np.flatnonzero(np.isnan(weights)):
+                raise InputError(
+                    f"edges, row {row + 1}: the weight {table.iloc[row, 2]!r} is not a number. The "
+                    "labels go in the first two columns, and any weights in the third."
+                )
         if not options.flag("directed", directed):
             pairs, weights = np.concatenate([pairs, pairs[:, ::-1]]), np.tile(weights, 2)
         matrix = np.zeros((len(labels),) * 2)
@@ -152,6 +161,12 @@ class Network:
                 raise InputError(
                     f"The network has {len(self)} units and the counts have {len(units)} columns. "
                     "Label both, so that they can be matched."
+                )
+            if are_shuffled(units):
+                raise InputError(
+                    "The columns of the counts are numbered out of order, so the network's rows "
+                    "could go by those numbers or by position. Sort the columns, or label the "
+                    "network with text."
                 )
             return self._matrix
         places, matrix = (

@@ -21,7 +21,6 @@ from jaxcount.io.validation.units import (
     as_unit_covariates,
     as_unit_offset,
     chosen_units,
-    positions_of,
 )
 from jaxcount.models.future import PATHS, Future, PmfTable, margin_of, side_by_side
 from jaxcount.models.network.structure import PARTS
@@ -96,7 +95,8 @@ class NetworkForecast(Forecast):
         Parameters
         ----------
         groups : sequence or mapping, optional
-            The units to add up, by default all. Or a mapping from names to such lists.
+            The units to add up, by default all. Or a mapping from names to such lists, as the
+            `groups` of a pandas `groupby`. All sums come from the paths of this forecast.
 
         Returns
         -------
@@ -115,13 +115,11 @@ class NetworkForecast(Forecast):
         if summed is not None:
             raise InputError("These are sums already. Aggregate the forecast by unit.")
         counts = problem.counts
-        named = groups if isinstance(groups, Mapping) else {"total": groups}
+        named = groups if isinstance(groups, Mapping) and groups else {"total": groups}
         members = np.zeros((len(counts.columns), len(named)), int)
         for column, (name, units) in enumerate(named.items()):
-            units = counts.columns if units is None else [units] if np.ndim(units) == 0 else units
-            members[positions_of(units, counts.columns, f"the group {name!r}"), column] = 1
-        if not named or not members.any(0).all():
-            raise InputError("Each group needs at least one unit.")
+            units = counts.columns if units is None else units
+            members[chosen_units(units, counts.columns, what=f"the group {name!r}"), column] = 1
         sums = np.column_stack([counts.values[:, own > 0].sum(1) for own in members.T])
         whole = replace(problem, counts=Counts(sums, tuple(map(str, named)), counts.index))
         result = NetworkForecast(whole, [], self.index)

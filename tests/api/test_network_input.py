@@ -22,6 +22,7 @@ Y = pd.DataFrame(np.arange(100).reshape(20, 5) % 7, WEEKS, UNITS)
 CHAIN = jc.Network.from_edges(pairwise(UNITS))
 MODEL = jc.EndemicEpidemic(CHAIN)
 SIZES = pd.Series([1.0, 2, 3, 4, 5], UNITS, name="size")
+SHUFFLED = Y.set_axis([3, 1, 2, 0, 4], axis=1)
 edges, Model = jc.Network.from_edges, jc.EndemicEpidemic
 
 
@@ -57,6 +58,16 @@ MISTAKES = {
     "other dates": (lambda: posed(exog=Y.shift(1, freq="W")), "not for the same periods"),
     "no logarithm": (lambda: posed(offset=1e4 * SIZES), "logarithm"),
     "spelling": (lambda: posed(exog={"neighbors": SIZES}), "Did you mean 'neighbours'"),
+    "hhh4's part": (lambda: posed(exog={"ne": SIZES}), "Unknown key 'ne'.* endemic, own"),
+    "capital": (lambda: posed(exog={"Own": SIZES}), "Did you mean 'own'"),
+    "offset by part": (lambda: posed(offset={"neighbours": SIZES}), "endemic part alone"),
+    "other columns": (lambda: posed(exog={"x": Y.rename(columns=str.upper)}), "not matched"),
+    "a column short": (lambda: posed(exog={"x": np.ones((20, 4))}), "4 columns that are not"),
+    "ragged": (lambda: posed(exog={"own:x": [1, 2], "own:z": [1]}), "'own:x', has shape"),
+    "edges by key": (lambda: edges({("a", "b"): 2}), "list of tuples"),
+    "edges with an id": (lambda: edges([(1, "a", "b")]), "row 1: the weight 'b' is not"),
+    "shuffled": (lambda: posed(Model(CHAIN.weights.to_numpy()), SHUFFLED), "out of order"),
+    "normalize": (lambda: Model(normalize=np.eye(2)), "normalize must be one of"),
     "no such part": (lambda: posed(Model(), exog={"neighbours": SIZES}), "needs a network"),
     "square": (lambda: posed(y=Y[:5], exog=np.arange(5)), "as many units as periods"),
     "no units": (lambda: Model().stationarity([0, -1, 3]), "number of units is not known"),
@@ -92,6 +103,34 @@ def test_an_offset_finds_its_units(offset):
     assert_array_equal(posed(y=y, offset=offset).data.offset[0], [SIZES] * 20)
 
 
+@pytest.mark.parametrize(
+    "offset",
+    [
+        pd.Series(np.arange(5.0)),
+        {k: float(k) for k in range(5)},
+        (0 * SHUFFLED + SHUFFLED.columns).sort_index(axis=1),
+        SHUFFLED.columns.to_numpy(),
+    ],
+    ids=["series", "mapping", "by both", "array"],
+)
+def test_units_numbered_out_of_order_get_their_own_values(offset):
+    assert posed(Model(), SHUFFLED, offset=offset).data.offset[0, 0].tolist() == [3, 1, 2, 0, 4]
+
+
+def test_a_unit_may_be_named_like_a_part_of_hhh4():
+    problem = posed(Model(), Y.iloc[:, :2].set_axis(["AR", "NE"], axis=1), {"NE": 2, "AR": 1})
+    assert problem.data.exog[0, 0].tolist() == [1, 2]
+
+
+def test_a_full_name_puts_a_covariate_in_its_part():
+    trend = jc.covariates.trend(Y)["trend"]
+    problem = posed(exog={"own:t": trend, "neighbours:size": SIZES, "rain": Y})
+    assert problem.names[3:6] == ("own:t", "neighbours:size", "endemic:rain")
+    assert [part for part, _ in problem.dynamics.covariates] == ["own", "neighbours", "endemic"]
+    future, _ = future_of_units(problem, 1, {"endemic:rain": [[9] * 5], "own:t": [21]}, None)
+    assert future.exog[0, 0].tolist() == [21, *SIZES, *[9] * 5]
+
+
 def test_numbered_periods_are_not_taken_for_numbered_units():
     y = pd.DataFrame(Y.to_numpy(), range(1, 21), range(1, 6))
     rain = pd.Series(np.arange(20.0), y.index, name="rain")
@@ -111,6 +150,11 @@ def test_a_forecast_may_have_as_many_periods_as_units():
 def test_numbered_links_suit_counts_without_labels(links):
     found = posed(Model(edges(links), normalize=None), Y.to_numpy()[:, :3])
     assert found.dynamics.links.matrix(np.zeros(())).tolist() == [[0, 0, 1], [0, 0, 1], [1, 1, 0]]
+
+
+def test_links_numbered_from_zero_may_leave_out_an_island():
+    found = posed(Model(edges([(0, 2)])), Y.to_numpy()[:, :3])
+    assert found.dynamics.links.matrix(np.zeros(())).tolist() == [[0, 0, 1], [0, 0, 0], [1, 0, 0]]
 
 
 def test_named_links_warn_of_counts_without_labels():

@@ -102,17 +102,18 @@ class EndemicEpidemic(Model):
         network = None if self.network is None else Network._from(self.network)
         parts = PARTS[: 1 + bool(lags) * (1 + (network is not None))]
         shapes = [p.name for p in family_from(self.family, UNIVARIATE).shape_parameters]
+        normalize = "none" if self.normalize is None or self.normalize is False else self.normalize
+        options.choice("normalize", normalize, ("source", "receiver", "none"))
         # One spelling per model, which is hashable too. TOML has no None.
         spelling = {
             "network": network,
             "lags": len(lags) if len(lags) == max(lags, default=0) else lags,
             "by_unit": _chosen("by_unit", self.by_unit, (*parts, *shapes)),
             "random": _chosen("random", self.random, parts),
-            "normalize": None if self.normalize in (None, False, "none") else self.normalize,
+            "normalize": None if normalize == "none" else normalize,
         }
         for name, value in spelling.items():
             object.__setattr__(self, name, value)
-        options.choice("normalize", self.normalize or "none", ("source", "receiver", "none"))
         power_law = options.choice("weights", self.weights, ("given", "power-law")) != "given"
         if self.max_order is not None:
             options.whole("max_order", self.max_order, 2)
@@ -201,6 +202,9 @@ class EndemicEpidemic(Model):
                     f"The counts have no labels, so their columns are taken as {some(self._units)}"
                     ", in the network's order. Pass a DataFrame to match them by name."
                 )
+        elif counts.columns == _numbered(size := len(counts.columns)) and "0" in self._units:
+            # A list of links that counts from 0 leaves out the islands.
+            counts = replace(counts, columns=tuple(map(str, range(size))))
         setting = self._setting(exog, offset, counts.index, counts.columns)
         if (self.by_unit or self.random) and 0 < np.isnan(counts.values).mean() <= _FEW_GAPS:
             core: Any = setting.dynamics

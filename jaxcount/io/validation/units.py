@@ -12,13 +12,15 @@ from jaxcount.io import options
 from jaxcount.io.time.time_index import first_mismatch
 from jaxcount.io.time.timeline import describe_row
 from jaxcount.io.validation.covariates import as_covariates
-from jaxcount.io.validation.tables import as_frame, is_table
+from jaxcount.io.validation.tables import as_frame, is_numbered, is_table
 
 MOST_UNITS = 2000
 # The most units that a plot gives a panel each.
 MOST_PANELS = 12
 # By name, such as "endemic:cos1": values (n, 1) by period, or (n, N) if they differ by unit.
 Covariates = dict[str, np.ndarray]
+# Keys of exog that are meant as parts, among them hhh4's, and must not pass for covariates' names.
+_LIKE_PARTS = ("neighbors", "neighbor", "neighbour", "epidemic", "end", "ar", "ne")
 
 
 def positions_of(labels: Iterable[Any], units: Sequence[str], what: str) -> np.ndarray:
@@ -42,12 +44,20 @@ def positions_of(labels: Iterable[Any], units: Sequence[str], what: str) -> np.n
     return np.array(places, int)
 
 
-def chosen_units(given: Any, units: Sequence[str], most: float) -> np.ndarray:
+def are_shuffled(units: Sequence[str]) -> bool:
+    """Whether the labels are 0, 1, ... out of order, so that a position is another unit's label."""
+    numbers = list(map(str, range(len(units))))
+    return list(units) != numbers and set(units) == set(numbers)
+
+
+def chosen_units(
+    given: Any, units: Sequence[str], most: float = np.inf, what: str = "units"
+) -> np.ndarray:
     """The places of the units that one label, or a list of up to `most`, names."""
     several = np.iterable(given) and not isinstance(given, str)
-    places = positions_of(given if several else [given], units, "units")
+    places = positions_of(given if several else [given], units, what)
     if not len(places):
-        raise InputError("units is empty. Name at least one, or leave it out.")
+        raise InputError(f"Name at least one unit in {what}.")
     if len(places) > most:
         raise InputError(f"This plot takes up to {most} units; got {len(places):,}.")
     return places
@@ -61,16 +71,20 @@ def as_unit_covariates(
     For the periods `ahead`, rows that could be periods or units are periods.
     """
     keys = list(given.keys()) if isinstance(given, Mapping | pd.DataFrame) else []
-    if keys and all(str(key).startswith(tuple(f"{part}:" for part in parts)) for key in keys):
+    prefixes = tuple(f"{part}:" for part in parts)
+    if keys and all(str(k).startswith(prefixes) and _is_column(given[k], index) for k in keys):
         return _gathered(pd.DataFrame(given), index, units)
     by_part = {parts[0]: given}
-    if isinstance(given, Mapping) and any(key in (*parts, "neighbors") for key in keys):
+    named = [key for key in keys if key in parts or not np.isscalar(given[key])]
+    if isinstance(given, Mapping) and any(str(k).lower() in (*parts, *_LIKE_PARTS) for k in named):
         by_part = options.table("exog", given, parts)
     found: Covariates = {}
     for part in parts:
         for own, values in _each(by_part.get(part), index, units, f"exog of {part}", ahead):
             unnamed = f"x{1 + sum(name.startswith(f'{part}:') for name in found)}"
-            if (name := f"{part}:{own or unnamed}") in found:
+            # A full name, as fits and their messages give it, says the part itself.
+            full = own.startswith(prefixes) and (part == parts[0] or own.startswith(f"{part}:"))
+            if (name := own if full else f"{part}:{own or unnamed}") in found:
                 raise InputError(f"The covariate {name!r} appears more than once. Rename one.")
             found[name] = values
     return found
@@ -92,7 +106,12 @@ def as_unit_offset(
     """Log exposures (n, N), from one number, or from numbers by unit, by period or by both."""
     if given is None:
         return None
-    if np.ndim(given) == 0 and not isinstance(given, Mapping):
+    if isinstance(given, Mapping) and not all(map(np.isscalar, given.values())):
+        raise InputError(
+            "offset acts on the endemic part alone, and takes no mapping of tables. In another "
+            "part, give it as a covariate in exog, with its coefficient in fixed= at 1."
+        )
+    if not np.iterable(given) or isinstance(given, str):
         given = np.full((len(index), len(units)), options.number("offset", given))
     found = [values for _, values in _each(given, index, units, "offset", ahead)]
     if len(found) != 1:
@@ -113,6 +132,12 @@ def _each(
     if isinstance(given, Mapping):
         for key, each in given.items():
             found = list(_each(each, index, units, f"{what}, {key!r},", ahead))
+            if len(found) > 1 and (len(found) == len(units) or not found[0][0]):
+                raise InputError(
+                    f"{what}, {key!r}, has {len(found)} columns that are not matched to the "
+                    f"{len(units)} units {units[0]!r}, ... Label them as the counts' are. For "
+                    "several covariates, give the table in a list, without a name."
+                )
             yield from [(str(key), found[0][1])] if len(found) == 1 else found
     elif isinstance(given, list | tuple) and any(
         is_table(x) or isinstance(x, Mapping) for x in given
@@ -120,7 +145,10 @@ def _each(
         for each in given:
             yield from _each(each, index, units, what, ahead)
     elif is_table(given):
-        frame = _by_labels(as_frame(given, numbers=False), units)
+        frame = as_frame(given, numbers=False)
+        if isinstance(given, pd.Series | pd.DataFrame) and are_shuffled(units):
+            frame = _numbers_as_text(frame, len(index))
+        frame = _by_labels(frame, units)
         yield from _of_table(frame, index, units, what, ahead or frame.shape[1] > 1)
     else:
         try:
@@ -131,6 +159,19 @@ def _each(
             raise _wrong_shape(what, array.shape, index, units)
         for layer in np.moveaxis(array, 2, 0) if array.ndim == 3 else [array]:
             yield from _of_table(pd.DataFrame(layer), index, units, what, ahead)
+
+
+def _is_column(values: Any, index: pd.Index) -> bool:
+    """Whether these are one number for each period."""
+    sized = isinstance(values, list | tuple) or getattr(values, "ndim", 0) == 1
+    return sized and len(values) == len(index) and np.isscalar(next(iter(values)))
+
+
+def _numbers_as_text(frame: pd.DataFrame, periods: int) -> pd.DataFrame:
+    """So that the labels 0, 1, ... of units are matched, and not taken for positions."""
+    if len(frame) != periods:
+        return frame.rename(index=str)
+    return frame if is_numbered(frame.columns) else frame.rename(columns=str)
 
 
 def _by_labels(frame: pd.DataFrame, units: Sequence[str]) -> pd.DataFrame:
@@ -165,8 +206,8 @@ def _of_table(
             yield str(label) * columns, np.broadcast_to(row, (n, size))
     elif len(frame) == size != n:
         raise InputError(
-            f"The rows of {what} are labelled {frame.index[0]!r}, ..., which are not the units "
-            f"{units[0]!r}, ... Relabel them, or pass an array in the order of the counts' columns."
+            f"The rows of {what} are labelled {str(frame.index[0])!r}, ..., which are not the "
+            f"units {units[0]!r}, ... Relabel them, or pass an array in the columns' order."
         )
     elif len(frame) != n:
         raise _wrong_shape(what, frame.shape, index, units)
@@ -232,8 +273,6 @@ def _wrong_shape(what: str, shape: tuple, index: pd.Index, units: Sequence[str])
 
 def _gathered(frame: pd.DataFrame, index: pd.Index, units: Sequence[str]) -> Covariates:
     """The inverse of `flattened`."""
-    if len(frame) != len(index):
-        raise _wrong_shape("exog", frame.shape, index, units)
     _require_same_periods(frame.index, index, "exog")
     groups: dict[str, dict[str, int]] = {}
     for place, label in enumerate(frame.columns):

@@ -152,6 +152,11 @@ def test_forecasts_by_unit_and_of_sums(case):
     assert total.variance.iloc[0] == pytest.approx(first.sum(), rel=1e-7)
     assert total.variance.iloc[1] == pytest.approx(second, rel=0.08)
     assert_allclose(total.mean, forecast.mean.sum(axis=1), rtol=1e-9)
+    sums = forecast.aggregate({"one": {"u1"}, "all": fit.y.columns})
+    assert sums.quantile(0.9)["one"].tolist() == forecast.quantile(0.9)["u1"].tolist()
+    assert sums.quantile(0.9)["all"].tolist() == total.quantile(0.9).tolist()
+    with pytest.raises(jc.InputError, match="matches no column"):
+        forecast.aggregate([["u0", "u1"], ["u2"]])
     with pytest.raises(jc.InputError, match="3 future rows of exog 'endemic:wave'"):
         fit.forecast(3)
 
