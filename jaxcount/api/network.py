@@ -116,7 +116,7 @@ class Network:
         pairs, weights = labels.get_indexer(pd.Index(ends)).reshape(-1, 2), np.ones(len(table))
         if table.shape[1] == 3:
             weights = pd.to_numeric(table.iloc[:, 2], errors="coerce").to_numpy(float)
-            for row in np.flatnonzero(np.isnan(weights)):
+            for row in np.flatnonzero(np.isnan(weights)).tolist():
                 raise InputError(
                     f"edges, row {row + 1}: the weight {table.iloc[row, 2]!r} is not a number. The "
                     "labels go in the first two columns, and any weights in the third."

@@ -103,7 +103,7 @@ def _matrix(rows: Rows) -> "pd.DataFrame | None":
 
 
 def _is_zero(cell: str) -> bool:
-    return re.fullmatch(r"0([.,]0*)?(e[+-]?0+)?", cell, re.IGNORECASE) is not None
+    return re.fullmatch(r"0([.,]0*)?(e[+-]?0+)?|false", cell, re.IGNORECASE) is not None
 
 
 def _edges(rows: Rows, units: Sequence[str]) -> list[tuple]:
@@ -120,6 +120,8 @@ def _numbers(cells: Rows, index: Sequence, columns: Sequence) -> "pd.DataFrame":
     import pandas as pd
 
     def number(cell: str, row: object, column: object) -> float:
+        if cell.lower() in ("true", "false"):
+            return float(cell.lower() == "true")
         try:
             return float(cell.replace(",", ".") if decimal_commas else cell)
         except ValueError:

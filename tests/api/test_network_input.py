@@ -43,7 +43,7 @@ MISTAKES = {
         "5 units and the counts have 4",
     ),
     "no link": (lambda: posed(Model(np.zeros((5, 5)))), "no link"),
-    "all linked": (lambda: posed(Model(1 - np.eye(5), weights="power-law")), "path lengths"),
+    "all linked": (lambda: posed(Model(1 - np.eye(5), weights="power-law")), "nearest neigh"),
     "one series": (lambda: posed(Model(), Y["a"]), "Use INGARCH"),
     "large counts": (lambda: posed(Model(), np.ones((3, 2001))), "2 to 2,000"),
     "no lags": (lambda: Model(CHAIN, lags=0), "no effect"),
@@ -155,6 +155,16 @@ def test_numbered_links_suit_counts_without_labels(links):
 def test_links_numbered_from_zero_may_leave_out_an_island():
     found = posed(Model(edges([(0, 2)])), Y.to_numpy()[:, :3])
     assert found.dynamics.links.matrix(np.zeros(())).tolist() == [[0, 0, 1], [0, 0, 0], [1, 0, 0]]
+
+
+@pytest.mark.parametrize("longest", [2, 4])
+def test_a_matrix_of_path_lengths_serves_a_power_law_and_is_warned_of_otherwise(longest):
+    lengths = np.abs(np.subtract.outer(range(5), range(5)))
+    given = np.where(lengths <= longest, lengths, 0)
+    links = posed(Model(given, weights="power-law", normalize=None)).dynamics.links
+    assert links.matrix(np.array(-1.0)) == pytest.approx(lengths)
+    with pytest.warns(jc.FitWarning, match="are path lengths"):
+        posed(Model(given))
 
 
 def test_named_links_warn_of_counts_without_labels():

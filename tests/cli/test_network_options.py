@@ -52,6 +52,7 @@ def problem(cli):
         ("unit,02,01,North 3\n01,2,0,0\n02,0,0,.5\nNorth 3,0,0,0\n", "", ONE_WAY),
         ('"01" "02" "North 3"\n"01" 0 2 0\n"02" 0 0 .5\n"North 3" 0 0 0\n', "", ONE_WAY),
         ("01,02,North 3\n0,2,0\n0,0,.5\n0,0,0\n", "", ONE_WAY),
+        ("01,02,North 3\nFALSE,TRUE,FALSE\nTRUE,FALSE,TRUE\nFALSE,TRUE,FALSE\n", "", CHAIN),
         ("0,1,0,0\n1,0,1,0\n0,1,0,0\n0,0,0,0\n", "", CHAIN),
         ("0.0 1.0 0.0 0.0\n1.0 0.0 1.0 0.0\n0.0 1.0 0.0 0.0\n0.0 0.0 0.0 0.0\n", "", CHAIN),
     ],

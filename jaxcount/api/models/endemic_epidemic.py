@@ -23,7 +23,7 @@ from jaxcount.io import options
 from jaxcount.io.validation.counts import as_counts
 from jaxcount.io.validation.units import MOST_UNITS, as_unit_covariates, as_unit_offset, flattened
 from jaxcount.models.network import dynamics
-from jaxcount.models.network.links import Links
+from jaxcount.models.network.links import Links, holds_path_lengths
 from jaxcount.models.network.structure import NEIGHBOURS, PARTS
 
 # With this share of the counts missing, what passes through their means moves standard errors by a
@@ -57,6 +57,7 @@ class EndemicEpidemic(Model):
         Any that `INGARCH` takes.
     weights : {"given", "power-law"}
         The network's own weights; or the length of the shortest path to the power of -`decay`.
+        For the latter, the network may hold those lengths.
     normalize : {"source", "receiver", None}
         Scale the weights so that those from each unit sum to 1, or those to each unit.
     max_order : int, optional
@@ -205,6 +206,11 @@ class EndemicEpidemic(Model):
         elif counts.columns == _numbered(size := len(counts.columns)) and "0" in self._units:
             # A list of links that counts from 0 leaves out the islands.
             counts = replace(counts, columns=tuple(map(str, range(size))))
+        if self.network and self.weights == "given" and holds_path_lengths(self.network._matrix):
+            warn(
+                "The network's weights are path lengths, so the furthest units get the most "
+                "weight. Keep its ones alone, or use weights='power-law'."
+            )
         setting = self._setting(exog, offset, counts.index, counts.columns)
         if (self.by_unit or self.random) and 0 < np.isnan(counts.values).mean() <= _FEW_GAPS:
             core: Any = setting.dynamics
@@ -269,8 +275,8 @@ def _links(
         raise InputError("The network has no link. For no neighbours' term, leave it out.")
     if power_law and links.values.max() < 2:
         raise InputError(
-            "No path in this network is longer than one link, so decay would have no effect. If "
-            "the matrix holds path lengths, keep its ones alone; or use weights='given'."
+            "No path in this network is longer than one link, so decay would have no effect. Link "
+            "only the nearest neighbours, or use weights='given'."
         )
     return links
 

@@ -36,7 +36,8 @@ class Links:
         """From `weights` with a row for each source."""
         tally, axis = None, int(normalize == "source")
         if power_law:
-            values = _path_lengths(weights, max_order)
+            links = weights == 1 if holds_path_lengths(weights) else weights
+            values = _path_lengths(links, max_order)
             size = values.max() + 1
             tally = np.array([np.bincount(x, minlength=size) for x in values.swapaxes(0, 1 - axis)])
         else:
@@ -93,6 +94,13 @@ class Links:
         full = np.zeros((len(weights),) * 2)
         np.put_along_axis(full, self.sources, weights, 1)
         return full
+
+
+def holds_path_lengths(weights: np.ndarray) -> bool:
+    """Whether these are the lengths of the paths along their ones, as hhh4's matrices often are."""
+    if not 2 <= (longest := weights.max()) < len(weights) or (weights % 1).any():
+        return False
+    return np.array_equal(weights, _path_lengths(weights == 1, int(longest)))
 
 
 def _path_lengths(weights: np.ndarray, longest: int | None) -> np.ndarray:
