@@ -17,6 +17,7 @@ from jaxcount.results.bands import OUTLYING
 
 # The sandwich treats each period as one observation, and needs about this many.
 _FEWEST_PERIODS = 30
+_TINY_SHARE = 1e-5
 
 
 def of_estimate(problem: Problem, estimate: Estimate) -> Iterator[str]:
@@ -44,8 +45,21 @@ def of_estimate(problem: Problem, estimate: Estimate) -> Iterator[str]:
             f"{some(gone)} ran off to minus infinity: the counts are fitted best without that "
             f"term. The value shown is arbitrary, and the other estimates are sound.{remedy}"
         )
+    if endless := flagged(Flag.AT_BOUND, model.mask("coefficient")):
+        yield (
+            f"{some(endless)} ran off to infinity: the counts are fitted best without that part "
+            "wherever the covariate acts. The value shown is arbitrary."
+        )
+    if together := [problem.names[k] for k in _running_off_together(estimate)]:
+        yield (
+            f"{some(together)} ran off to infinity along with other parameters, as when all counts "
+            "are 0 unless a covariate acts. Trust neither their values nor their standard errors."
+        )
     if flagged(Flag.AT_BOUND, model.mask("decay")):
-        yield "decay is on its bound: all the weight is on one path length. Use weights='given'."
+        yield (
+            "decay ran off to infinity: all the weight is on one path length, and the value shown "
+            "is arbitrary. Use weights='given'."
+        )
     if flat := flagged(Flag.AT_BOUND, model.mask("variance")):
         yield f"{listing(flat)} is about 0: the units do not differ in that part. Leave it shared."
     if unidentified := flagged(Flag.UNIDENTIFIED, ~model.mask("random")):
@@ -93,6 +107,18 @@ def of_counts(problem: Problem, estimator: Estimator, periods: Periods) -> Itera
             f"The counts are overdispersed: they vary {ratio:.3g} times as much as this model "
             f"allows, so forecast intervals will be too narrow. Try {wider}."
         )
+
+
+def _running_off_together(estimate: Estimate) -> np.ndarray:
+    """The shared parameters whose sandwich variance is a tiny share of that by the Hessian."""
+    kept = np.flatnonzero(np.isfinite(variances := estimate.covariance.diagonal()))
+    hessian = estimate.hessian[np.ix_(kept, kept)]
+    scales = np.sqrt(np.abs(hessian.diagonal()))
+    if estimate.status != Status.CONVERGED or not (len(kept) and np.all(scales > 0)):
+        return kept[:0]
+    inverse = np.linalg.pinv(hessian / np.outer(scales, scales), hermitian=True)
+    shares = variances[kept] * scales**2 / np.abs(inverse.diagonal())
+    return kept[shares < _TINY_SHARE * shares.max()]
 
 
 def _has_rough_errors(problem: Problem) -> bool:

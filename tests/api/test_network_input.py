@@ -193,8 +193,9 @@ def test_standard_errors_that_are_rough_are_warned_of(units, missing, filtered, 
     y = np.where(np.random.default_rng(0).random((40, units)) < missing, np.nan, 3)
     problem = posed(Model(by_unit=by_unit), y)
     problem = replace(problem, dynamics=replace(problem.dynamics, filtered=filtered))
-    theta = np.full(len(problem.names), -1.0)
-    estimate = SimpleNamespace(theta=theta, flags=0 * theta.astype(int), status=Status.CONVERGED)
+    theta, unit = np.full(len(problem.names), -1.0), np.eye(problem.dynamics.shared)
+    known = {"flags": np.zeros(len(theta), int), "covariance": unit, "hessian": unit}
+    estimate = SimpleNamespace(theta=theta, status=Status.CONVERGED, **known)
     assert any("are rough" in text for text in of_estimate(problem, estimate)) == rough
 
 

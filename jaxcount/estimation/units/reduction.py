@@ -1,6 +1,6 @@
 """Inference with the units' own parameters profiled out, in work linear in the units."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -70,9 +70,15 @@ class Reduction(NamedTuple):
         return moves @ moves.T + (full * prior[None]) @ full
 
 
-def vanished(model: Dynamics, found: Evaluation, terms: Array) -> tuple[Array, Array]:
+def vanished(model: Any, found: Evaluation, terms: Array) -> tuple[Array, Array]:
     """`Dynamics.vanished` at an optimum."""
-    return model.vanished(jnp.abs(found.hessian.diagonal()) * terms < _NO_INFORMATION * found.scale)
+    information, size = jnp.abs(found.hessian.diagonal()) * terms, model.shared
+    little = information < _NO_INFORMATION * found.scale
+    # A covariate in small units gives little information too. But where its coefficient runs off,
+    # the squared scores fade faster still.
+    squares = jnp.pad(jnp.sum(found.extras.shared**2, axis=1), (0, len(information) - size))
+    fading = squares < _NO_INFORMATION * found.scale * information
+    return model.vanished(little & (fading | ~model.mask("coefficient")))
 
 
 def reduced(
@@ -80,7 +86,7 @@ def reduced(
 ) -> Reduction:
     """From the evaluation at an optimum.
 
-    A parameter that has run off to minus infinity, or that has no effect, is held where it is.
+    A parameter that has run off to infinity, or that has no effect, is held where it is.
     """
     full, size, units = found.hessian, model.shared, len(found.extras.own)
     if size == len(theta):

@@ -110,7 +110,8 @@ class EndemicEpidemic(Structure):
         )
 
     def vanished(self, uninformed: Array) -> tuple[Array, Array]:
-        gone, idle = uninformed & self.mask("intercept"), jnp.zeros_like(uninformed)
+        unbounded = self.mask("intercept") | self.mask("coefficient") | self.mask("decay")
+        gone, idle = uninformed & unbounded, jnp.zeros_like(uninformed)
         for part in PARTS:
             others = self.mask("coefficient", part) | self.mask("decay", part)
             idle |= others & jnp.all(gone | ~self.mask("intercept", part))

@@ -27,6 +27,7 @@ def fitted(units, periods, alpha=0.0, gaps=False, how=None, **options):
         (5, 60, 0, False, {"family": "poisson", "normalize": "receiver", "lags": 2}),
         # So many counts are served from tables, and the weights are sparse.
         (80, 30, 0.3, False, POWER_LAW),
+        (5, 80, 0.3, True, POWER_LAW),
         # The means that stand in for missing counts tie the units' own parameters together.
         (5, 80, 0.3, True, POWER_LAW | {"by_unit": "endemic"}),
         (4, 120, 0.3, False, {"by_unit": ("endemic", "own", "size"), "normalize": None}),
@@ -84,6 +85,29 @@ def test_a_unit_without_counts_is_flagged_and_spoils_nothing():
     assert fit.converged and fit.at_bound == ("endemic[empty]",) and np.isnan(fit.se.iloc[-1])
     assert_allclose(fit.params[:-1], rest.params, atol=1e-5)
     assert_allclose(fit.se[:-1], rest.se, rtol=1e-4)
+
+
+def test_a_decay_that_runs_off_has_no_standard_error():
+    fit = fitted(5, 80, 0.3, True, **POWER_LAW, by_unit="endemic")[0]
+    assert fit.at_bound == ("decay",) and fit.params["decay"] > 20 and np.isnan(fit.se["decay"])
+    assert any("decay ran off" in text for text in fit.warnings)
+
+
+def test_a_coefficient_that_runs_off_is_told_from_one_in_small_units():
+    y, network, known = panel(5, 80)
+    y.iloc[[20, 21, 50], 1] = np.nan
+    y[shut := (y.index >= 30) & (y.index < 40)] = 0
+    model = jc.EndemicEpidemic(network, by_unit="endemic")
+
+    def fit(values):
+        return model.fit(y, exog=known["exog"] | {"endemic": values}, offset=known["offset"])
+
+    with pytest.warns(jc.FitWarning, match="endemic:shut ran off to infinity"):
+        assert np.isnan(fit({"shut": 1.0 * shut}).se["endemic:shut"])
+    with pytest.warns(jc.FitWarning, match="endemic:open ran off to infinity along with"):
+        fit({"open": 1.0 - shut})
+    usual, small = (fit(k * known["exog"]["endemic"]).se["endemic:wave"] for k in (1, 1e-5))
+    assert small == pytest.approx(1e5 * usual, rel=1e-3)
 
 
 def test_the_filter_keeps_an_error_from_the_neighbours():
