@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxcount.errors import InputError
 from jaxcount.io.time.timeline import describe_row
-from jaxcount.io.validation.counts import Batch, Counts
+from jaxcount.io.validation.counts import Batch, Counts, place_in_batch
 from jaxcount.models.base import Dynamics
 
 
@@ -22,4 +22,4 @@ def require_within(model: Dynamics, counts: Counts, where: str = "") -> None:
 def require_all_within(model: Dynamics, batch: Batch) -> None:
     """The same for each series of a batch."""
     for row in np.flatnonzero((batch.values > model.ceiling).any((1, 2)))[:1]:
-        require_within(model, batch.counts(row), f"series {row + 1} of the batch: ")
+        require_within(model, batch.counts(row), f"{place_in_batch(batch.labels, row)}: ")

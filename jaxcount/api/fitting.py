@@ -26,7 +26,7 @@ from jaxcount.estimation.problem import Problem
 from jaxcount.estimation.search import Estimate
 from jaxcount.io import options
 from jaxcount.io.time.timeline import describe_row
-from jaxcount.io.validation.counts import Batch
+from jaxcount.io.validation.counts import Batch, place_in_batch
 from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Data
 
@@ -93,7 +93,7 @@ def fit_batch(setting: Setting, batch: Batch, estimator: Estimator, client: Any)
     problem, whole = partial(_member, setting, batch), setting.data(batch.values, batch.lengths)
     reasons = _refusals(problem, whole, estimator)
     if not len(kept := np.flatnonzero(reasons == "")):
-        raise InputError(f"series 1 of the batch: {reasons[0]}")
+        raise InputError(f"{place_in_batch(batch.labels, 0)}: {reasons[0]}")
     data = whole if len(kept) == len(batch) else whole.take(kept)
     estimates = estimator(data) if client is None else estimates_on(client, estimator, data)
     require_feasible(estimates)

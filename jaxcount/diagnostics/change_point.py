@@ -23,6 +23,10 @@ from jaxcount.runtime.batching import run_rows
 
 # Terms of Kiefer's series. The last is below 1e-17 of the sum wherever the tail is above 1e-15.
 _TERMS = 200
+# With fewer `varied` counts, the scores hold little but rounding and the decay of the first mean.
+LEAST_VARIED = 3
+# With fewer for each parameter, the test was seen to reject far too often.
+VARIED_PER_PARAMETER = 5
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ class ChangePoint(Statistic):
 
 def cusums(fitted: Fitted) -> tuple[np.ndarray, np.ndarray]:
     """For each series and each k (R, n), the squared norm of the centred sum of the first k
-    scores. Then how many dimensions (R,) the scores span."""
+    scores. Then how many dimensions (R,) the scores span: none if the counts hardly vary."""
     estimator, model = fitted.estimator, fitted.estimator.model
     if estimator.method != DEFAULT:
         raise InputError(
@@ -54,7 +58,17 @@ def cusums(fitted: Fitted) -> tuple[np.ndarray, np.ndarray]:
     samples, shared = model.samples(fitted.data), (estimator.alpha or None, estimator.request.fixed)
     rows, periods = (samples, fitted.estimates.theta), model.cells(samples.periods)
     paths, dimensions = run_rows(_cusum, (model,), rows, shared, periods=periods, cost=model.cost)
-    return paths[:, : fitted.data.values.shape[1]], dimensions
+    return paths[:, : fitted.data.values.shape[1]], dimensions * (
+        varied(fitted.data) >= LEAST_VARIED
+    )
+
+
+def varied(data: Data) -> np.ndarray:
+    """For each series (R,), how many counts differ from the median of their column."""
+    # NaN is sorted last, so the median of the rest is found without a warning for empty columns.
+    middle = np.sum(~np.isnan(data.values), axis=1, keepdims=True) // 2
+    medians = np.take_along_axis(np.sort(data.values, axis=1), middle, axis=1)
+    return np.sum(np.abs(data.values - medians) > 0, axis=(1, 2))
 
 
 def first_after(path: np.ndarray) -> int:

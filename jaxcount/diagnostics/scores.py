@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -21,7 +22,7 @@ RULES = (
     "normalized_squared_error",
     "squared_error",
 )
-_NEGLIGIBLE, _MOST_TERMS, _AT_ONCE = 1e-9, 4096, 2**18
+_NEGLIGIBLE, _FEW_TERMS, _MOST_TERMS, _AT_ONCE = 1e-9, 32, 4096, 2**18
 
 
 def marginal_terms(model: Dynamics, theta: np.ndarray, data: Data) -> np.ndarray:
@@ -74,12 +75,19 @@ def ranked_probability(
             break
         reach = np.where(short, 2 * reach, reach)
     split = np.clip(counts, low, high)
-    before = _sum_between(lambda k: margin.cdf(k) ** 2, low, split)
-    return before + _sum_between(lambda k: margin.sf(k) ** 2, split, high) + np.abs(counts - split)
+    total = np.abs(counts - split)
+    # Periods are summed in groups of like width, or every one would cost as much as the widest.
+    groups = np.frexp(np.clip(high - low, _FEW_TERMS, _MOST_TERMS))[1]
+    for group in np.unique(groups):
+        own = groups == group
+        law = jax.tree.map(lambda x, own=own: x[..., own] if np.ndim(x) else x, margin)
+        total[own] += _sum_of_squares(law.cdf, low[own], split[own])
+        total[own] += _sum_of_squares(law.sf, split[own], high[own])
+    return total
 
 
-def _sum_between(
-    term: Callable[[np.ndarray], np.ndarray], first: np.ndarray, stop: np.ndarray
+def _sum_of_squares(
+    tail: Callable[[np.ndarray], np.ndarray], first: np.ndarray, stop: np.ndarray
 ) -> np.ndarray:
     """Sums over first <= k < stop. A very long one fits parabolas to ever sparser counts."""
     width = stop - first
@@ -89,12 +97,12 @@ def _sum_between(
     for row in range(0, steps, rows):
         places = np.arange(row, min(row + rows, steps) + 1)[:, None]
         counts = np.minimum(first + places + np.floor(surplus * (places / steps) ** 3), stop)
-        values, gaps = term(counts), np.diff(counts, axis=0)
+        values, gaps = tail(counts) ** 2, np.diff(counts, axis=0)
         rise = np.diff(values, axis=0)
         total += (gaps * values[:-1] + np.maximum(gaps - 1, 0) / 2 * rise).sum(0)
         if surplus.any():
             half = gaps // 2
-            bulge = term(counts[:-1] + half) - values[:-1] - rise * half / np.maximum(gaps, 1)
+            bulge = tail(counts[:-1] + half) ** 2 - values[:-1] - rise * half / np.maximum(gaps, 1)
             total += (bulge * (gaps**3 - gaps) / np.maximum(6 * half * (gaps - half), 1)).sum(0)
     return total
 

@@ -11,26 +11,27 @@ from jaxcount.api.backtest import stretches
 from jaxcount.api.fitting import periods_needed
 from jaxcount.api.results.fit import Fit
 from jaxcount.diagnostics.change_point import (
+    LEAST_VARIED,
+    VARIED_PER_PARAMETER,
     ChangePoint,
     cusums,
     first_after,
     kiefer_limit,
     kiefer_tail,
     uneven_covariates,
+    varied,
 )
 from jaxcount.display.text import frame_as_text, labels
 from jaxcount.errors import InputError
 from jaxcount.estimation import bootstrap as resampling
 from jaxcount.io import options
+from jaxcount.results.fit_warnings import drifts, identified_persistence
 from jaxcount.results.test_result import TestResult
 from jaxcount.results.verdicts import by_bootstrap
 from jaxcount.runtime.progress import with_progress
 
 _NAME, _NULL = "CUSUM test for a change point", "the parameters are the same throughout"
 _TABLES = ("before", "after")
-# The counts that stand out from the median: the fewest to test at all, and the fewest for each
-# parameter below which rare events were seen to reject far too often.
-_LEAST_VARIED, _VARIED_PER_PARAMETER = 3, 5
 
 
 @dataclass(frozen=True, repr=False)
@@ -167,9 +168,7 @@ def change_point_test(
     fitted.estimator.refuse_update("This test")
     if fitted.estimator.given:
         raise InputError("This test needs estimates from the whole series, and these were given.")
-    varied = np.count_nonzero(np.abs(counts.values - np.nanmedian(counts.values, axis=0)) > 0)
-    if varied < _LEAST_VARIED:
-        # The scores would hold little but rounding errors and the decay of the first mean.
+    if (events := varied(fitted.data)[0]) < LEAST_VARIED:
         raise InputError("The counts are constant, or nearly so: there is no change to test for.")
     (path,), (dimensions,) = cusums(fitted)
     if not dimensions or not np.isfinite(path).all():
@@ -185,23 +184,31 @@ def change_point_test(
     else:
         draws = resampling.bootstrap(fitted, ChangePoint().where_fitted, bootstrap, seed)
         found = by_bootstrap(_NAME, _NULL, ChangePoint(), statistic, draws, level, details | sides)
-    rare = varied < _VARIED_PER_PARAMETER * dimensions
+    rare = events < VARIED_PER_PARAMETER * dimensions
     doubts = {
-        f"Only {varied} counts differ from the median, and with so few this test rejects too "
+        f"Only {events} counts differ from the median, and with so few this test rejects too "
         "often. Try a model with fewer parameters.": rare and found.reject,
         "The fit did not converge, so the test is unreliable.": not fit.converged,
         "A covariate or the exposure trends or steps, so this p-value can be far off. Pass "
         "bootstrap=999.": bootstrap is None and uneven_covariates(fitted.data),
         "Outliers that feed back make this test reject too often. If there are any, fit with "
         "filter_outliers=True.": fit.alpha and fitted.estimator.model.feeds_back_outliers,
-        "The fit is at the edge of stationarity, where long memory can stand in for a change in "
-        "level and hide it. Try a model with fewer lags too.": not (fit.stationary or found.reject),
+        "The level of the counts drifts, or the fit is at the edge of stationarity. Strong "
+        "dependence can then stand in for a change, and hide it. Try a model with fewer lags "
+        "too.": not found.reject and _may_hide_a_shift(fit),
     }
     notes += [words for words, holds in doubts.items() if holds]
     result: dict[str, Any] = vars(found) | {"notes": (*found.notes, *notes)}
     return ChangePointResult(
         **result, cusum=pd.Series(path, counts.index, name="cusum"), counts=pd.DataFrame(fit.y)
     )
+
+
+def _may_hide_a_shift(fit: Fit) -> bool:
+    problem = fit._problem
+    if not fit.stationary or problem.dynamics.independent:
+        return not fit.stationary
+    return bool(identified_persistence(problem.dynamics, fit._estimate)) and drifts(problem)
 
 
 def _either_side(fit: Fit, split: int) -> tuple[dict[str, Any], list[str]]:

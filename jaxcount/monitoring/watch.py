@@ -71,7 +71,8 @@ class Watch(Shown):
     def false_alarms(self) -> pd.Series:
         """For each series, the chance of an alarm in a period in which nothing has changed.
 
-        It is simulated from the fit, and is the rate asked for unless the counts are too small.
+        It is simulated from the fit and allows for the error of the estimates. It is the rate asked
+        for unless the counts are too small.
         """
         return pd.Series(self._found.rate, list(self._new.columns), name="false_alarms")
 
@@ -83,6 +84,9 @@ class Watch(Shown):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Remarks on rates that differ from the one asked for, and on series that are left out."""
+        return self._remarks(" See .failures.")
+
+    def _remarks(self, pointer: str) -> tuple[str, ...]:
         rates, found = self.false_alarms, []
         if len(off := rates[(rates > _NEAR * self._asked) | (rates < self._asked / _NEAR)]):
             some = [f"{rate:.2g} for {name!r}" for name, rate in off.iloc[:_NAMED].items()]
@@ -94,7 +98,7 @@ class Watch(Shown):
         if self._failures:
             name, reason = next(iter(self._failures.items()))
             found.append(
-                f"{len(self._failures):,} series could not be monitored. See .failures. "
+                f"{len(self._failures):,} series could not be monitored.{pointer} "
                 f"{name!r}: {reason}"
             )
         return tuple(found)
@@ -190,7 +194,7 @@ class Watch(Shown):
         table = table.assign(count=table["count"].where(table["count"].notna(), "-"))
         table = table.round({"expected": 2, "cusum": 2}).iloc[:, int(len(new.columns) == 1) :]
         title = f"{wrapped('Monitoring with ', repr(self._model))}\n{wrapped('', heading)}"
-        notes = (wrapped("Warning: ", warning) for warning in self.warnings)
+        notes = (wrapped("Warning: ", warning) for warning in self._remarks(""))
         return "\n\n".join([title, *[frame_as_text(table)] * bool(len(table)), *notes])
 
     def _as_text(self) -> pd.DataFrame:

@@ -132,16 +132,15 @@ def _long_memory(problem: Problem, estimate: Estimate) -> Iterator[str]:
     else:
         return
     finding += ", so standard errors are unreliable."
-    deviations = _deviations(problem)
     forgotten = (1 - identified_persistence(model, estimate)) * terms
-    if any(map(patterns.drifts, deviations)):
+    if drifts(problem):
         yield f"{finding} The series may have a trend or a shift in level."
     elif estimate.status == Status.GIVEN:
         yield finding
     elif forgotten >= 2 and flagged(problem.names, estimate, Flag.UNIDENTIFIED):
         # The warning that names the arbitrary parameters says all that there is to say.
         return
-    elif not patterns.correlated(deviations, len(model.lag_matrices(estimate.theta))):
+    elif not patterns.correlated(_deviations(problem), len(model.lag_matrices(estimate.theta))):
         yield (
             "The data say little about how long a shock lasts: the fitted means forget slowly, but "
             "the counts show no clear dependence. Standard errors are unreliable, and a model with "
@@ -150,6 +149,11 @@ def _long_memory(problem: Problem, estimate: Estimate) -> Iterator[str]:
     # Short series with strong dependence often come near this by chance, so the bar is higher.
     elif at_edge or forgotten < 1:
         yield finding
+
+
+def drifts(problem: Problem) -> bool:
+    """Whether the level of a series moves by more than its covariates explain."""
+    return any(map(patterns.drifts, _deviations(problem)))
 
 
 def _deviations(problem: Problem) -> np.ndarray:

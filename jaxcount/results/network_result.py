@@ -115,8 +115,12 @@ class NetworkResult(FitResult):
     @property
     def warnings(self) -> tuple[str, ...]:
         """The reasons to doubt this fit: those that `fit` warned of, and any overdispersion."""
-        misfit = network_warnings.of_counts(self._problem, self._estimator, self._periods)
-        return (*self._fit_warnings, *misfit)
+        outliers = network_warnings.fed_back(self._estimator, self._periods)
+        return (*self._fit_warnings, *outliers, *self._overdispersion)
+
+    @property
+    def _overdispersion(self) -> tuple[str, ...]:
+        return tuple(network_warnings.overdispersion(self._problem, self._periods, self.alpha > 0))
 
     def outliers(self, level: float = OUTLYING) -> pd.DataFrame:
         """List the counts that are improbable given the past, least likely first.

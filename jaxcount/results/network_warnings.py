@@ -83,22 +83,25 @@ def of_estimate(problem: Problem, estimate: Estimate) -> Iterator[str]:
         )
 
 
-def of_counts(problem: Problem, estimator: Estimator, periods: Periods) -> Iterator[str]:
-    """Remarks on overdispersion, and on outliers that feed back into a robust fit."""
+def fed_back(estimator: Estimator, periods: Periods) -> Iterator[str]:
+    """A remark if outliers feed back into a robust fit."""
+    if not (estimator.alpha and estimator.model.feeds_back_outliers):
+        return
+    # Clean data have so unlikely a count with a chance of 2%.
+    if gross := np.count_nonzero(2 * periods.tail_probabilities() * periods.used.sum() < 0.02):
+        yield (
+            f"{gross} count(s) are far too unlikely under this model. They get little weight, but "
+            "still enter later means. If they are errors, try filter_outliers=True "
+            "(--filter-outliers)."
+        )
+
+
+def overdispersion(problem: Problem, periods: Periods, robust: bool) -> Iterator[str]:
+    """As `fit_warnings.overdispersion`, for all units together."""
     used = periods.used
     squares = (periods.counts - periods.mean) ** 2 / periods.variance
-    if estimator.alpha:
-        tails = periods.tail_probabilities()
-        # Clean data have so unlikely a count with a chance of 2%.
-        gross = np.count_nonzero(2 * tails * used.sum() < 0.02)
-        if gross and estimator.model.feeds_back_outliers:
-            yield (
-                f"{gross} count(s) are far too unlikely under this model. They get little weight, "
-                "but still enter later means. If they are errors, try filter_outliers=True "
-                "(--filter-outliers)."
-            )
-        if (far := tails < OUTLYING).sum() < 0.1 * used.sum():
-            used = used & ~far
+    if robust and (far := periods.tail_probabilities() < OUTLYING).sum() < 0.1 * used.sum():
+        used = used & ~far
     # Where a mean is tiny, a single count would decide the average.
     used = used & (periods.mean > 0.1)
     wider = problem.model._wider
@@ -123,8 +126,8 @@ def _running_off_together(estimate: Estimate) -> np.ndarray:
 
 def _has_rough_errors(problem: Problem) -> bool:
     model: Any = problem.dynamics
-    fed_back = model.lags and (model.filtered or np.isnan(problem.counts.values).any())
-    if not (fed_back and model.feedback_matters):
+    stand_ins = model.lags and (model.filtered or np.isnan(problem.counts.values).any())
+    if not (stand_ins and model.feedback_matters):
         return False
     return not follows_feedback(model, model.sample(problem.data))
 

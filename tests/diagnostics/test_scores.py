@@ -41,3 +41,11 @@ def test_extreme_laws(mean, size, counts):
 def test_ordinary_laws(mean, size, count):
     found, expected = both_ways(mean, size, [count])
     assert found == pytest.approx(expected, rel=1e-8)
+
+
+def test_periods_of_very_different_widths_get_their_own_scores():
+    means, counts = np.array([2000, 0.3, 40, 0.5, 700]), np.array([1500.0, 2, 90, 0, 0])
+    margin = NegativeBinomialMargin(means, np.full(5, 8.0))
+    expected = [both_ways(mean, 8.0, [y])[1][0] for mean, y in zip(means, counts, strict=True)]
+    found = ranked_probability(margin, counts, means, means + means**2 / 8)
+    assert found == pytest.approx(expected, rel=1e-8)

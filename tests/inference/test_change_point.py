@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxcount as jc
-from jaxcount.diagnostics.change_point import kiefer_limit, kiefer_tail
+from jaxcount.diagnostics.change_point import cusums, kiefer_limit, kiefer_tail
+from jaxcount.reporting.report import sections
 
 slow = pytest.mark.slow
 MODEL, PARAMS = jc.INGARCH(mean_lags=0), [2.0, 0.4]
@@ -81,6 +82,15 @@ def test_counts_that_hardly_vary_are_refused_or_doubted():
             jc.change_point_test(MODEL.fit(y))
     result = jc.change_point_test(MODEL.fit(np.r_[np.zeros(104), np.tile([1, 0], 8)]))
     assert result.reject and "Only 8 counts differ" in " ".join(result.notes)
+    assert not sections.change_point(MODEL.fit(result.counts))
+    assert cusums(MODEL.fit(np.eye(120)[40])._fitted)[1] == 0
+
+
+@slow
+def test_dependence_that_hides_a_shift_is_noted():
+    y = np.random.default_rng(0).poisson(np.repeat([3, 12], [45, 40]))
+    result = jc.change_point_test(MODEL.fit(y), level=0.01)
+    assert not result.reject and "can then stand in for a change" in result.notes[-1]
 
 
 @slow

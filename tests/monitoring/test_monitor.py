@@ -88,6 +88,32 @@ def test_the_rate_of_false_alarms_is_the_stated_one(model):
 
 
 @slow
+@pytest.mark.filterwarnings("ignore::jaxcount.FitWarning")
+def test_the_rate_allows_for_the_error_of_the_estimates():
+    y = pd.DataFrame(MODEL.simulate(PARAMS, 70 + 50, 600).T)
+    rate = MODEL.fit_many(y[:70]).monitor(y[70:]).table["alarm"].mean()
+    assert 0.01 / 1.5 < rate < 0.01 * 1.5
+
+
+@slow
+def test_only_estimated_parameters_raise_the_limit(fit):
+    estimated = MODEL.fit(fit.y)
+    carried, given = estimated.update([5] * 5), MODEL.fix(fit.y, estimated.params)
+    limits = [each.monitor([5])._found.limit[0] for each in (estimated, carried, given)]
+    assert min(limits[:2]) > 1.03 * limits[2]
+
+
+@slow
+@pytest.mark.filterwarnings("ignore:The (data|fitted|means)")
+def test_overdispersed_counts_are_warned_of_alone_and_in_a_batch():
+    y, model = pd.DataFrame(MODEL.simulate([4, 0.2, 0.3, 2], 125, 3).T), jc.INGARCH()
+    with pytest.warns(jc.FitWarning, match="3 of the 3 series vary more .* Try .*negbin"):
+        model.fit_many(y[:120]).monitor(y[120:])
+    with pytest.warns(jc.FitWarning, match="The counts vary more"):
+        model.fit(y[0][:120]).monitor(y[0][120:])
+
+
+@slow
 @pytest.mark.filterwarnings("ignore:The data say little")
 def test_rare_counts_say_what_rate_they_have():
     params = [0.002, 0.0, 0.0, 1000.0]

@@ -167,6 +167,12 @@ def _require_shape(shape: tuple[int, ...], series: int | None, names: Sequence[s
         )
 
 
+def place_in_batch(labels: pd.Index, i: int) -> str:
+    """How a message names the series at position `i`."""
+    label = "" if isinstance(labels, pd.RangeIndex) else f" ({labels[i]})"
+    return f"series {i + 1}{label} of the batch"
+
+
 def _stack(items: Sequence[Any], labels: pd.Index, series: int) -> Batch:
     if not items:
         raise InputError("The batch is empty. Pass at least one series.")
@@ -175,8 +181,7 @@ def _stack(items: Sequence[Any], labels: pd.Index, series: int) -> Batch:
         try:
             members.append(_member(item, series))
         except InputError as error:
-            label = "" if isinstance(labels, pd.RangeIndex) else f" ({labels[i]})"
-            raise InputError(f"series {i + 1}{label} of the batch: {error}") from None
+            raise InputError(f"{place_in_batch(labels, i)}: {error}") from None
     lengths = np.array([len(member.values) for member in members])
     values = np.full((len(members), lengths.max(), series), np.nan)
     for padded, member in zip(values, members, strict=True):

@@ -18,7 +18,7 @@ from jaxcount.models.network.structure import Structure
 from jaxcount.models.observation_driven.filtering import believed
 from jaxcount.models.sample import Sample
 from jaxcount.numerics.expansion import Expansion, forward_jet
-from jaxcount.runtime.loops import in_one_pass
+from jaxcount.runtime.loops import computed_once
 
 
 def regressors(model: Structure, theta: Array, sample: Sample) -> Array:
@@ -45,8 +45,10 @@ def feedback(model: Structure, theta: Array, sample: Sample, fed: Array) -> Feed
         return None
     law, weights = law_given(model, theta, sample, fed), weights_at(model, theta)
     seen = jax.tree.map(jnp.ravel, (sample.counts, sample.observed, sample.derived[1]))
-    jet = forward_jet(lambda at: _fed(model, model.family(at), *seen), law.flat.coordinates)
-    entering = in_one_pass(Expansion.of(jet)).linear(lambda part: part.reshape(sample.counts.shape))
+    jet = computed_once(
+        lambda: forward_jet(lambda at: _fed(model, model.family(at), *seen), law.flat.coordinates)
+    )
+    entering = Expansion.of(jet).linear(lambda part: part.reshape(sample.counts.shape))
     rate = [0 * x if k == 0 else x for k, x in enumerate(_rates(model, theta, sample))]
     rows = jax.tree.map(jnp.transpose, (rate, entering.slopes[0]))
     blank, carried = jnp.zeros((model.units, model.conditioned)), partial(next_mean, model, weights)

@@ -9,11 +9,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from jaxcount.diagnostics.change_point import (
+    VARIED_PER_PARAMETER,
     cusums,
     first_after,
     kiefer_limit,
     kiefer_tail,
     uneven_covariates,
+    varied,
 )
 from jaxcount.display.text import counted, figure, labels, listing
 from jaxcount.estimation.methods import DEFAULT
@@ -86,7 +88,9 @@ def change_point(fit: FitResult) -> dict[str, Callable[[], Content]]:
     if estimator.given or estimator.method != DEFAULT or not fit.converged:
         return {}
     (path,), (dimensions,) = cusums(fit._fitted)
-    if not dimensions or not (pvalue := kiefer_tail(path.max(), int(dimensions))) <= 0.05:
+    if not 0 < VARIED_PER_PARAMETER * dimensions <= varied(fit._problem.data)[0]:
+        return {}
+    if not (pvalue := kiefer_tail(path.max(), int(dimensions))) <= 0.05:
         return {}
     time = labels(counts.index[[first_after(path)]])[0]
     reading = (
