@@ -1,8 +1,9 @@
-"""The false-alarm rate of `monitor` when the parameters are estimated from 260 weeks.
+"""The false-alarm rate of `monitor` when the parameters are estimated.
 
-python -m experiments.alarms [SERIES]
+python -m experiments.alarms [SERIES [WEEKS]]
 
-Each series is fitted by the true model, and then watched for a year in which nothing changes.
+Each series is fitted by the true model over 260 weeks, or as many as are given. It is then watched
+for a year in which nothing changes.
 """
 
 import sys
@@ -13,7 +14,6 @@ import pandas as pd
 import jaxcount as jc
 from experiments.networks import season
 
-_TRAINING, _WEEKS = 260, 312
 # On the log scale: the intercept, the weight of any past mean, and that of the past count.
 DESIGNS = {
     "mean 0.3": [-1.3, 0.3],
@@ -25,16 +25,16 @@ DESIGNS = {
 }
 
 
-def main(series: int = 500) -> None:
-    waves, rows = season(_WEEKS), {}
+def main(series: int = 500, training: int = 260) -> None:
+    waves, rows = season(training + 52), {}
     for family, shape in (("poisson", []), ("negbin", [8.0])):
         for name, dynamics in DESIGNS.items():
             model = jc.INGARCH(mean_lags=len(dynamics) - 2, family=family, link="log")
-            paths = model.simulate([*dynamics, *shape, 0.2, 0.15], _WEEKS, series, exog=waves)
+            paths = model.simulate([*dynamics, *shape, 0.2, 0.15], len(waves), series, exog=waves)
             y = pd.DataFrame(paths.T)
-            fits = model.fit_many(y[:_TRAINING], exog=waves[:_TRAINING])
+            fits = model.fit_many(y[:training], exog=waves[:training])
             watches = {
-                x: fits.monitor(y[_TRAINING:], x, exog=waves[_TRAINING:]) for x in (0.01, 0.05)
+                x: fits.monitor(y[training:], x, exog=waves[training:]) for x in (0.01, 0.05)
             }
             row = rows[family, name] = {
                 x: each.table["alarm"].mean() for x, each in watches.items()

@@ -16,7 +16,7 @@ from jaxcount.models.ingarch.structure import Coefficients, Structure
 from jaxcount.models.observation_driven.base import Observation
 from jaxcount.models.sample import Sample, delayed
 from jaxcount.numerics.expansion import Expansion, forward_jet
-from jaxcount.numerics.recurrences import varying_filter
+from jaxcount.numerics.recurrences import by_doubling, varying_filter
 from jaxcount.runtime.loops import computed_once
 
 
@@ -25,12 +25,10 @@ def differentiate(
 ) -> tuple[Array, Array, Callable[[Array], Array]]:
     """The means (d, n), their Jacobian (d, p, n), and the Hessian of a weighted sum of them."""
     c = model.unpack(theta)
-    means = filter_means(model, c, sample)[1]
+    means = _means(model, c, sample)
     predictor = model.link.predictor(means, sample.offset)
-    inner, fed = (
-        predictor - _effects(model, c, sample, external=True),
-        _fed(model, c, sample, predictor),
-    )
+    inner = predictor - _effects(model, c, sample, external=True)
+    fed = _fed(model, c, sample, predictor)
 
     @jax.jit
     def step(change: Array, moved: Array) -> tuple[Array, Array]:
@@ -62,6 +60,19 @@ def differentiate(
 
     jacobian = jax.jacfwd(lambda change: nearby(change)[1])(origin)
     return means, jacobian.mT, curvature
+
+
+def _means(model: Structure, c: Coefficients, sample: Sample) -> Array:
+    """In lanes, a recursion that is linear in the predictors is a filter, of log n stages."""
+    curved = model.filtered or model.link.carries_means or (sample.gaps and not model.link.linear)
+    if curved or not by_doubling(model.longest_lag * model.series):
+        return filter_means(model, c, sample)[1]
+    zero = jnp.zeros_like(sample.counts)
+    outer = zero + _effects(model, c, sample, external=True)
+    fed = _fed(model, c, sample, outer)
+    inputs = _step(model, c, sample, zero, fed.value)
+    inner = varying_filter(*_carried(model, c, zero, fed), inputs[:, None])[:, 0]
+    return model.link.mean(inner + outer, sample.offset)
 
 
 def _effects(model: Structure, c: Coefficients, sample: Sample, external: bool) -> Array | float:

@@ -1,5 +1,6 @@
 """Every option of the recursion against a plain loop, and its derivatives against differences."""
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +10,7 @@ from scipy import special, stats
 import jaxcount as jc
 from jaxcount.estimation.divergence import evaluate
 from jaxcount.runtime.compiling import run
+from jaxcount.runtime.lanes import AXIS
 
 N = 60
 RNG = np.random.default_rng(0)
@@ -175,6 +177,28 @@ def test_likelihood_and_derivatives(model, y, filtered):
     assert_allclose(found.gradient, slopes, rtol=1e-6, atol=1e-8)
     bends = [(fast(theta + h).gradient - fast(theta - h).gradient) / 2e-6 for h in steps]
     assert_allclose(found.hessian, bends, rtol=1e-6, atol=1e-7)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("model", "y"),
+    [
+        (jc.INGARCH(**LAGS, external="outside", init="mean"), HOLED[:, :1]),
+        (jc.BINGARCH(family="independent", link="log", init="marginal", feedback="full"), Y),
+    ],
+    ids=["gaps", "full feedback"],
+)
+def test_a_linear_recursion_has_no_loop_over_periods_in_lanes(model, y):
+    def in_a_lane(dynamics, sample, theta):
+        lanes = jax.vmap(lambda at: likelihood(dynamics, sample, at)[:3], axis_name=AXIS)
+        assert f"length={sample.periods}" not in str(jax.make_jaxpr(lanes)(theta[None]))
+        return lanes(theta[None])
+
+    problem = model._problem(y, EXOG, OFFSET)
+    theta = np.random.default_rng(1).uniform(0.03, 0.12, len(problem.names))
+    call = ((problem.dynamics,), problem.dynamics.sample(problem.data), theta)
+    for (found,), looped in zip(run(in_a_lane, *call), run(likelihood, *call), strict=False):
+        assert_allclose(found, looped, rtol=1e-9, atol=1e-10)
 
 
 def likelihood(dynamics, sample, theta):
