@@ -27,6 +27,8 @@ from jaxcount.runtime.loops import zeros_like_result
 _LEVELS = np.array([0.0, 0.25, 0.5, 0.7, 0.85, 0.93, 0.975, 0.995])
 # A rival basin is tried unless it looks worse than the best by this much log-likelihood.
 _ALLOWANCE, _ROUGH_ALLOWANCE = 1.5, 3.5
+# A predictor whose mean is too small for the solver to gain by lowering it.
+_NO_MEAN = -30.0
 
 
 def levels(model: Structure) -> np.ndarray:
@@ -64,6 +66,11 @@ def propose(model: Structure, sample: Sample, search: Search) -> Proposal:
 
     share = jnp.asarray(grid)[choice] / max(len(model.mean_lags), 1)
     chosen = jnp.take_along_axis(coefficients, choice[None, :, None], axis=0)[0]
+    if not model.link.nonnegative:
+        # Counts that are all 0 have no optimum. On the way down the solver would drag the other
+        # coefficients along, and a trend could then turn the forecast into an explosion.
+        empty, lowest = sample.counts.max(1) == 0, _NO_MEAN * np.eye(1, chosen.shape[1])
+        chosen, share = jnp.where(empty[:, None], lowest, chosen), jnp.where(empty, 0, share)
     start = jnp.where(first, 0, search.best)
     for places, values in ((known_places(model).T, chosen.T), (own_feedback_places(model), share)):
         start = start.at[places].set(jnp.where(rows, values, start[places]))

@@ -106,3 +106,12 @@ def test_a_series_that_fails_does_not_spoil_the_hubverse_table():
     assert table["value"].tolist() == found.quantile(0.9).loc["whole"].tolist()
     with pytest.raises(jc.InputError, match="ends no period of 'closed'"):
         jc.INGARCH().fit_many(batch | {"closed": y[:50]}).forecast(2).to_hubverse()
+
+
+def test_counts_that_are_all_zero_forecast_zero_under_a_trend():
+    times = np.arange(132)
+    exog = pd.DataFrame({"trend": times / 100, "wave": np.sin(times * 2 * np.pi / 52)})
+    model = jc.INGARCH(family="negbin", link="log")
+    for n in range(20, 121, 10):
+        fit = model.fit(np.zeros(n), exog=exog[:n])
+        assert fit.converged and fit.forecast(12, exog=exog[n : n + 12]).mean.max() < 1e-4
