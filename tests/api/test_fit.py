@@ -134,6 +134,7 @@ def assert_same_fits(fits, ys, **options):
         assert str(fits[row]) == str(alone)
 
 
+@pytest.mark.slow
 def test_fit_many_agrees_with_fit():
     ys = np.stack([oracles.series(300, seed, outliers=0.03) for seed in range(5)])
     assert_same_fits(MODEL.fit_many(ys, 0.3), ys)

@@ -35,6 +35,7 @@ DATA = {
 
 @pytest.mark.parametrize("alpha", [0.0, 0.3, 1.0])
 @pytest.mark.parametrize("name", DATA)
+@pytest.mark.slow
 def test_nothing_is_silently_nan(name, alpha):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

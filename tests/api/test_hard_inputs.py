@@ -114,6 +114,7 @@ def test_counts_near_a_million(model):
 
 
 @each_kind
+@pytest.mark.slow
 def test_a_spike_of_a_billion(model):
     y = shaped(model, np.where(np.arange(N) == 70, 1e9, NOISE[:, 0]))
     if not isinstance(model, jc.INGARCH | jc.BINGARCH):
@@ -213,9 +214,8 @@ class TestCovariates:
                 fit.forecast(3, exog=exog)
 
 
-@pytest.mark.parametrize(
-    "model", [*KINDS[:3], pytest.param(KINDS[3], marks=pytest.mark.slow), KINDS[4]], ids=repr
-)
+@each_kind
+@pytest.mark.slow
 def test_missing_counts(model):
     whole = first_mean(fitted(model, shaped(model, NOISE[:, 0]))[0])
     for lost in (slice(0, 1), slice(-1, None), slice(40, 80)):

@@ -224,6 +224,7 @@ def test_underdispersed_counts_take_the_size_to_its_bound():
     assert "size" in fit.at_bound
 
 
+@pytest.mark.slow
 def test_negbin_inar_recovers_its_parameters():
     model, truth = jc.INAR(innovation="negbin"), {"a": 0.4, "lambda": 1.0, "size": 2.0}
     fits = model.fit_many(model.simulate(truth, 120, replications=40))

@@ -47,6 +47,7 @@ def test_the_hurricanes_do_not_stop_at_their_local_optimum(reference):
 
 
 @pytest.mark.parametrize("name", ["nyc_cancellations", "birdstrikes_damaging"])
+@pytest.mark.slow
 def test_no_start_does_better_on_the_examples(name):
     assert_no_start_does_better(jc.datasets.load(name))
 
@@ -75,6 +76,7 @@ def test_one_spike_does_not_hide_the_effect_of_past_counts(n, spike):
 
 
 @pytest.mark.parametrize("theta", [oracles.KIM, oracles.KIM_NEGATIVE])
+@pytest.mark.slow
 def test_short_series_with_outliers_converge(theta):
     ys = MODEL.simulate(theta, 200, 100, outliers=jc.Outliers(0.05, 10), start="zero")
     for alpha in (0, 0.1, 0.2, 0.3, 0.5, 1):

@@ -36,9 +36,10 @@ def by_autodiff(core, sample, alpha, theta, direction):
     [
         (jc.INAR(4), (0.3, 0, 0.2, 0.1, 1.5)),
         (jc.BINAR(1, "dependent"), (*LAG[:5], 0, 2, 1.5, 0.5)),
-        pytest.param(jc.INAR(1, "zero-inflated-negbin"), (0.3, 2, 1.5, 0), marks=pytest.mark.slow),
+        (jc.INAR(1, "zero-inflated-negbin"), (0.3, 2, 1.5, 0)),
     ],
 )
+@pytest.mark.slow
 def test_fast_derivatives_match_autodiff(model, theta):
     core, theta, rng = model._dynamics, np.array(theta), np.random.default_rng(1)
     sample = sample_of(model, rng.poisson(3, (19, core.series)))
@@ -51,6 +52,7 @@ def test_fast_derivatives_match_autodiff(model, theta):
 
 
 @pytest.mark.parametrize(("alpha", "count"), [(0.0, (3, 2)), (0.0, (15, 14)), (0.4, (3, 2))])
+@pytest.mark.slow
 def test_long_memory_derivatives_match_differences_of_the_convolution(alpha, count):
     model, rng = jc.BINAR(30, "dependent", decay="hyperbolic"), np.random.default_rng(2)
     theta, y = np.array([*LAG, 1, 1.5, 0.5, 1.3]), np.vstack([rng.poisson(2, (30, 2)), count])
