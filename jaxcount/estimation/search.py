@@ -144,9 +144,11 @@ def _after_pilot(
         return fit(replace(sample, counts=counts), own)
 
     def following(setting: tuple, pilot: Solution) -> tuple[Array, tuple]:
-        # A parameter that the pilot has let run off would never come back.
-        lost = vanished(model, pilot.evaluation, jnp.sum(model.counted(sample)))
-        piloted = jnp.isnan(request.start) & (pilot.status <= Status.GIVEN) & ~(lost[0] | lost[1])
+        piloted = jnp.isnan(request.start) & (pilot.status <= Status.GIVEN)
+        if model.independent:
+            # A parameter that the pilot has let run off would never come back.
+            gone, idle = vanished(model, pilot.evaluation, jnp.sum(model.counted(sample)))
+            piloted &= ~(gone | idle)
         start = jnp.where(piloted, pilot.theta, request.start)
         return ~setting[0], (jnp.array(True), sample.counts, start)
 

@@ -344,10 +344,14 @@ class Dynamics:
         """For `independent` series."""
         raise NotImplementedError
 
-    def vanished(self, uninformed: Array) -> tuple[Array, Array]:
-        """Of the parameters on which the data hold no information, those that have run off to
-        minus infinity. Then those that have no effect for that reason."""
-        return jnp.zeros_like(uninformed), jnp.zeros_like(uninformed)
+    def vanished(self, uninformed: Array, fading: Array) -> tuple[Array, Array]:
+        """For `independent` series, the parameters that have run off to infinity, and then those
+        that have no effect for that reason.
+
+        The data hold no information on the `uninformed` ones, and the `fading` ones have scores
+        that are smaller still.
+        """
+        raise NotImplementedError
 
     def to_second_order(
         self, theta: Array, sample: Sample, power: Array | None

@@ -1,6 +1,6 @@
 """Inference with the units' own parameters profiled out, in work linear in the units."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -70,7 +70,7 @@ class Reduction(NamedTuple):
         return moves @ moves.T + (full * prior[None]) @ full
 
 
-def vanished(model: Any, found: Evaluation, terms: Array) -> tuple[Array, Array]:
+def vanished(model: Dynamics, found: Evaluation, terms: Array) -> tuple[Array, Array]:
     """`Dynamics.vanished` at an optimum."""
     information, size = jnp.abs(found.hessian.diagonal()) * terms, model.shared
     little = information < _NO_INFORMATION * found.scale
@@ -78,7 +78,7 @@ def vanished(model: Any, found: Evaluation, terms: Array) -> tuple[Array, Array]
     # the squared scores fade faster still.
     squares = jnp.pad(jnp.sum(found.extras.shared**2, axis=1), (0, len(information) - size))
     fading = squares < _NO_INFORMATION * found.scale * information
-    return model.vanished(little & (fading | ~model.mask("coefficient")))
+    return model.vanished(little, fading)
 
 
 def reduced(

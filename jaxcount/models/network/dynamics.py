@@ -109,8 +109,10 @@ class EndemicEpidemic(Structure):
             by_factor, theta * _STRIDE, theta + step
         )
 
-    def vanished(self, uninformed: Array) -> tuple[Array, Array]:
-        unbounded = self.mask("intercept") | self.mask("coefficient") | self.mask("decay")
+    def vanished(self, uninformed: Array, fading: Array) -> tuple[Array, Array]:
+        unbounded = (
+            self.mask("intercept") | (fading & self.mask("coefficient")) | self.mask("decay")
+        )
         gone, idle = uninformed & unbounded, jnp.zeros_like(uninformed)
         for part in PARTS:
             others = self.mask("coefficient", part) | self.mask("decay", part)
