@@ -5,6 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcount.numerics.linear import eigh
+
 _LEAST_EIGENVALUE = 1e-10
 
 
@@ -59,7 +61,7 @@ class Arrowhead(NamedTuple):
             inverses, least = scales / (1 + damping), jnp.ones(())
         else:
             scaled = self.blocks * scales + jnp.eye(size)[None] * ~free[:, None]
-            values, vectors = jnp.linalg.eigh(scaled)
+            values, vectors = eigh(scaled)
             values = jnp.maximum(jnp.abs(values), _LEAST_EIGENVALUE)
             inverses = (vectors / (values + damping)[:, None]) @ vectors.mT * scales
             least = values.min()

@@ -3,9 +3,15 @@
 At this size a call to LAPACK costs ten times as much as the arithmetic.
 """
 
+from functools import partial
+from typing import Any
+
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_batching import sequential_vmap
 
+from jaxcount.runtime.devices import on_cpu
+from jaxcount.runtime.lanes import in_lanes
 from jaxcount.runtime.loops import as_one_loop
 
 # The share of a variable's curvature that the variables before it must leave unexplained.
@@ -64,6 +70,20 @@ def solve_unrolled(matrix: Array, right: Array) -> Array:
         lead = rows[i] / jnp.where(rows[i][i] == 0, 1e-300, rows[i][i])
         rows = [lead if j == i else row - row[i] * lead for j, row in enumerate(rows)]
     return jnp.stack([row[-1] for row in rows])
+
+
+def eigh(matrices: Array, symmetrize: bool = True) -> tuple[Array, Array]:
+    """The eigenvalues and eigenvectors of one symmetric matrix, or of a stack of them.
+
+    The CPU takes them one at a time. Given many, jaxlib shares them out to XLA's threads and has
+    one of those wait, so that kernels on all cores at once can wait for each other for ever.
+    """
+    one: Any = partial(jnp.linalg.eigh, symmetrize_input=symmetrize)
+    if on_cpu():
+        one = sequential_vmap(one) if in_lanes() else one
+        one = partial(lax.map, one) if matrices.ndim > 2 else one
+    values, vectors = one(matrices)
+    return values, vectors
 
 
 def partial_inverse(hessian: Array, wanted: Array) -> tuple[Array, Array]:

@@ -23,6 +23,7 @@ from jaxcount.estimation.search import Estimate, Request, conclude
 from jaxcount.models.base import Dynamics
 from jaxcount.models.sample import Sample
 from jaxcount.numerics.expansion import forward_slopes
+from jaxcount.numerics.linear import eigh
 from jaxcount.runtime.steps import Steps
 
 # The conditions have unit variance and are all but collinear, so their covariance needs a ridge.
@@ -113,7 +114,7 @@ def _conditions(model: Dynamics, sample: Sample, law: Law) -> Conditions:
         products = law.pgf(at * at[:, k, None]) - expected * expected[k][None]
         return (products * instruments) @ instruments[k] / jnp.maximum(jnp.sum(complete), 1)
 
-    values, vectors = jnp.linalg.eigh(lax.map(covariance_with, jnp.arange(len(powers))))
+    values, vectors = eigh(lax.map(covariance_with, jnp.arange(len(powers))))
     whitening = (vectors * lax.rsqrt(jnp.abs(values) + RIDGE)[None]).T
     return Conditions(at, powers, instruments, whitening)
 

@@ -7,7 +7,7 @@ from jax import Array, lax
 
 from jaxcount.estimation.optimize.quadratic import Polytope, minimize_quadratic
 from jaxcount.estimation.optimize.region import BINDING, Region
-from jaxcount.numerics.linear import diagonal_of, partial_inverse
+from jaxcount.numerics.linear import diagonal_of, eigh, partial_inverse
 from jaxcount.runtime.lanes import when
 from jaxcount.runtime.loops import as_one_loop
 
@@ -113,7 +113,7 @@ def _scaled(
 
 def _convex(hessian: Array, _: Array) -> tuple[Array, Array]:
     """The Hessian with its eigenvalues made positive, and the least of them."""
-    values, vectors = jnp.linalg.eigh(hessian, symmetrize_input=False)
+    values, vectors = eigh(hessian, symmetrize=False)
     values = jnp.maximum(jnp.abs(values), _LEAST_EIGENVALUE)
     return (vectors * values[None]) @ vectors.T, jnp.min(values)
 
