@@ -1,4 +1,4 @@
-"""The peak memory of robust fits under `vmap`, with a budget of 4 GB. It takes half an hour.
+"""The peak memory of robust fits under `vmap`, with a budget of 4 GB. It takes about an hour.
 
 Whole fits run in the CPU's few lanes. A GPU's many lanes are far slower on a CPU, so those stop
 after one evaluation. The limit on steps is data, so their kernel is that of a whole fit.
