@@ -58,9 +58,8 @@ def cusums(fitted: Fitted) -> tuple[np.ndarray, np.ndarray]:
     samples, shared = model.samples(fitted.data), (estimator.alpha or None, estimator.request.fixed)
     rows, periods = (samples, fitted.estimates.theta), model.cells(samples.periods)
     paths, dimensions = run_rows(_cusum, (model,), rows, shared, periods=periods, cost=model.cost)
-    return paths[:, : fitted.data.values.shape[1]], dimensions * (
-        varied(fitted.data) >= LEAST_VARIED
-    )
+    testable = varied(fitted.data) >= LEAST_VARIED
+    return paths[:, : fitted.data.values.shape[1]], dimensions * testable
 
 
 def varied(data: Data) -> np.ndarray:

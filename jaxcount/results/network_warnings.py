@@ -98,14 +98,15 @@ def fed_back(estimator: Estimator, periods: Periods) -> Iterator[str]:
 
 def overdispersion(problem: Problem, periods: Periods, robust: bool) -> Iterator[str]:
     """As `fit_warnings.overdispersion`, for all units together."""
+    if not (wider := problem.model._wider):
+        return
     used = periods.used
     squares = (periods.counts - periods.mean) ** 2 / periods.variance
     if robust and (far := periods.tail_probabilities() < OUTLYING).sum() < 0.1 * used.sum():
         used = used & ~far
     # Where a mean is tiny, a single count would decide the average.
     used = used & (periods.mean > 0.1)
-    wider = problem.model._wider
-    if wider and used.any() and (ratio := squares[used].mean()) > 1.2 + 3 * np.sqrt(4 / used.sum()):
+    if used.any() and (ratio := squares[used].mean()) > 1.2 + 3 * np.sqrt(4 / used.sum()):
         yield (
             f"The counts are overdispersed: they vary {ratio:.3g} times as much as this model "
             f"allows, so forecast intervals will be too narrow. Try {wider}."
